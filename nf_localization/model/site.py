@@ -1,0 +1,145 @@
+"""A site: where the anchors are, how well they hear, and where the agent can be."""
+
+import math
+from collections import Counter
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nf_localization.model.errors import InputError
+from nf_localization.model.windings import area_vector
+
+AMPLITUDE_KINDS = ("signed", "magnitude", "iq")
+AGENT_GAIN_KINDS = ("fixed", "free")
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """One coil on a wall, in the site's frame.
+
+    `gain` is the amplitude of a coaxial link at 1 m, and `noise_std` has the same unit. `axis` is
+    normalised. `phase` (rad) is what the anchor adds to the phase of an I/Q reading. `wire` (V, 3)
+    is the winding in the direction of the current; without it the coil is a point dipole.
+    """
+
+    id: str
+    position: np.ndarray
+    axis: np.ndarray
+    gain: float
+    noise_std: float
+    _: KW_ONLY
+    phase: float = 0.0
+    wire: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or self.id.split() != [self.id]:
+            raise InputError(f"an anchor's id must be text without spaces, not {self.id!r}")
+        name = f"anchor {self.id}"
+        axis = _finite_array(self.axis, f"{name}: axis")
+        length = math.hypot(*axis)
+        if length == 0:
+            raise InputError(f"{name}: axis is zero; give the direction that the coil faces")
+        # A unit axis stays as it is, so that a saved site reads back bit for bit.
+        _set_array(self, "axis", axis if abs(length - 1) < 1e-15 else axis / length)
+        _set_array(self, "position", _finite_array(self.position, f"{name}: position"))
+        for key in ("gain", "noise_std"):
+            if not 0 < getattr(self, key) < math.inf:
+                raise InputError(f"{name}: {key} must be positive, not {getattr(self, key)}")
+        if not math.isfinite(self.phase):
+            raise InputError(f"{name}: phase must be finite, not {self.phase}")
+        if self.wire is not None:
+            _set_array(self, "wire", _checked_wire(self.wire, self.axis, name))
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The anchors and `bounds`, the lowest and highest corner (2, 3) of the agent's box, in m.
+
+    `model_error` is the model's 1-sigma error as a fraction of an anchor's field at the agent.
+    """
+
+    anchors: tuple[Anchor, ...]
+    bounds: np.ndarray
+    _: KW_ONLY
+    frame_id: str = "map"
+    model_error: float = 0.0
+    amplitudes: str = "signed"
+    agent_gain: str = "fixed"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "anchors", tuple(self.anchors))
+        _set_array(self, "bounds", _checked_bounds(self.bounds))
+        for key, kinds in (("amplitudes", AMPLITUDE_KINDS), ("agent_gain", AGENT_GAIN_KINDS)):
+            if getattr(self, key) not in kinds:
+                given = getattr(self, key)
+                raise InputError(f"{key} must be one of {', '.join(kinds)}, not {given!r}")
+        if not 0 <= self.model_error < 1:
+            raise InputError(f"model_error is a fraction from 0 to below 1, not {self.model_error}")
+        if len(self.anchors) < self.unknowns:
+            raise InputError(
+                f"too few anchors: {len(self.anchors)} cannot determine {self.unknowns} unknowns"
+            )
+        [(commonest, count)] = Counter(self.ids).most_common(1)
+        if count > 1:
+            raise InputError(f"anchor id {commonest} is repeated; give each anchor its own")
+
+    @property
+    def unknowns(self) -> int:
+        """How many numbers one frame must determine: position, axis and perhaps the gain."""
+        return 6 if self.agent_gain == "free" else 5
+
+    @property
+    def size(self) -> float:
+        """The diagonal of the bounds, m: the length that tolerances are relative to."""
+        return float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(anchor.id for anchor in self.anchors)
+
+    def stacked(self, attribute: str) -> np.ndarray:
+        """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
+        return np.array([getattr(anchor, attribute) for anchor in self.anchors], dtype=float)
+
+
+def _set_array(instance: object, name: str, value: np.ndarray) -> None:
+    value.flags.writeable = False
+    object.__setattr__(instance, name, value)
+
+
+def _finite_array(value: Any, name: str, ndim: int = 1) -> np.ndarray:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != ndim or array.shape[-1] != 3 or not np.isfinite(array).all():
+        expected = "three finite numbers" if ndim == 1 else "points of three finite numbers each"
+        raise InputError(f"{name} must be {expected}")
+    return array
+
+
+def _checked_bounds(value: Any) -> np.ndarray:
+    bounds = _finite_array(value, "bounds", ndim=2)
+    if len(bounds) != 2:
+        raise InputError("bounds must be two corners, min and max")
+    for name, low, high in zip("xyz", *bounds, strict=True):
+        if low > high:
+            raise InputError(f"bounds are reversed in {name}: min {low:g} is above max {high:g}")
+    if (bounds[0] == bounds[1]).all():
+        raise InputError("bounds are a single point; give the box in which the agent can be")
+    return bounds
+
+
+def _checked_wire(value: Any, axis: np.ndarray, name: str) -> np.ndarray:
+    wire = _finite_array(value, f"{name}: wire", ndim=2)
+    area = area_vector(wire) if len(wire) >= 3 else np.zeros(3)
+    if not area.any() or np.linalg.norm(area) <= 1e-9 * np.ptp(wire, axis=0).max() ** 2:
+        raise InputError(f"{name}: wire encloses no area; give at least three corners of a loop")
+    if area @ axis < 0.5 * np.linalg.norm(area):
+        raise InputError(
+            f"{name}: wire does not run counter-clockwise about axis; "
+            "reverse its points or correct the axis"
+        )
+    return wire

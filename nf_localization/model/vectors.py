@@ -1,0 +1,133 @@
+"""3-vectors and 3 x 3 matrices as tuples, which compiled code keeps in registers."""
+
+import math
+
+import numpy as np
+
+from nf_localization.model.jit import inlined
+
+Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+ZERO: Vector = (0.0, 0.0, 0.0)
+ZERO_MATRIX: Matrix = (ZERO, ZERO, ZERO)
+
+
+@inlined
+def load(array: np.ndarray) -> Vector:
+    return array[0], array[1], array[2]
+
+
+@inlined
+def store(array: np.ndarray, vector: Vector) -> None:
+    array[0], array[1], array[2] = vector
+
+
+@inlined
+def load_matrix(array: np.ndarray) -> Matrix:
+    return load(array[0]), load(array[1]), load(array[2])
+
+
+@inlined
+def store_matrix(array: np.ndarray, matrix: Matrix) -> None:
+    store(array[0], matrix[0])
+    store(array[1], matrix[1])
+    store(array[2], matrix[2])
+
+
+@inlined
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def scale(factor: float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@inlined
+def add_scaled(a: Vector, factor: float, b: Vector) -> Vector:
+    """a + factor b"""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@inlined
+def unit(a: Vector) -> Vector:
+    """The direction of a; that of z for a vector of no length."""
+    length = norm(a)
+    return scale(1.0 / length, a) if length > 0.0 else (0.0, 0.0, 1.0)
+
+
+@inlined
+def tangents(axis: Vector) -> tuple[Vector, Vector]:
+    """Two unit vectors that make a right-handed frame with a unit axis. No axis is singular."""
+    first = unit(cross(axis, (1.0, 0.0, 0.0) if abs(axis[0]) < 0.6 else (0.0, 1.0, 0.0)))
+    return first, cross(axis, first)
+
+
+@inlined
+def times(matrix: Matrix, a: Vector) -> Vector:
+    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)
+
+
+@inlined
+def trace(matrix: Matrix) -> float:
+    return matrix[0][0] + matrix[1][1] + matrix[2][2]
+
+
+@inlined
+def add_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
+    """matrix + a bᵀ"""
+    return (
+        add_scaled(matrix[0], a[0], b),
+        add_scaled(matrix[1], a[1], b),
+        add_scaled(matrix[2], a[2], b),
+    )
+
+
+@inlined
+def add_symmetric(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
+    """matrix + a bᵀ + b aᵀ"""
+    return add_outer(add_outer(matrix, a, b), b, a)
+
+
+@inlined
+def add_identity(matrix: Matrix, factor: float) -> Matrix:
+    """matrix + factor I"""
+    x, y, z = matrix
+    return (x[0] + factor, x[1], x[2]), (y[0], y[1] + factor, y[2]), (z[0], z[1], z[2] + factor)
+
+
+@inlined
+def solve(matrix: Matrix, right: Vector) -> Vector:
+    """matrix⁻¹ right by LDLᵀ, for a symmetric matrix. NaN unless it is positive definite."""
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
+    if not xx > 0.0:
+        return math.nan, math.nan, math.nan
+    y_on_x, z_on_x = xy / xx, xz / xx
+    y_pivot, yz_left = yy - y_on_x * xy, yz - y_on_x * xz
+    if not y_pivot > 0.0:
+        return math.nan, math.nan, math.nan
+    z_on_y = yz_left / y_pivot
+    z_pivot = zz - z_on_x * xz - z_on_y * yz_left
+    if not z_pivot > 0.0:
+        return math.nan, math.nan, math.nan
+    y_right = right[1] - y_on_x * right[0]
+    z = (right[2] - z_on_x * right[0] - z_on_y * y_right) / z_pivot
+    y = y_right / y_pivot - z_on_y * z
+    return right[0] / xx - y_on_x * y - z_on_x * z, y, z
