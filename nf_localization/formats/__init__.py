@@ -1,0 +1,6 @@
+"""Site files, recordings, bags and the receiver's line protocol."""
+
+from nf_localization.formats.site_reader import load_site
+from nf_localization.formats.site_writer import save_site
+
+__all__ = ["load_site", "save_site"]

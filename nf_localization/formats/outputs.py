@@ -1,0 +1,116 @@
+"""Outputs that are written whole or not at all, and never over an input."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from nf_localization.formats.text import FilePath
+from nf_localization.model.errors import InputError
+
+_STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+
+
+def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace what is needed."""
+    taken = [(Path(path), f"the input {path}") for path in inputs if path is not None]
+    for output in outputs:
+        if output is None or is_stream(output):
+            continue
+        target = _resolved(output)
+        for other, role in taken:
+            if _overwrites(target, _resolved(other)):
+                raise InputError(f"{output}: this would overwrite {role}; choose another name")
+        _check_writable(output, target)
+        taken.append((target, "another output"))
+
+
+def is_stream(path: FilePath) -> bool:
+    """Whether this is standard output, a pipe or a device, which cannot be replaced."""
+    special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return special or os.fspath(path) in _STANDARD_OUTPUT
+
+
+@contextmanager
+def staged_output(path: FilePath) -> Iterator[Path]:
+    """A path of the same name at which to write a file or a folder.
+
+    It takes the place of `path` if the block succeeds, and is removed if not.
+    """
+    with _named_errors(path):
+        if is_stream(path):
+            with tempfile.TemporaryDirectory() as folder:
+                yield (draft := Path(folder, "output"))
+                with draft.open("rb") as source, open(_descriptor_or(path), "wb") as stream:
+                    shutil.copyfileobj(source, stream)
+            return
+        target = _resolved(path)
+        _check_writable(path, target)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+            yield (draft := Path(folder, target.name))
+            _commit(draft, target)
+
+
+@contextmanager
+def text_output(path: FilePath) -> Iterator[TextIO]:
+    """A UTF-8 file under `staged_output`. A stream is written as the text comes."""
+    if os.fspath(path) in _STANDARD_OUTPUT:
+        yield sys.stdout
+        sys.stdout.flush()
+    elif is_stream(path):
+        with _named_errors(path), open(path, "w", encoding="utf-8", newline="") as file:
+            yield file
+    else:
+        with staged_output(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+
+
+def _resolved(path: FilePath) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _descriptor_or(path: FilePath) -> FilePath | int:
+    """Opening standard output anew would truncate a file that it appends to."""
+    return os.dup(1) if os.fspath(path) in _STANDARD_OUTPUT else path
+
+
+def _overwrites(target: Path, other: Path) -> bool:
+    """The same file by any name, or a file of a folder that is an input, such as a bag."""
+    if not (target.exists() and other.exists()):
+        return target == other
+    return target.samefile(other) or other in target.parents
+
+
+def _check_writable(path: FilePath, target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"{path}: this is an existing folder; choose another name")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist; create it first")
+    if not os.access(target.parent, os.W_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
+        raise InputError(f"{path}: no permission to write here; choose another place")
+
+
+def _commit(draft: Path, target: Path) -> None:
+    for file in [draft] if draft.is_file() else draft.iterdir():
+        with file.open("r+b") as written:
+            os.fsync(written.fileno())
+    if target.is_file():
+        shutil.copymode(target, draft)
+    draft.replace(target)
+
+
+@contextmanager
+def _named_errors(path: FilePath) -> Iterator[None]:
+    """A full disk raises an error that names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = os.fspath(path)
+        raise

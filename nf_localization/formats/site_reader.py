@@ -1,0 +1,144 @@
+"""Reading a site file."""
+
+import warnings
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+from nf_localization.formats.limits import MAX_ANCHORS, MAX_WIRE_VERTICES
+from nf_localization.formats.text import FilePath
+from nf_localization.formats.yaml_values import Value, read_yaml
+from nf_localization.model import windings
+from nf_localization.model.errors import InputError, InputWarning
+from nf_localization.model.link_budget import Circuit
+from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, Anchor, Site
+
+_VERSION = 1
+_LEVELS = ("gain", "noise_std")
+_INHERITED = (*_LEVELS, "circuit", "rectangle", "circle")
+_KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
+_SITE_KEYS = ("version", "frame_id", "model_error", *_KINDS, *_INHERITED)
+_UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
+
+Entries = dict[str, Value]
+
+
+def load_site(path: FilePath) -> Site:
+    """Read a site file. Raises InputError, naming the line, for anything that is not clear."""
+    root = read_yaml(path, "the site file")
+    _check_version(root)
+    entries = root.entries(("bounds", "anchors"), _SITE_KEYS)
+    corners = entries["bounds"].entries(("min", "max"), ())
+    bounds = np.array([corners["min"].vector(), corners["max"].vector()])
+    anchors, options = _anchors(entries), _options(entries)
+    try:
+        site = Site(anchors, bounds, **options)
+    except InputError as error:
+        # The model's messages begin with the key at fault, unless it is the list of anchors.
+        culprit = entries.get(str(error).split()[0], entries["anchors"])
+        raise culprit.error(str(error)) from None
+    _warn_of_mixed_units(site, path)
+    return site
+
+
+def _check_version(root: Value) -> None:
+    """Comes before the other keys, since a newer file may have keys that are unknown here."""
+    if (version := root.get("version")) and version.number() != _VERSION:
+        raise version.error(
+            f"the file has version {version.text():.20}, but only version {_VERSION} is known; "
+            "a newer file needs a newer nf_localization"
+        )
+
+
+def _options(entries: Entries) -> dict[str, Any]:
+    options: dict[str, Any] = {key: entries[key].text().lower() for key in _KINDS if key in entries}
+    if "frame_id" in entries:
+        options["frame_id"] = entries["frame_id"].text()
+    if "model_error" in entries:
+        options["model_error"] = entries["model_error"].number()
+    return options
+
+
+def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
+    items = site_entries["anchors"].items()
+    if len(items) > MAX_ANCHORS:
+        raise items[MAX_ANCHORS].error(f"a site may have at most {MAX_ANCHORS} anchors")
+    levels, shape = _levels(site_entries), _shape(site_entries)
+    anchors: dict[str, Anchor] = {}
+    vertices = 0
+    for item in items:
+        anchor = _anchor(Value(item.path, "an anchor", item.node), levels, shape)
+        if anchor.id in anchors:
+            raise item.error(f"anchor id {anchor.id} is repeated; give each anchor its own")
+        vertices += 0 if anchor.wire is None else len(anchor.wire)
+        if vertices > MAX_WIRE_VERTICES:
+            raise item.error(f"a site may have at most {MAX_WIRE_VERTICES:,} wire vertices")
+        anchors[anchor.id] = anchor
+    return tuple(anchors.values())
+
+
+def _anchor(item: Value, site_levels: dict[str, float], site_shape: Value | None) -> Anchor:
+    entries = item.entries(("id", "position", "axis"), ("phase", "wire", *_INHERITED))
+    id_, levels = entries["id"].text(), site_levels | _levels(entries)
+    if not id_.isprintable():
+        raise item.error(f"an anchor's id must be printable text without spaces, not {id_!r:.40}")
+    for key in _LEVELS:
+        if key not in levels:
+            raise item.error(f"anchor {id_} has no {key}; give it there or for the whole site")
+    position, axis = np.array(entries["position"].vector()), np.array(entries["axis"].vector())
+    phase = entries["phase"].number() if "phase" in entries else 0.0
+    shape = _shape(entries) or site_shape
+    with item.blamed():
+        wire = _wire(shape, position, axis) if shape and axis.any() else None
+        return Anchor(id_, position, axis, **levels, phase=phase, wire=wire)
+
+
+def _levels(entries: Entries) -> dict[str, float]:
+    """`gain` and `noise_std` as far as they are given. Each overrides a circuit beside it."""
+    levels = {key: _positive(entries[key]) for key in _LEVELS if key in entries}
+    if "circuit" not in entries:
+        return levels
+    required = [entry.name for entry in fields(Circuit) if entry.default is MISSING]
+    optional = [entry.name for entry in fields(Circuit) if entry.default is not MISSING]
+    quantities = entries["circuit"].entries(required, optional)
+    with entries["circuit"].blamed():
+        circuit = Circuit(**{key: value.number() for key, value in quantities.items()})
+    return {key: getattr(circuit, key) for key in _LEVELS} | levels
+
+
+def _shape(entries: Entries) -> Value | None:
+    shapes = [entries[key] for key in ("wire", "rectangle", "circle") if key in entries]
+    if len(shapes) > 1:
+        raise shapes[1].error(f"{shapes[0].name} and {shapes[1].name} both shape a coil; keep one")
+    return shapes[0] if shapes else None
+
+
+def _wire(shape: Value, position: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    if shape.name == "wire":
+        return np.array([vertex.vector() for vertex in shape.items()])
+    if shape.name == "circle":
+        diameter = _positive(shape.entries(("diameter",), ())["diameter"])
+        return windings.circle(position, axis, diameter)
+    sides = shape.entries(("width", "height"), ("width_direction",))
+    direction = np.array(sides["width_direction"].vector()) if "width_direction" in sides else None
+    width, height = _positive(sides["width"]), _positive(sides["height"])
+    return windings.rectangle(position, axis, width, height, direction)
+
+
+def _positive(value: Value) -> float:
+    if value.number() <= 0:
+        raise value.error(f"{value.name} must be positive, not {value.text():.40}")
+    return value.number()
+
+
+def _warn_of_mixed_units(site: Site, path: FilePath) -> None:
+    span = float(np.linalg.norm(np.ptp(site.stacked("position"), axis=0)))
+    if span > _UNIT_SLIP * site.size or 0 < _UNIT_SLIP * span < site.size:
+        larger = "anchors" if span > site.size else "bounds"
+        warnings.warn(
+            f"{path}: the anchors span {span:.3g} m and the bounds {site.size:.3g} m; "
+            f"if the {larger} are in millimetres, give them in metres",
+            InputWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,134 @@
+"""YAML read as text with line numbers. The reader, not YAML's guess, decides what is a number."""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import yaml
+
+from nf_localization.formats.limits import MAX_YAML_CHARACTERS, MAX_YAML_DEPTH, MAX_YAML_VALUES
+from nf_localization.formats.text import FilePath, open_text, suggestion
+from nf_localization.model.errors import InputError
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9]\d{0,2},\d{3}$)\d+,\d+([eE][-+]?\d+)?")  # not 1,234
+
+
+@dataclass(frozen=True)
+class Value:
+    """One value of a YAML file, under the key `name`."""
+
+    path: FilePath
+    name: str
+    node: yaml.Node
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.node.start_mark.line + 1}: {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Gives this value's place to an InputError that has none."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith(f"{self.path}, line "):
+                raise
+            raise self.error(str(error)) from None
+
+    def text(self) -> str:
+        if not isinstance(self.node, yaml.ScalarNode) or not self.node.value.strip():
+            raise self.error(f"{self.name} needs a single value")
+        return self.node.value.strip()
+
+    def number(self) -> float:
+        text = self.text().replace("−", "-")
+        try:
+            number = float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.error(f"{self.name} must be a plain number like 1.5e-3, not {text!r:.40}")
+        return number
+
+    def items(self) -> list["Value"]:
+        if not isinstance(self.node, yaml.SequenceNode):
+            raise self.error(f"{self.name} must be a list")
+        return [Value(self.path, self.name, node) for node in self.node.value]
+
+    def vector(self) -> list[float]:
+        if not isinstance(self.node, yaml.SequenceNode) or len(self.node.value) != 3:
+            raise self.error(f"{self.name} must be three numbers, like [1.5, 0, 2]")
+        return [item.number() for item in self.items()]
+
+    def get(self, key: str) -> "Value | None":
+        """One value of a mapping, whatever its other keys are."""
+        pairs = self.node.value if isinstance(self.node, yaml.MappingNode) else []
+        nodes = [node for label, node in pairs if label.value == key]
+        return Value(self.path, key, nodes[0]) if nodes else None
+
+    def entries(self, required: Collection[str], optional: Collection[str]) -> dict[str, "Value"]:
+        """A mapping's values by their keys in lower case."""
+        entries = self._entries([*required, *optional], merges_left=MAX_YAML_DEPTH)
+        for key in required:
+            if key not in entries:
+                raise self.error(f"{self.name} needs the key {key}")
+        return entries
+
+    def _entries(self, known: list[str], merges_left: int) -> dict[str, "Value"]:
+        if not isinstance(self.node, yaml.MappingNode) or not merges_left:
+            raise self.error(f"{self.name} must be `key: value` pairs ({', '.join(known)})")
+        entries: dict[str, Value] = {}
+        for key_node, node in self.node.value:
+            label = Value(self.path, "a key", key_node)
+            key = label.text().lower()
+            if key in entries:
+                raise label.error(f"the key {key} is repeated in {self.name}; keep one")
+            if key not in known and key != "<<":
+                cure = suggestion(key, known) or f"the keys are {', '.join(known)}"
+                raise label.error(f"unknown key {key!r:.40} in {self.name}; {cure}")
+            entries[key] = Value(self.path, key, node)
+        merged = entries.pop("<<")._entries(known, merges_left - 1) if "<<" in entries else {}
+        return merged | entries
+
+
+def read_yaml(path: FilePath, name: str) -> Value:
+    """The one document of a file, which messages call `name`."""
+    with open_text(path) as file:
+        text = file.read(MAX_YAML_CHARACTERS + 1)
+    if len(text) > MAX_YAML_CHARACTERS:
+        raise InputError(f"{path}: {name} may have at most {MAX_YAML_CHARACTERS:,} characters")
+    text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a").expandtabs(4)
+    try:
+        _check_size(path, text)
+        root = yaml.compose(text, _LOADER)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(f"{path}, {_syntax_problem(error)}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: this is not text; {name} must be YAML") from None
+    if root is None:
+        raise InputError(f"{path}: {name} is empty")
+    return Value(path, name, root)
+
+
+def _check_size(path: FilePath, text: str) -> None:
+    """Runs on the flat stream of events, before anything recurses."""
+    depth = values = 0
+    for event in yaml.parse(text, _LOADER):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        values += isinstance(event, yaml.NodeEvent)
+        if depth > MAX_YAML_DEPTH or values > MAX_YAML_VALUES:
+            raise InputError(
+                f"{path}, line {event.start_mark.line + 1}: YAML may have at most "
+                f"{MAX_YAML_DEPTH} levels of nesting and {MAX_YAML_VALUES:,} values"
+            )
+
+
+def _syntax_problem(error: yaml.MarkedYAMLError) -> str:
+    line = error.problem_mark.line + 1 if error.problem_mark else 1
+    context = ""
+    if error.context and error.context_mark:
+        context = f" ({error.context} from line {error.context_mark.line + 1})"
+    return f"line {line}: not valid YAML: {error.problem}{context}; check brackets and indentation"

@@ -1,0 +1,62 @@
+"""What can be chosen about a simulation."""
+
+from dataclasses import dataclass
+
+from nf_localization.model.errors import InputError
+from nf_localization.model.settings import Settings, setting
+
+DEFAULT_COIL_OFFSET = (0.2, 0.0, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSettings(Settings):
+    """The agent's motion, its odometry, and what is wrong with the anchors."""
+
+    path: str = setting(
+        "tumble",
+        "The motion: smooth in 3D, a wheeled base on the plane z = 0, or independent poses.",
+        choices=("tumble", "wheeled", "random"),
+    )
+    rate: float = setting(50.0, "Frames a second.", limits=(0.001, 1e6))
+    seed: int = setting(0, "The same seed gives the same frames.", limits=(0, 2**32 - 1))
+    speed: float = setting(
+        0.0,
+        "The top speed, m/s. 0 means 7% of the bounds' longest side a second.",
+        limits=(0, 1000),
+    )
+    coil_offset: tuple[float, float, float] = setting(
+        DEFAULT_COIL_OFFSET,
+        "Where the coil is on a wheeled base: ahead, left and up, m. "
+        "The default is adapted to a site that it does not fit.",
+    )
+    coil_axis: tuple[float, float, float] = setting(
+        (0.0, 0.0, 1.0), "The direction that the coil faces on a wheeled base."
+    )
+    odometry_scale_error: float = setting(
+        0.02, "The fraction by which odometry overstates distance.", limits=(-0.9, 1)
+    )
+    odometry_yaw_bias: float = setting(
+        0.00349, "The bias of odometry's yaw rate, rad/s. The default is 0.2°/s.", limits=(-1, 1)
+    )
+    odometry_speed_noise: float = setting(
+        0.002, "The 1-sigma error of the distance covered in 1 s, as a fraction.", limits=(0, 1)
+    )
+    odometry_yaw_noise: float = setting(
+        0.001, "The random walk of odometry's yaw, rad/√s.", limits=(0, 1)
+    )
+    agent_gain: float = setting(
+        1.0, "A factor on the signal at every anchor.", limits=(0.001, 1000)
+    )
+    fault: str = setting(
+        "none",
+        "What is wrong with the faulty anchor. A dead one reads only noise.",
+        choices=("none", "flipped", "dead", "doubled", "missing"),
+    )
+    fault_anchor: str = setting("", "The id of the faulty anchor.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not any(self.coil_axis):
+            raise InputError("coil_axis is zero; give the direction that the coil faces")
+        if self.fault != "none" and not self.fault_anchor:
+            raise InputError(f"the fault {self.fault} needs fault_anchor, the id of an anchor")

@@ -1,0 +1,49 @@
+"""An endless simulated recording."""
+
+import numpy as np
+
+from nf_localization.model.recording import Recording
+from nf_localization.model.site import Site
+from nf_localization.simulation.odometry import Odometer
+from nf_localization.simulation.paths import Tumble, random_poses
+from nf_localization.simulation.readings import Receiver
+from nf_localization.simulation.settings import SimulationSettings
+from nf_localization.simulation.wheeled import Drive
+
+
+class Simulator:
+    """Frames from t = 0 on. They depend on the site and the settings, not on how they are taken."""
+
+    def __init__(self, site: Site, settings: SimulationSettings | None = None) -> None:
+        self.site = site
+        self.settings = settings = settings or SimulationSettings()
+        self._path_rng, reading_rng, odometry_rng = np.random.default_rng(settings.seed).spawn(3)
+        self._receiver = Receiver(site, settings, reading_rng)
+        self._odometer = Odometer(settings, odometry_rng)
+        self._path: Drive | Tumble | None = None
+        if settings.path == "wheeled":
+            self._path = Drive(site, settings, self._path_rng)
+        elif settings.path == "tumble":
+            self._path = Tumble(site, settings.speed, self._path_rng)
+        self._taken = 0
+
+    @property
+    def coil_offset(self) -> np.ndarray | None:
+        """Where the coil is on the wheeled base, once adapted to the site; None on other paths."""
+        return self._path.coil_offset if isinstance(self._path, Drive) else None
+
+    def take(self, count: int) -> Recording:
+        """The next `count` frames."""
+        t = np.arange(self._taken, self._taken + count) / self.settings.rate
+        self._taken += len(t)
+        base_poses = odometry = None
+        if isinstance(self._path, Drive):
+            base_poses = self._path.base_poses(t)
+            odometry = self._odometer.follow(t, base_poses)
+            positions, axes = self._path.coil_poses(base_poses)
+        elif isinstance(self._path, Tumble):
+            positions, axes = self._path.poses(t)
+        else:
+            positions, axes = random_poses(self.site, len(t), self._path_rng)
+        amplitudes = self._receiver.read(positions, axes)
+        return Recording(t, amplitudes, positions, axes, odometry, base_poses)

@@ -1,0 +1,101 @@
+"""A differential-drive base on the plane z = 0, and the coil that it carries."""
+
+import warnings
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from nf_localization.model.errors import InputError, InputWarning
+from nf_localization.model.rotations import turned_about_z
+from nf_localization.model.site import Site
+from nf_localization.simulation.paths import top_speed
+from nf_localization.simulation.settings import DEFAULT_COIL_OFFSET, SimulationSettings
+
+_LEG = 0.25  # the longest step between waypoints, as a fraction of the floor's longer side
+_SHARPEST_TURN = np.radians(110)
+_CANDIDATES = 16
+
+
+class Drive:
+    """Follows a cubic B-spline over random waypoints, facing forwards.
+
+    A B-spline stays in the hull of its waypoints, and is never faster than its longest leg.
+    """
+
+    def __init__(self, site: Site, settings: SimulationSettings, rng: np.random.Generator) -> None:
+        self.coil_offset = _fitted_offset(site, settings.coil_offset)
+        self._coil_axis = np.array(settings.coil_axis) / np.linalg.norm(settings.coil_axis)
+        self._floor = _floor(site, self.coil_offset)
+        self._leg = _LEG * np.ptp(self._floor, axis=0).max()
+        self._legs_a_second = top_speed(site, settings.speed) / self._leg
+        self._rng = rng
+        start = rng.uniform(*self._floor)
+        self._waypoints = [start, start + self._steps_from(start)[0]]
+
+    def base_poses(self, t: np.ndarray) -> np.ndarray:
+        """x, y and yaw (M, 3) at rising times."""
+        if not len(t):
+            return np.empty((0, 3))
+        progress = t * self._legs_a_second
+        first, end = int(progress[0]), int(progress[-1]) + 5
+        while len(self._waypoints) < end:
+            self._add_waypoint()
+        spline = BSpline(np.arange(first - 3, end + 1), np.array(self._waypoints[first:end]), 3)
+        velocities = spline(progress, 1)
+        return np.column_stack([spline(progress), np.arctan2(velocities[:, 1], velocities[:, 0])])
+
+    def coil_poses(self, base_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not len(base_poses):
+            return np.empty((0, 3)), np.empty((0, 3))
+        yaws = base_poses[:, 2]
+        positions = base_poses * [1, 1, 0] + turned_about_z(self.coil_offset, yaws)
+        return positions, turned_about_z(self._coil_axis, yaws)
+
+    def _add_waypoint(self) -> None:
+        """The first random step that is long and turns gently, or else the gentlest."""
+        before, here = self._waypoints[-2:]
+        heading = (here - before) / np.linalg.norm(here - before)
+        steps = self._steps_from(here)
+        lengths = np.linalg.norm(steps, axis=1)
+        cosines = steps @ heading / lengths
+        suitable = (cosines > np.cos(_SHARPEST_TURN)) & (lengths > self._leg / 2)
+        self._waypoints.append(here + steps[np.argmax(suitable if suitable.any() else cosines)])
+
+    def _steps_from(self, point: np.ndarray) -> np.ndarray:
+        steps = self._rng.uniform(self._floor[0], self._floor[1], (_CANDIDATES, 2)) - point
+        return steps * np.minimum(1, self._leg / np.linalg.norm(steps, axis=1, keepdims=True))
+
+
+def _fitted_offset(site: Site, offset: tuple[float, float, float]) -> np.ndarray:
+    """The mount as given. Only the default is adapted, and only to a site that it does not suit."""
+    low, high = site.bounds
+    width = (high - low)[:2].min()
+    suits = low[2] <= offset[2] <= high[2] and 8 * offset[0] <= width
+    if suits or tuple(offset) != DEFAULT_COIL_OFFSET:
+        return np.array(offset, dtype=float)
+    adapted = np.array([width / 50, 0, low[2] + (high[2] - low[2]) / 6])
+    warnings.warn(
+        "the default coil_offset does not fit this site, so it is "
+        + " ".join(f"{value:.6g}" for value in adapted),
+        InputWarning,
+        stacklevel=2,
+    )
+    return adapted
+
+
+def _floor(site: Site, offset: np.ndarray) -> np.ndarray:
+    """The corners (2, 2) of the area in which the base can turn with its coil inside the bounds."""
+    low, high = site.bounds
+    if not low[2] <= offset[2] <= high[2]:
+        raise InputError(
+            f"coil_offset puts the coil at z = {offset[2]:g} m, outside the bounds; "
+            f"give a height from {low[2]:g} to {high[2]:g} m"
+        )
+    reach = np.hypot(offset[0], offset[1])
+    floor = np.array([low[:2] + reach, high[:2] - reach])
+    if (floor[0] >= floor[1]).any():
+        raise InputError(
+            f"a base with its coil {reach:g} m off centre cannot turn inside the bounds; "
+            "shorten coil_offset or widen the bounds"
+        )
+    return floor
