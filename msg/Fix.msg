@@ -1,0 +1,49 @@
+# What the localizer made of one frame. Every frame gets one, usable or not.
+
+# The fit agrees with the noise, and the covariance describes the error.
+string OK="ok"
+# Another pose, outside the covariance, fits about as well.
+string AMBIGUOUS="ambiguous"
+# No pose explains the readings.
+string POOR_FIT="poor_fit"
+# There is no pose at all. The pose, chi2, agent_gain and residuals are NaN.
+string NO_FIX="no_fix"
+
+# The time of measurement, and the site's frame.
+std_msgs/Header header
+
+# The coil's frame. Its z axis is the coil's axis.
+string child_frame_id
+
+# One of the constants above. Trust the pose only if it is OK.
+string status
+
+# Why the status is not OK, for people to read. Empty if it is OK.
+string reason
+
+# The coil's best pose. Rotation about its axis is not measured, and has a variance of pi^2 / 3.
+geometry_msgs/PoseWithCovariance pose
+
+# The sum of the squared residuals of the anchors that were used.
+float64 chi2
+
+# The factor common to all readings: estimated if the site has "agent_gain: free", otherwise 1.
+float64 agent_gain
+
+# Every anchor, in the order of the site file.
+string[] anchor_ids
+
+# For each of anchor_ids, its reading minus the model, in standard deviations. NaN if missing.
+float64[] residuals
+
+# The anchors that were not used: those without a reading, and any left out as faulty.
+string[] excluded
+
+# Steps that the solver took, over all its starts.
+uint32 iterations
+
+# Seconds spent in the solver.
+float64 solve_time
+
+# Seconds from header.stamp to the end of solving, on the node's clock.
+float64 latency

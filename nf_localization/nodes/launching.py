@@ -1,0 +1,101 @@
+"""What the launch files share."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import Action, LaunchContext
+from launch.actions import DeclareLaunchArgument, LogInfo, Shutdown
+from launch.utilities.type_utils import coerce_to_type
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+PACKAGE = "nf_localization"
+CONFIG = Path(get_package_share_directory(PACKAGE), "config")
+
+
+def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(name, default_value=str(default).lower(), description=description)
+
+
+def is_on(context: LaunchContext, name: str) -> bool:
+    return coerce_to_type(context.launch_configurations[name], bool)
+
+
+def robot_arguments() -> list[DeclareLaunchArgument]:
+    """The arguments that `Robot.from_arguments` reads."""
+    return [
+        DeclareLaunchArgument(
+            "site", default_value=str(CONFIG / "reference_room.yaml"), description="The site file."
+        ),
+        DeclareLaunchArgument(
+            "namespace", default_value="", description="The robot: prefixes its topics and frames."
+        ),
+        switch("use_sim_time", False, "Run every node on /clock."),
+        DeclareLaunchArgument(
+            "params_file", default_value="", description="Parameters that override config/."
+        ),
+    ]
+
+
+@dataclass(frozen=True)
+class Robot:
+    """Starts nodes that share a site, a namespace, a clock and the user's parameter file."""
+
+    site: str
+    namespace: str = ""
+    use_sim_time: bool = False
+    params_file: str = ""
+
+    @classmethod
+    def from_arguments(cls, context: LaunchContext) -> "Robot":
+        given = context.launch_configurations
+        use_sim_time = is_on(context, "use_sim_time")
+        return cls(given["site"], given["namespace"], use_sim_time, given["params_file"])
+
+    @property
+    def frame_prefix(self) -> str:
+        name = self.namespace.strip("/")
+        return f"{name}/" if name else ""
+
+    def node(self, name: str, **parameters: Any) -> Node:
+        """One of our nodes, with config/NAME.yaml if any. If it fails, the launch ends."""
+        files = [path for path in [CONFIG / f"{name}.yaml"] if path.exists()]
+        if self.params_file:
+            # launch_ros would only warn about a missing file, and run on with the defaults.
+            files.append(Path(self.params_file).expanduser().resolve(strict=True))
+        shared = {
+            "site": ParameterValue(self.site, value_type=str),
+            "frame_prefix": ParameterValue(self.frame_prefix, value_type=str),
+            "use_sim_time": self.use_sim_time,
+        }
+        return Node(
+            package=PACKAGE,
+            executable=name,
+            namespace=self.namespace,
+            parameters=[*files, shared | parameters],
+            output="screen",
+            on_exit=_end_launch_on_failure,
+        )
+
+    def rviz(self) -> Action:
+        """RViz2 where it can open, and otherwise a line that says why not."""
+        if not shutil.which("rviz2"):
+            return LogInfo(msg="RViz2 is not installed, so running without it")
+        if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+            return LogInfo(msg="there is no display, so running without RViz2")
+        return Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=self.namespace,
+            parameters=[{"use_sim_time": self.use_sim_time}],
+        )
+
+
+def _end_launch_on_failure(event: Any, context: LaunchContext) -> Action | None:
+    if event.returncode and not context.is_shutdown:
+        return Shutdown(reason=f"{event.process_name} failed")
+    return None
