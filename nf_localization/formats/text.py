@@ -4,10 +4,13 @@ import codecs
 import difflib
 import io
 import os
+import re
 from collections.abc import Iterable
 from typing import TextIO
 
 FilePath = str | os.PathLike[str]
+
+GROUPED_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # thousands to some, decimals to others
 
 _LEGACY = "nf_localization.legacy"
 _MARKS = [
@@ -26,10 +29,9 @@ def open_text(path: FilePath) -> TextIO:
     return io.TextIOWrapper(binary, encoding=encoding, errors=errors)
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The nearest known word as a question, or "" if none is near."""
-    nearest = difflib.get_close_matches(word[:100], list(known), n=1)
-    return f"did you mean {nearest[0]}?" if nearest else ""
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The known word that is most like this one, or "" if none is near."""
+    return "".join(difflib.get_close_matches(word[:100], list(known), n=1))
 
 
 def _encoding(start: bytes) -> str:

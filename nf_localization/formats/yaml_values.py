@@ -1,7 +1,6 @@
 """YAML read as text with line numbers. The reader, not YAML's guess, decides what is a number."""
 
 import math
-import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,11 +8,10 @@ from dataclasses import dataclass
 import yaml
 
 from nf_localization.formats.limits import MAX_YAML_CHARACTERS, MAX_YAML_DEPTH, MAX_YAML_VALUES
-from nf_localization.formats.text import FilePath, open_text, suggestion
+from nf_localization.formats.text import GROUPED_DIGITS, FilePath, nearest, open_text
 from nf_localization.model.errors import InputError
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9]\d{0,2},\d{3}$)\d+,\d+([eE][-+]?\d+)?")  # not 1,234
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class Value:
     def number(self) -> float:
         text = self.text().replace("−", "-")
         try:
-            number = float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+            number = float(text if GROUPED_DIGITS.fullmatch(text) else text.replace(",", "."))
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
@@ -86,7 +84,8 @@ class Value:
             if key in entries:
                 raise label.error(f"the key {key} is repeated in {self.name}; keep one")
             if key not in known and key != "<<":
-                cure = suggestion(key, known) or f"the keys are {', '.join(known)}"
+                guess = nearest(key, known)
+                cure = f"did you mean {guess}?" if guess else f"the keys are {', '.join(known)}"
                 raise label.error(f"unknown key {key!r:.40} in {self.name}; {cure}")
             entries[key] = Value(self.path, key, node)
         merged = entries.pop("<<")._entries(known, merges_left - 1) if "<<" in entries else {}

@@ -1,0 +1,143 @@
+"""The rows of a delimited text file, however it was saved."""
+
+import csv
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import TextIO
+
+from nf_localization.formats.cut_off import cut_damages, may_be_cut
+from nf_localization.formats.limits import MAX_LINE_CHARACTERS, MAX_TITLE_LINES
+from nf_localization.formats.text import FilePath
+from nf_localization.model.errors import InputError, InputWarning
+
+_DELIMITERS = ",;\t| "
+_COMMENT = "#"
+
+Row = list[str]
+
+
+class TableReader:
+    """Finds the header and the delimiter, then gives rows of text with their line numbers.
+
+    `likeness` rates a line's cells as the header: 0 if it is none, 1 if it is surely the one.
+    """
+
+    def __init__(self, file: TextIO, path: FilePath, likeness: Callable[[Row], float]) -> None:
+        self.path = path
+        self._line = 0
+        self._ended = True  # whether the latest line had a line end
+        self._lines = self._bounded_lines(file)
+        self.header_line, self.header, self.delimiter = self._find_header(likeness)
+        while self.header and not self.header[-1]:
+            self.header.pop()
+
+    @property
+    def unfinished_line(self) -> int | None:
+        """The number of the last line, once it is read, if it has no line end."""
+        return None if self._ended else self._line
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {message}")
+
+    def warn(self, line: int, message: str) -> None:
+        warnings.warn(f"{self.path}, line {line}: {message}", InputWarning, stacklevel=2)
+
+    def rows(self, is_needed: Callable[[int], bool]) -> Iterator[tuple[int, Row]]:
+        """Rows as wide as the header. `is_needed` says whether a column's cells will be read."""
+        width = len(self.header)
+        last_cells: deque[str] = deque(maxlen=100)
+        for row in self._cells():
+            if len(row) != width:
+                row = self._fitted(row)
+            elif not self._ended and is_needed(width - 1):
+                row[-1] = self._last_cell(row[-1], list(last_cells) or row[-2:-1])
+            if row:
+                last_cells.append(row[-1])
+                yield self._line, row
+
+    def _bounded_lines(self, file: TextIO) -> Iterator[str]:
+        while line := file.readline(MAX_LINE_CHARACTERS + 1):
+            self._line += 1
+            self._ended = line.endswith("\n")
+            if not self._ended and len(line) > MAX_LINE_CHARACTERS:
+                raise self.error(
+                    self._line, f"a line may have at most {MAX_LINE_CHARACTERS:,} characters"
+                )
+            # A power cut can pad a log with zeros, and DOS ends one with Ctrl-Z.
+            yield line if self._ended else line.rstrip("\0\x1a")
+
+    def _find_header(self, likeness: Callable[[Row], float]) -> tuple[int, Row, str]:
+        """The first sure header, or else the likeliest, so that its fault can be named."""
+        best: tuple[float, int, Row, str] = (0, 1, [], ",")
+        for line in islice(self._lines, MAX_TITLE_LINES + 1):
+            if "\0" in line:
+                raise self.error(self._line, "this is not text; save the recording as CSV")
+            for delimiter in _DELIMITERS:
+                cells = _names(line, delimiter)
+                if (rating := likeness(cells)) > best[0]:
+                    best = (rating, self._line, cells, delimiter)
+            if best[0] >= 1:
+                break
+        return best[1:]
+
+    def _cells(self) -> Iterator[Row]:
+        """Skips empty rows, comments, and the header where logs were joined."""
+        first = next((line for line in self._lines if _has_data(line)), "")
+        # numpy.savetxt writes the header as it was typed, and the rows with its own delimiter.
+        self.delimiter = next((d for d in self.delimiter + _DELIMITERS if d in first), ",")
+        lines = filter(_has_data, chain([first], self._lines))
+        if self.delimiter == " ":
+            lines = (line.strip().replace("\t", " ") for line in lines)
+        try:
+            for row in csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True):
+                self._check_quotes(row)
+                if row[0].lstrip("\ufeff").strip() != self.header[0] or not self._is_header(row):
+                    yield row
+        except csv.Error as error:
+            raise self.error(self._line, f"{error}; look for an unclosed quote") from None
+
+    def _is_header(self, row: Row) -> bool:
+        return [cell.strip() for cell in row[1 : len(self.header)]] == self.header[1:]
+
+    def _check_quotes(self, row: Row) -> None:
+        """An unclosed quote in the last cell would swallow the rest of the file."""
+        if row[-1].endswith("\n") and self.delimiter in row[-1]:
+            raise self.error(self._line - row[-1].count("\n") + 1, "a quote is never closed")
+
+    def _fitted(self, row: Row) -> Row:
+        width, line = len(self.header), self._line
+        if len(row) > width and not "".join(row[width:]).strip():
+            return row[:width]
+        if len(row) < width and not any(map(_has_data, self._lines)):
+            self.warn(line, "the last line is cut off, and is left out")
+            return []
+        cure = "keep the empty cell of a missing value, or write NaN"
+        if len(row) > width:
+            cure = "name every column, and use decimal commas only with semicolons or tabs"
+        raise self.error(line, f"{len(row)} cells under a header of {width}; {cure}")
+
+    def _last_cell(self, cell: str, cells_above: list[str]) -> str:
+        """A last line without a line end may have been cut inside its last number."""
+        if not may_be_cut(cell, cells_above):
+            return cell
+        damaged = cut_damages(cell, cells_above)
+        fate = "taken as missing" if damaged else "precise enough to be kept"
+        self.warn(self._line, f"the line has no end and may be cut off; {cell!r:.40} is {fate}")
+        return "" if damaged else cell
+
+
+def _names(line: str, delimiter: str) -> Row:
+    text = line.lstrip("\ufeff").removeprefix(_COMMENT + " ").rstrip("\n")
+    text = " ".join(text.split()) if delimiter == " " else text
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _has_data(line: str) -> bool:
+    start = line.lstrip(_DELIMITERS + '"\n\N{NO-BREAK SPACE}')
+    return bool(start) and (not line.lstrip().startswith(_COMMENT) or line.startswith("#N/A"))
