@@ -30,7 +30,9 @@ from nf_localization.model.windings import area_vector
 COIL = record(
     position=(float, 3),
     axis=(float, 3),
+    unit=float,  # the amplitude that a field of 1 stands for
     gain=float,
+    radius=float,  # of the winding; 0 for a dipole
     current=float,  # makes the winding equal the dipole far away
     first_vertex=np.int64,
     end_vertex=np.int64,  # equals first_vertex for a dipole
@@ -48,7 +50,9 @@ def coil_table(site: Site, unit: np.ndarray | float = 1.0) -> tuple[np.ndarray, 
     coils = np.zeros(len(wires), COIL)
     coils["position"] = site.stacked("position")
     coils["axis"] = site.stacked("axis")
+    coils["unit"] = unit
     coils["gain"] = site.stacked("gain") / unit
+    coils["radius"] = [np.linalg.norm(wire.std(axis=0)) if len(wire) else 0 for wire in wires]
     coils["current"] = coils["gain"] / (2 * np.array(areas))
     coils["end_vertex"] = np.cumsum(lengths)
     coils["first_vertex"] = coils["end_vertex"] - lengths

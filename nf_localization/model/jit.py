@@ -49,6 +49,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
+def spliced(function: Function) -> Function:
+    """A kernel high in the call tree, pasted into its one caller before compilation.
+
+    Numba optimises all that a kernel calls once more for each kernel, so every level costs seconds.
+    """
+    if not COMPILED:
+        return function
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """A kernel that only other kernels call. It may not allocate."""
     return cast(Function, numba.njit(**_INNER)(function)) if COMPILED else function

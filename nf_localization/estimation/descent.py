@@ -1,0 +1,81 @@
+"""Levenberg-Marquardt over the position, in trust-region form: the paper's WLS and ML3D."""
+
+import math
+
+from nf_localization.estimation.cost import Fit, Weighting, evaluate
+from nf_localization.estimation.problem import Problem
+from nf_localization.model.jit import inlined, kernel
+from nf_localization.model.vectors import (
+    Vector,
+    add_identity,
+    add_scaled,
+    dot,
+    load,
+    norm,
+    scale,
+    solve,
+    subtract,
+    trace,
+)
+
+_ZERO_COST = 1e-14
+_SHORTEST_STEP = 1e-12  # of the site's size
+
+
+@kernel
+def descend(
+    problem: Problem,
+    weighting: Weighting,
+    position: Vector,
+    moment: Vector,
+    tolerance: float,
+    limit: int,
+) -> Fit:
+    """Stops after `limit` steps, or when a step promises less than `tolerance` times the cost."""
+    fit = evaluate(problem, weighting, position, moment)
+    radius = clearance(problem, position)
+    for _ in range(limit):
+        step, promise = _step(fit, radius)
+        length = norm(step)
+        worthwhile = promise > tolerance * fit.cost + _ZERO_COST
+        if not (worthwhile and length > _SHORTEST_STEP * problem.model.size):
+            break
+        trial = evaluate(problem, weighting, add_scaled(fit.position, 1.0, step), fit.moment)
+        problem.effort[0] += 1
+        gain = fit.cost - trial.cost
+        if gain > 0.0:
+            fit = trial
+        if gain > 0.5 * promise:
+            radius = max(radius, 2.0 * length)
+        elif not gain > 0.1 * promise:
+            radius = 0.4 * length
+    return fit
+
+
+@inlined
+def _step(fit: Fit, radius: float) -> tuple[Vector, float]:
+    """A damped Gauss-Newton step of about `radius` at most, and the fall in cost it promises."""
+    damping = 1e-14 * trace(fit.information)
+    step = solve(add_identity(fit.information, damping), fit.downhill)
+    for _ in range(4):
+        length = norm(step)
+        if length <= 1.2 * radius:
+            break
+        stiffness = dot(step, solve(add_identity(fit.information, damping), step))
+        if stiffness > 0.0:
+            damping += (length / radius - 1.0) * length * length / stiffness
+        else:  # rounding has made the information indefinite
+            damping = max(100.0 * damping, norm(fit.downhill) / radius)
+        step = solve(add_identity(fit.information, damping), fit.downhill)
+    return step, dot(step, add_scaled(fit.downhill, 1.0, scale(damping, step)))
+
+
+@kernel
+def clearance(problem: Problem, position: Vector) -> float:
+    """The distance to the nearest anchor: the length over which the fields change."""
+    nearest = math.inf
+    for anchor in range(len(problem.coils)):
+        coil = problem.coils[anchor]
+        offset = subtract(position, load(coil.position))
+        nearest = min(nearest, dot(offset, offset) + coil.radius**2)
+    return math.sqrt(nearest)

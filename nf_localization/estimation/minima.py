@@ -1,0 +1,97 @@
+"""The distinct minima found so far, ranked by their fit and by the bounds."""
+
+import math
+
+import numpy as np
+
+from nf_localization.estimation.cost import Fit
+from nf_localization.estimation.problem import Problem, chi2_quantile, redundancy
+from nf_localization.estimation.starts import into_bounds
+from nf_localization.model.jit import Record, inlined, kernel, record
+from nf_localization.model.vectors import dot, load, norm, solve, store, subtract, times, unit
+
+MINIMUM = record(
+    position=(float, 3),
+    moment=(float, 3),
+    chi2=float,
+    score=float,  # chi² and the price of leaving the bounds; infinite for an empty place
+    plausible=np.bool_,
+    left_out=np.int64,  # the anchor that this fit does without, or NOBODY
+)
+CAPACITY = 12
+NOBODY = np.int64(-1)  # a plain int would have Numba compile its callees once more, as a literal
+
+RIVAL_MARGIN = 12.0
+"""A minimum whose score is this close to the best fits about as well: odds above 1 in 400."""
+GATE_SIGMAS = 3.72
+"""chi² is implausible where a sound frame would exceed it once in 10,000."""
+BOUNDS_MARGIN = 0.05
+"""Of the site's size: an agent this far outside the bounds is still believed."""
+_OUTSIDE_PRICE = 1.5 * RIVAL_MARGIN
+
+
+@inlined
+def gate(problem: Problem) -> float:
+    return chi2_quantile(redundancy(problem), GATE_SIGMAS)
+
+
+@inlined
+def clear(minima: np.ndarray) -> None:
+    for place in range(len(minima)):
+        minima[place].score = math.inf
+        minima[place].plausible = False
+
+
+@kernel
+def remember(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> bool:
+    """Files a fit under its rank. True if it was not there yet."""
+    outside, far_outside = _bounds_prices(problem, fit)
+    score = fit.cost + outside + far_outside
+    place = len(minima) - 1
+    new = True
+    for known in range(len(minima)):
+        if minima[known].score == math.inf or _is_same(problem, minima[known], fit, left_out):
+            place, new = known, minima[known].score == math.inf
+            break
+    if not score < minima[place].score:
+        return new
+    while place > 0 and minima[place - 1].score > score:
+        minima[place] = minima[place - 1]
+        place -= 1
+    minimum = minima[place]
+    store(minimum.position, fit.position)
+    store(minimum.moment, fit.moment)
+    minimum.chi2, minimum.score, minimum.left_out = fit.cost, score, left_out
+    minimum.plausible = fit.cost + far_outside < gate(problem)
+    return new
+
+
+@inlined
+def _is_same(problem: Problem, minimum: Record, fit: Fit, left_out: int) -> bool:
+    offset = subtract(load(minimum.position), fit.position)
+    alignment = dot(unit(load(minimum.moment)), unit(fit.moment))
+    return (
+        minimum.left_out == left_out
+        and (abs(alignment) if problem.model.either_way else alignment) > 0.99
+        and dot(offset, times(fit.information, offset)) < 0.1 + 0.02 * fit.cost
+    )
+
+
+@inlined
+def _bounds_prices(problem: Problem, fit: Fit) -> tuple[float, float]:
+    """What lying outside the bounds, and beyond their margin, adds to chi².
+
+    Fits are never held inside, which would bias an agent on the floor. The price is the squared
+    distance in standard deviations, capped so that it decides only between fits of similar chi².
+    """
+    offset = subtract(fit.position, into_bounds(problem, fit.position))
+    distance = norm(offset)
+    if not distance > 0.0:
+        return 0.0, 0.0
+    variance = dot(unit(offset), solve(fit.information, unit(offset)))
+    precision = 1.0 / variance if variance > 0.0 else 0.0
+    beyond = max(0.0, distance - BOUNDS_MARGIN * problem.model.size)
+    return (
+        min(precision * distance**2, _OUTSIDE_PRICE),
+        min(precision * beyond**2, gate(problem)),
+    )

@@ -1,0 +1,111 @@
+"""One frame's least-squares problem, as the kernels see it.
+
+Readings and fields are in units of each anchor's `noise_std`. The agent's *moment* is its axis
+times its gain: a unit vector unless the gain is free.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nf_localization.model.jit import Record, inlined, kernel, record
+
+MODEL = record(
+    low=(float, 3),  # the bounds
+    high=(float, 3),
+    size=float,  # their diagonal
+    plane_point=(float, 3),  # the plane that fits the anchors best
+    plane_normal=(float, 3),
+    model_error=float,
+    free_gain=np.bool_,
+    magnitudes=np.bool_,  # the sign of each reading is unknown
+    either_way=np.bool_,  # the sign of the axis is unknown
+    estimator=np.int64,  # from here on: the settings
+    starts=np.int64,
+    second_order=np.bool_,
+    exclude_faulty=np.bool_,
+    tune=(float, 16),
+)
+
+LINK = record(
+    reading=float,  # NaN where missing
+    used=np.bool_,
+    field=(float, 3),  # from here on: at the pose that was evaluated last
+    gradient=(float, (3, 3)),
+    weight=float,  # 1 / standard deviation
+    weight_slope=(float, 3),  # the gradient of the weight's logarithm
+    basis=(float, 6),  # this link's row of Q, where Q R is the weighted Jacobian
+    suspicion=float,
+)
+
+# Normal equations square the range of the weighted fields, so it is kept within this ratio. That
+# only matters within about a hundredth of the anchors' spacing from one of them.
+_DYNAMIC_RANGE = 1e5
+_LARGEST_READING = 1e30
+
+
+class Problem(NamedTuple):
+    model: Record
+    coils: np.ndarray
+    vertices: np.ndarray
+    links: np.ndarray
+    model_error: float
+    effort: np.ndarray  # one counter: the steps of all descents
+
+
+@kernel
+def load_readings(
+    model: Record, coils: np.ndarray, readings: np.ndarray, links: np.ndarray, effort: np.ndarray
+) -> float:
+    """Puts a frame into the links. Returns the model error to solve it with."""
+    effort[0] = 0
+    log_level = 0.0
+    for anchor in range(len(links)):
+        link = links[anchor]
+        link.reading = readings[anchor] / coils[anchor].unit
+        link.used = not math.isnan(link.reading)
+        if link.used:
+            log_level += math.log(max(1.0, abs(link.reading)))
+    typical = math.exp(log_level / max(1, count_used(links)))
+    return max(model.model_error, 1.0 / (_DYNAMIC_RANGE * typical))
+
+
+@inlined
+def count_used(links: np.ndarray) -> int:
+    count = 0
+    for anchor in range(len(links)):
+        count += links[anchor].used
+    return count
+
+
+@inlined
+def unknowns(problem: Problem) -> int:
+    return 6 if problem.model.free_gain else 5
+
+
+@inlined
+def redundancy(problem: Problem) -> int:
+    """The degrees of freedom of chi²."""
+    return count_used(problem.links) - unknowns(problem)
+
+
+@inlined
+def chi2_quantile(freedom: int, sigmas: float) -> float:
+    """The chi² that is as rare as `sigmas` on one side of a Gaussian (Wilson and Hilferty)."""
+    spread = 2.0 / (9.0 * max(freedom, 1))
+    return max(freedom, 1) * (1.0 - spread + sigmas * math.sqrt(spread)) ** 3
+
+
+@kernel
+def has_signal(problem: Problem) -> bool:
+    """Whether the readings are finite, enough in number, and more than noise could be."""
+    energy, count = 0.0, 0
+    for anchor in range(len(problem.links)):
+        link = problem.links[anchor]
+        if link.used:
+            if not abs(link.reading) < _LARGEST_READING:
+                return False
+            energy += link.reading**2
+            count += 1
+    return count >= unknowns(problem) and energy > chi2_quantile(count, 6.0)

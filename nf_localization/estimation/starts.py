@@ -1,0 +1,79 @@
+"""Where descents start. The points are a fixed sequence, so a frame always gives the same fix."""
+
+import math
+
+from nf_localization.estimation.problem import Problem
+from nf_localization.model.jit import inlined, kernel
+from nf_localization.model.vectors import Vector, add_scaled, load, norm, subtract
+
+# Multiples of these, modulo 1, fill the unit cube evenly: the inverse powers of x, x⁴ = x + 1.
+_STRIDES = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
+_DRAWS = 8
+
+
+@inlined
+def _in_cube(index: int) -> Vector:
+    x, y, z = 0.5 + index * _STRIDES[0], 0.5 + index * _STRIDES[1], 0.5 + index * _STRIDES[2]
+    return x - math.floor(x), y - math.floor(y), z - math.floor(z)
+
+
+@inlined
+def on_sphere(index: int) -> Vector:
+    around, up, _ = _in_cube(index)
+    height = 2.0 * up - 1.0
+    ring = math.sqrt(1.0 - height * height)
+    return ring * math.cos(math.tau * around), ring * math.sin(math.tau * around), height
+
+
+@inlined
+def in_bounds(problem: Problem, index: int) -> Vector:
+    low, high, share = problem.model.low, problem.model.high, _in_cube(index)
+    return (
+        low[0] + share[0] * (high[0] - low[0]),
+        low[1] + share[1] * (high[1] - low[1]),
+        low[2] + share[2] * (high[2] - low[2]),
+    )
+
+
+@kernel
+def strongest_anchor(problem: Problem) -> int:
+    """The anchor in use whose reading is largest for its gain."""
+    strongest, largest = 0, -1.0
+    for anchor in range(len(problem.links)):
+        level = abs(problem.links[anchor].reading) / problem.coils[anchor].gain
+        if problem.links[anchor].used and level > largest:
+            strongest, largest = anchor, level
+    return strongest
+
+
+@inlined
+def into_bounds(problem: Problem, point: Vector) -> Vector:
+    low, high = load(problem.model.low), load(problem.model.high)
+    return (
+        min(max(point[0], low[0]), high[0]),
+        min(max(point[1], low[1]), high[1]),
+        min(max(point[2], low[2]), high[2]),
+    )
+
+
+@inlined
+def overshoot(problem: Problem, point: Vector) -> float:
+    """How far a point lies outside the bounds."""
+    return norm(subtract(point, into_bounds(problem, point)))
+
+
+@kernel
+def start_position(problem: Problem, attempt: int) -> Vector:
+    """Mostly in the shell that the strongest reading allows; now and then anywhere in bounds."""
+    if attempt % 4 == 3:
+        return in_bounds(problem, attempt // 4 + 1)
+    anchor = strongest_anchor(problem)
+    coil, level = problem.coils[anchor], max(abs(problem.links[anchor].reading), 1.0)
+    reach = (coil.gain / level) ** (1.0 / 3.0)
+    point = load(coil.position)
+    for index in range(_DRAWS * attempt, _DRAWS * (attempt + 1)):
+        distance = reach * (0.55 + 0.45 * _in_cube(index)[2])
+        point = add_scaled(load(coil.position), distance, on_sphere(index))
+        if overshoot(problem, point) == 0.0:
+            break
+    return into_bounds(problem, point)
