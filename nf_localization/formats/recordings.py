@@ -1,7 +1,11 @@
 """Recordings, whether CSV or rosbag2."""
 
 from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
 
+from nf_localization.formats.bag_topics import BagTopics
 from nf_localization.formats.outputs import text_output
 from nf_localization.formats.plausibility import warn_of_implausible
 from nf_localization.formats.recording_csv import read_csv, write_csv
@@ -10,17 +14,30 @@ from nf_localization.model.errors import InputError
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
+RECORDING_FORMATS = ("csv", "mcap", "sqlite3")
+_BAG_SUFFIXES = {".mcap": "mcap", ".db3": "sqlite3"}
 
-def read_recording(path: FilePath, site: Site) -> Recording:
+
+def read_recording(path: FilePath, site: Site, topics: BagTopics | None = None) -> Recording:
     """All frames of a CSV file or a bag."""
-    return Recording.concatenate(stream_recording(path, site))
+    return Recording.concatenate(stream_recording(path, site, topics))
 
 
 def stream_recording(
-    path: FilePath, site: Site, progress: Callable[[float], None] = lambda fraction: None
+    path: FilePath,
+    site: Site,
+    topics: BagTopics | None = None,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> Iterator[Recording]:
     """The frames in chunks of bounded size. `progress` is told the fraction read so far."""
-    chunks = filter(len, read_csv(path, site, progress))
+    topics = topics or BagTopics()
+    Path(path).stat()  # a missing input gets the same message in every format
+    if Path(path).is_dir() or Path(path).suffix in _BAG_SUFFIXES:
+        chunks = _bag_module("bag_reader", path).read_bag(path, site, topics, progress)
+    elif topics != BagTopics():
+        raise InputError(f"{path}: only a bag has topics to choose from, and this is none")
+    else:
+        chunks = filter(len, read_csv(path, site, progress))
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{path}: there are no frames in this recording")
@@ -29,7 +46,34 @@ def stream_recording(
     yield from chunks
 
 
-def write_recording(chunks: Recording | Iterable[Recording], site: Site, path: FilePath) -> None:
-    """Write a recording or its chunks, whole or not at all."""
-    with text_output(path) as file:
-        write_csv([chunks] if isinstance(chunks, Recording) else chunks, site, file)
+def write_recording(
+    recording: Recording | Iterable[Recording],
+    site: Site,
+    path: FilePath,
+    file_format: str | None = None,
+) -> None:
+    """Write a recording or its chunks, whole or not at all.
+
+    A name that ends in .mcap or .db3 makes a bag of one file. Any other makes a CSV file or, with
+    the `file_format` "mcap" or "sqlite3", a bag's folder.
+    """
+    chunks = [recording] if isinstance(recording, Recording) else recording
+    implied = _BAG_SUFFIXES.get(Path(path).suffix)
+    chosen = file_format or implied or "csv"
+    if chosen not in RECORDING_FORMATS or chosen != (implied or chosen):
+        allowed = implied or " or ".join(RECORDING_FORMATS)
+        raise InputError(f"{path}: the format for this name must be {allowed}, not {chosen}")
+    if chosen == "csv":
+        with text_output(path) as file:
+            write_csv(chunks, site, file)
+    else:
+        _bag_module("bag_writer", path).write_bag(chunks, site, path, chosen, not implied)
+
+
+def _bag_module(name: str, path: FilePath) -> ModuleType:
+    try:
+        return import_module(f"nf_localization.formats.{name}")
+    except ImportError as error:
+        if not (error.name or "").startswith("rosbags"):
+            raise
+        raise InputError(f"{path}: bags need rosbags; run `pip install 'rosbags>=0.11'`") from None

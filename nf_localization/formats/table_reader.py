@@ -87,7 +87,7 @@ class TableReader:
         first = next((line for line in self._lines if _has_data(line)), "")
         # numpy.savetxt writes the header as it was typed, and the rows with its own delimiter.
         self.delimiter = next((d for d in self.delimiter + _DELIMITERS if d in first), ",")
-        lines = filter(_has_data, chain([first], self._lines))
+        lines: Iterator[str] = filter(_has_data, chain([first], self._lines))
         if self.delimiter == " ":
             lines = (line.strip().replace("\t", " ") for line in lines)
         try:

@@ -119,8 +119,9 @@ def _check_size(path: FilePath, text: str) -> None:
         depth -= isinstance(event, yaml.CollectionEndEvent)
         values += isinstance(event, yaml.NodeEvent)
         if depth > MAX_YAML_DEPTH or values > MAX_YAML_VALUES:
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
-                f"{path}, line {event.start_mark.line + 1}: YAML may have at most "
+                f"{path}, line {line}: YAML may have at most "
                 f"{MAX_YAML_DEPTH} levels of nesting and {MAX_YAML_VALUES:,} values"
             )
 

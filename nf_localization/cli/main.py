@@ -1,0 +1,50 @@
+"""The `nf-localization` command. It imports nothing heavy until a command is chosen."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from nf_localization.cli.failures import one_line_messages
+
+# Each is a function of that name in a module of that name.
+COMMANDS = {
+    "example": "Write an example site file.",
+    "simulate": "Simulate a recording in a site.",
+    "solve": "Find the coil's pose in each frame of a recording.",
+}
+
+_EXAMPLES = """\b
+Examples:
+  nf-localization example -o room.yaml
+  nf-localization simulate room.yaml -o walk.csv
+  nf-localization solve room.yaml walk.csv -o fixes.csv --plot fixes.png
+  nf-localization solve --help
+"""
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f"nf_localization.cli.{cmd_name}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with one_line_messages():
+            return super().invoke(ctx)
+
+
+@click.group(
+    cls=_LazyGroup,
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+def main() -> None:
+    """Magnetic near-field localization: a coil's pose from what the anchors read."""

@@ -1,0 +1,125 @@
+"""The picture of a run: the path, its error and each anchor's residuals."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nf_localization.cli.figures import MOST_LABELS, draw_site, literal, new_figure, save_figure
+from nf_localization.formats.text import FilePath
+from nf_localization.model.site import Site
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_FRAMES = 20_000
+_GOOD, _DOUBTFUL, _TRUE = "tab:blue", "tab:red", "black"
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
+
+
+class RunPlot:
+    """Collects a run chunk by chunk. Of a long one it keeps every second frame, or fourth, ..."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._seen, self._stride = 0, 1
+        self._chunks = [np.empty((0, 8 + len(site.ids)))]
+
+    def add(
+        self,
+        t: np.ndarray,
+        positions: np.ndarray,
+        true_positions: np.ndarray | None = None,
+        residuals: np.ndarray | None = None,
+        ok: np.ndarray | None = None,
+    ) -> None:
+        """Positions are (M, 3), residuals (M, N) in standard deviations; NaN is unknown."""
+        rows = np.full((len(t), 8 + len(self._site.ids)), np.nan)
+        rows[:, 0], rows[:, 1], rows[:, 2:5] = t, True if ok is None else ok, positions
+        rows[:, 5:8] = np.nan if true_positions is None else true_positions
+        rows[:, 8:] = np.nan if residuals is None else residuals
+        self._chunks.append(rows[-self._seen % self._stride :: self._stride].copy())
+        self._seen += len(t)
+        while self._seen > _MOST_FRAMES * self._stride:
+            self._chunks = [np.concatenate(self._chunks)[::2]]
+            self._stride *= 2
+
+    def save(self, path: FilePath) -> None:
+        rows = np.concatenate(self._chunks)
+        t, ok, (positions, truth, residuals) = (
+            rows[:, 0],
+            rows[:, 1] == 1,
+            np.hsplit(rows[:, 2:], [3, 6]),
+        )
+        errors = np.linalg.norm(positions - truth, axis=1)
+        has_errors, has_residuals = (errors > 0).any(), np.isfinite(residuals).any()
+        figure = new_figure(13, 7)
+        grid = figure.add_gridspec(1 + has_errors + has_residuals, 2)
+        panels = [figure.add_subplot(grid[row, 1]) for row in range(grid.nrows)]
+        _draw_path(figure.add_subplot(grid[:, 0]), self._site, positions, truth, ok)
+        times = t - t.min() if len(t) else t
+        _draw_heights(panels[0], times, positions, truth, ok)
+        if has_errors:
+            _draw_errors(panels[1], times, errors, ok)
+        if has_residuals:
+            _draw_residuals(panels[-1], self._site, residuals)
+        if self._stride > 1:
+            figure.suptitle(f"One frame in {self._stride}, of {self._seen}")
+        save_figure(figure, path)
+
+
+def _draw_estimates(axes: "Axes", x: np.ndarray, y: np.ndarray, ok: np.ndarray) -> None:
+    axes.plot(x[ok], y[ok], color=_GOOD, label="estimate", **_DOTS)
+    if np.isfinite(y[~ok]).any():
+        axes.plot(x[~ok], y[~ok], color=_DOUBTFUL, label="not ok", **_DOTS)
+
+
+def _draw_truth(axes: "Axes", x: np.ndarray, y: np.ndarray, truth: np.ndarray) -> None:
+    """A line if the poses form a path, and dots if they jump about."""
+    known = truth[np.isfinite(truth).all(axis=1)]
+    if len(known):
+        steps = np.linalg.norm(np.diff(known, axis=0), axis=1)
+        is_path = len(steps) and np.median(steps) < np.ptp(known, axis=0).max() / 20
+        style = {"linewidth": 0.6} if is_path else _DOTS | {"markersize": 1}
+        axes.plot(x, y, color=_TRUE, label="truth", **style)
+
+
+def _draw_path(
+    axes: "Axes", site: Site, positions: np.ndarray, truth: np.ndarray, ok: np.ndarray
+) -> None:
+    draw_site(axes, site)
+    _draw_estimates(axes, positions[:, 0], positions[:, 1], ok)
+    _draw_truth(axes, truth[:, 0], truth[:, 1], truth)
+    axes.set_title("Path from above", loc="left")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, frameon=False, columnspacing=0.8)
+
+
+def _draw_heights(
+    axes: "Axes", t: np.ndarray, positions: np.ndarray, truth: np.ndarray, ok: np.ndarray
+) -> None:
+    _draw_estimates(axes, t, positions[:, 2], ok)
+    _draw_truth(axes, t, truth[:, 2], truth)
+    axes.set(xlabel="time, s", ylabel="z, m")
+    axes.set_title("Height", loc="left")
+
+
+def _draw_errors(axes: "Axes", t: np.ndarray, errors: np.ndarray, ok: np.ndarray) -> None:
+    _draw_estimates(axes, t, 1000 * errors, ok)
+    axes.set(xlabel="time, s", ylabel="mm", yscale="log")
+    axes.set_title("Position error", loc="left")
+    axes.grid(alpha=0.3)
+
+
+def _draw_residuals(axes: "Axes", site: Site, residuals: np.ndarray) -> None:
+    """A faulty anchor is off by thousands of deviations, so the scale turns logarithmic."""
+    heard = np.flatnonzero(np.isfinite(residuals).any(axis=0))
+    spread = np.nanpercentile(residuals[:, heard], [2.5, 25, 50, 75, 97.5], axis=0)
+    axes.axhspan(-2, 2, color="0.92")
+    axes.vlines(heard, spread[0], spread[4], color=_GOOD, linewidth=1)
+    axes.vlines(heard, spread[1], spread[3], color=_GOOD, linewidth=4)
+    axes.plot(heard, spread[2], "_", color=_TRUE)
+    named = range(0, len(site.ids), -(-len(site.ids) // MOST_LABELS))
+    axes.set_xticks(named, [literal(site.ids[index]) for index in named], fontsize=8, rotation=45)
+    if np.abs(spread).max() > 10:
+        axes.set_yscale("symlog", linthresh=1)
+    axes.set(ylabel="standard deviations")
+    axes.set_title("Residuals of each anchor: median, 50% and 95% of frames", loc="left")

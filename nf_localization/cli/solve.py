@@ -1,0 +1,92 @@
+"""`nf-localization solve`"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+
+import click
+import numpy as np
+
+from nf_localization.cli import options
+from nf_localization.cli.figures import check_figure_name
+from nf_localization.cli.fix_summary import FixSummary
+from nf_localization.cli.progress import progress_bar
+from nf_localization.cli.run_plot import RunPlot
+from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
+from nf_localization.formats import BagTopics, load_site, stream_recording
+from nf_localization.formats.fixes import FIXES_HEADER, fix_lines
+from nf_localization.formats.outputs import check_outputs, text_output
+from nf_localization.formats.tum import TumWriter
+from nf_localization.model.recording import Recording
+
+_EXAMPLES = """\b
+Examples:
+  nf-localization solve room.yaml walk.csv -o fixes.csv
+  nf-localization solve room.yaml poses.csv -o fixes.csv --cold
+  nf-localization solve room.yaml drive --topic /robot1/amplitudes --tum coil.tum --plot run.png
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@options.site_argument
+@options.recording_argument
+@options.output_option("the fixes as CSV", default=None)
+@click.option("--cold", is_flag=True, help="Solve every frame on its own, with no history.")
+@options.tum_option
+@options.plot_option
+@options.settings_options(LocalizerSettings)
+@options.settings_options(BagTopics, "topics")
+def solve(
+    site_path: str,
+    recording_path: str,
+    output: str | None,
+    cold: bool,
+    tum: str | None,
+    plot: str | None,
+    settings: LocalizerSettings,
+    topics: BagTopics,
+) -> None:
+    """Find the coil's pose in each frame of RECORDING, a CSV file or a bag from SITE.
+
+    Reports how many fixes have each status and, where the recording has true poses, the error.
+    """
+    output = output or (None if tum or plot else "-")
+    check_outputs([output, tum, plot], [site_path, recording_path])
+    check_figure_name(plot)
+    site = load_site(site_path)
+    summary, picture = FixSummary(site), RunPlot(site)
+    with ExitStack() as stack:
+        progress = stack.enter_context(progress_bar("Solving", output or tum))
+        table = stack.enter_context(text_output(output)) if output else None
+        trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
+        chunks = stream_recording(recording_path, site, topics, progress)
+        for chunk, fixes in _solved(chunks, Localizer(site, settings), cold):
+            ok = fixes.status == "ok"
+            if table:
+                table.write("" if summary.frames else FIXES_HEADER)
+                table.writelines(fix_lines(chunk.t, fixes))
+            if trajectory:
+                trajectory.write_coil(chunk.t[ok], fixes.position[ok], fixes.axis[ok])
+            if plot:
+                picture.add(chunk.t, fixes.position, chunk.positions, fixes.residuals, ok)
+            summary.add(chunk, fixes)
+        if plot:
+            picture.save(plot)
+    click.echo("\n".join(summary.lines()), err=True)
+
+
+def _solved(
+    chunks: Iterable[Recording], localizer: Localizer, cold: bool
+) -> Iterator[tuple[Recording, Fixes]]:
+    """Unless cold, each frame starts from the one before, as long as time does not run back."""
+    previous, previous_time = None, -np.inf
+    for chunk in chunks:
+        if cold:
+            yield chunk, localizer.locate_many(chunk.amplitudes)
+            continue
+        restarts = np.flatnonzero(np.diff(chunk.t) < 0) + 1
+        for rows in np.split(np.arange(len(chunk)), restarts):
+            run = chunk[rows]
+            history = previous if run.t[0] >= previous_time else None
+            fixes = localizer.locate_many(run.amplitudes, sequential=True, previous=history)
+            previous, previous_time = fixes[len(fixes) - 1], run.t[-1]
+            yield run, fixes

@@ -1,0 +1,47 @@
+"""Which topics of a bag make up a recording."""
+
+from dataclasses import dataclass
+
+from nf_localization.model.errors import InputError
+from nf_localization.model.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class BagTopics(Settings):
+    """An empty name is chosen automatically."""
+
+    topic: str = setting("", "In a bag with several topics of amplitudes, the one to read.")
+    truth_topic: str = setting(
+        "", "A bag's true poses (PoseStamped). By default `truth` beside the amplitudes."
+    )
+    odom_topic: str = setting(
+        "", "A bag's odometry (Odometry). By default `odom` beside the amplitudes."
+    )
+
+
+def amplitudes_topic(present: list[str], wanted: str) -> str:
+    """The wanted one of a bag's topics of amplitudes, or the only one."""
+    if not present:
+        raise InputError("no topic has AnchorAmplitudes messages; record the topic `amplitudes`")
+    if wanted:
+        return _named(present, wanted)
+    if len(present) > 1:
+        raise InputError(f"amplitudes are on {', '.join(present)}; choose one with --topic")
+    return present[0]
+
+
+def side_topic(present: list[str], wanted: str, name: str, beside: str) -> str | None:
+    """The wanted topic, or that of this name in the namespace of another, if there is one."""
+    if wanted:
+        return _named(present, wanted)
+    namespace, slash, _ = beside.rpartition("/")
+    sibling = namespace + slash + name
+    return sibling if sibling in present else None
+
+
+def _named(present: list[str], wanted: str) -> str:
+    for topic in present:
+        if topic.strip("/") == wanted.strip("/"):
+            return topic
+    others = f"choose from {', '.join(present)}" if present else "the bag has none"
+    raise InputError(f"no topic {wanted} of the right type; {others}")

@@ -1,0 +1,53 @@
+"""Values that a bag holds at their own rate, brought to the times of the frames."""
+
+import numpy as np
+
+_CLOCK_RESET = 1.0  # s; a smaller step back is a message out of order
+_LONGEST_GAP = 10  # usual periods; nothing is made up across a longer silence
+
+
+class Series:
+    """Values (K, D), each with its stamp and the rising time at which the bag received it.
+
+    Where the clock was reset, stamps repeat, and the time of receipt tells the runs apart.
+    """
+
+    def __init__(self, received: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> None:
+        starts = np.flatnonzero(np.diff(stamps) < -_CLOCK_RESET) + 1
+        self._borders = (received[starts - 1] + received[starts]) / 2
+        self._runs = list(map(_Run, np.split(stamps, starts), np.split(values, starts)))
+        self._width = values.shape[1]
+
+    def around(
+        self, received: np.ndarray, stamps: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values (M, D) before and after each stamp, and its share (M, 1) of the way between.
+
+        The share is NaN before the first value, after the last, and in a gap.
+        """
+        before, after = np.empty((2, len(stamps), self._width))
+        shares = np.empty(len(stamps))
+        runs = np.searchsorted(self._borders, received)
+        for run in np.unique(runs):
+            rows = runs == run
+            before[rows], after[rows], shares[rows] = self._runs[run].around(stamps[rows])
+        return before, after, shares[:, None]
+
+
+class _Run:
+    def __init__(self, stamps: np.ndarray, values: np.ndarray) -> None:
+        self._stamps, self._rows = np.unique(stamps, return_index=True)
+        self._values = values
+        periods = np.diff(self._stamps)
+        self._longest_gap = _LONGEST_GAP * np.median(periods) if len(periods) else 0.0
+
+    def around(self, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        last = len(self._stamps) - 1
+        before = np.searchsorted(self._stamps, stamps, side="right") - 1
+        after = np.searchsorted(self._stamps, stamps, side="left")
+        inside = (before >= 0) & (after <= last)
+        before, after = before.clip(0, last), after.clip(0, last)
+        gaps = self._stamps[after] - self._stamps[before]
+        shares = (stamps - self._stamps[before]) / np.where(gaps > 0, gaps, np.inf)
+        shares[~inside | (gaps > self._longest_gap)] = np.nan
+        return self._values[self._rows[before]], self._values[self._rows[after]], shares

@@ -1,0 +1,35 @@
+"""The library and the command line, for pip. colcon builds from CMakeLists.txt and ignores this."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+BAGS = ["rosbags>=0.11"]
+
+setup(
+    name="nf_localization",
+    version=MANIFEST.findtext("version"),
+    description=" ".join(MANIFEST.findtext("description", "").split()),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=[
+        *find_packages(include=["nf_localization*"], exclude=["nf_localization.nodes*"]),
+        "nf_localization.config",
+    ],
+    package_dir={"nf_localization.config": "config"},
+    package_data={"nf_localization.config": ["reference_room.yaml"]},
+    install_requires=[
+        "click>=8.0",
+        "matplotlib>=3.5",
+        "numba>=0.59",
+        "numpy>=1.26",
+        "pyserial>=3.5",
+        "PyYAML>=5.4",
+        "rich>=11",
+        "scipy>=1.11",
+    ],
+    extras_require={"bags": BAGS, "test": [*BAGS, "evo", "hypothesis", "magpylib", "pytest"]},
+    entry_points={"console_scripts": ["nf-localization = nf_localization.cli.main:main"]},
+)
