@@ -16,7 +16,7 @@ _POSITION, _TILTS = [0, 1, 2], [3, 4]
 
 def fisher_information(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
     """The information matrices (..., 5, 5), or (..., 6, 6) with a free agent gain."""
-    jacobian = _whitened_jacobian(site, positions, axes)
+    jacobian = whitened_jacobian(site, positions, axes)
     return jacobian.swapaxes(-1, -2) @ jacobian
 
 
@@ -24,7 +24,7 @@ def position_error_bound(
     site: Site, positions: ArrayLike, axes: ArrayLike, *, axis_known: bool = False
 ) -> np.ndarray:
     """The PEB: the least RMS position error of any unbiased estimator, m."""
-    jacobian = _whitened_jacobian(site, positions, axes)
+    jacobian = whitened_jacobian(site, positions, axes)
     return _bound(jacobian, _POSITION, known=_TILTS if axis_known else [])
 
 
@@ -32,11 +32,12 @@ def orientation_error_bound(
     site: Site, positions: ArrayLike, axes: ArrayLike, *, position_known: bool = False
 ) -> np.ndarray:
     """The least RMS angle between the estimated and the true axis, rad."""
-    jacobian = _whitened_jacobian(site, positions, axes)
+    jacobian = whitened_jacobian(site, positions, axes)
     return _bound(jacobian, _TILTS, known=_POSITION if position_known else [])
 
 
-def _whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
+def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
+    """The readings' slopes (..., N, unknowns), in standard deviations."""
     points, directions = np.broadcast_arrays(np.asarray(positions), np.asarray(axes))
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     coupling = Coupling(site)

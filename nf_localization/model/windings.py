@@ -21,7 +21,7 @@ def rectangle(
     width_direction: np.ndarray | None = None,
 ) -> np.ndarray:
     """A rectangular loop. By default its width is level, and along x for a coil that lies flat."""
-    across, up = _plane_of(axis, width_direction)
+    across, up = plane_of(axis, width_direction)
     corners = np.array([[1, -1], [1, 1], [-1, 1], [-1, -1]]) * [width / 2, height / 2]
     return np.asarray(centre) + corners @ np.array([across, up])
 
@@ -32,10 +32,10 @@ def circle(centre: np.ndarray, axis: np.ndarray, diameter: float) -> np.ndarray:
     radius = diameter / 2 * np.sqrt(pitch / np.sin(pitch))
     angles = pitch * np.arange(CIRCLE_SEGMENTS)
     corners = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    return np.asarray(centre) + corners @ np.array(_plane_of(axis, None))
+    return np.asarray(centre) + corners @ np.array(plane_of(axis, None))
 
 
-def _plane_of(axis: np.ndarray, first: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def plane_of(axis: np.ndarray, first: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Two unit vectors that make a right-handed frame with the axis."""
     normal = np.asarray(axis) / np.linalg.norm(axis)
     if first is None:
