@@ -152,6 +152,7 @@ lock() {
 }
 
 enter_workspace() {
+  local package
   [[ $root != *[:\;]* ]] || fail "ROS cannot work in a path with ':' or ';'; move $root"
   choose_workspace
   mkdir -p "$workspace"
@@ -160,6 +161,7 @@ enter_workspace() {
   activate
   build
   set +eu
-  source "$workspace/install/local_setup.bash"
+  # One by one, since colcon's setup.bash fails in a path with spaces.
+  for package in "$workspace"/install/*/share/*/package.bash; do source "$package"; done
   exec 9>&-
 }

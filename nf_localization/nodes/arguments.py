@@ -48,8 +48,6 @@ def _respelled_rule(rule: str, declared: dict[str, Setting]) -> str:
 def _respelled_file(path: Path, declared: dict[str, Setting]) -> str:
     try:
         document = yaml.compose(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this parameter file: {error.strerror}") from error
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not YAML: {' '.join(str(error).split())}") from error
     if not isinstance(document, yaml.MappingNode):

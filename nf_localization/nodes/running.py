@@ -26,6 +26,10 @@ def run(node_class: type[SiteNode]) -> NoReturn:
         spin(node_class())
     except InputError as error:
         sys.exit(f"{node_class.NAME}: {error}")
+    except OSError as error:
+        if error.filename is None:
+            raise
+        sys.exit(f"{node_class.NAME}: {error.filename}: {error.strerror}")
     sys.exit(0)
 
 
@@ -38,18 +42,16 @@ def start_ros(arguments: list[str]) -> None:
         raise InputError(f"ROS cannot read the arguments: {cause}") from error
 
 
-def spin(*nodes: Node, stop: threading.Event | None = None) -> None:
-    """Run the nodes until a signal comes or a callback sets `stop`. Then shut ROS down."""
-    stop = stop or threading.Event()
+def spin(node: Node) -> None:
+    """Run the node until a signal comes. Then destroy it and shut ROS down."""
+    stop = threading.Event()
     executor = SingleThreadedExecutor()
-    for node in nodes:
-        executor.add_node(node)
+    executor.add_node(node)
     call_on_signal(lambda: executor.create_task(stop.set))
     try:
         while not stop.is_set():
             executor.spin_once()
     finally:
         ignore_signals()
-        for node in nodes:
-            node.destroy_node()
+        node.destroy_node()
         rclpy.shutdown()

@@ -1,0 +1,112 @@
+"""With the programs of a full ROS installation, each test where its program is installed."""
+
+import math
+
+import numpy as np
+import pytest
+import yaml
+from ament_index_python.packages import get_packages_with_prefixes
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.time import Time
+from sites import REFERENCE_ROOM
+
+from nf_localization.msg import Fix
+from nf_localization.nodes.conversions import seconds_of, vector_of, yaw_of
+from nf_localization.nodes.harness import Session, executable
+
+
+def needs(package):
+    installed = package in get_packages_with_prefixes()
+    return pytest.mark.skipif(not installed, reason=f"the ROS package {package} is not installed")
+
+
+@pytest.fixture
+def ros():
+    with Session() as session:
+        yield session
+
+
+def launch(ros, *arguments):
+    command = "ros2", "launch", "nf_localization", "sim.launch.py", *arguments
+    return ros.run(*command, DISPLAY="", WAYLAND_DISPLAY="")
+
+
+@needs("ros2launch")
+def test_launch_puts_every_node_in_the_namespace_and_on_simulated_time(ros):
+    fixes = ros.listen(Fix, "robot1/fix")
+    process = launch(ros, "namespace:=robot1", "use_sim_time:=true")
+    ros.wait_until(lambda: len(fixes) > 50)
+    assert process.stop() == 0
+    assert fixes[-1].child_frame_id == "robot1/nf_coil"
+    assert seconds_of(fixes[-1].header.stamp) < 1000
+    assert abs(fixes[-1].latency) < 1
+    assert "running without" in process.output
+    assert process.output.count("finished cleanly") == 2
+
+
+@needs("ros2launch")
+def test_launch_ends_when_a_node_refuses_its_input(ros):
+    process = launch(ros, "site:=absent.yaml")
+    process.wait()
+    assert "absent.yaml" in process.output
+    assert "Traceback" not in process.output
+
+
+@needs("ros2launch")
+@needs("tf2_ros_py")
+def test_tf2_looks_up_the_coil_from_an_anchor(ros):
+    import tf2_ros
+
+    buffer = tf2_ros.Buffer()
+    ros.callback(tf2_ros.TransformListener(buffer, ros.node).unregister)
+    poses = ros.listen(PoseWithCovarianceStamped, "pose")
+    launch(ros, "rviz:=false")
+    ros.wait_until(lambda: len(poses) > 20 and buffer.can_transform("nf_anchor_a2", "map", Time()))
+    pose = poses[-1]
+    time = Time.from_msg(pose.header.stamp)
+    ros.wait_until(lambda: buffer.can_transform("map", "nf_coil", time), timeout=20)
+    position = vector_of(pose.pose.pose.position)
+    in_map = buffer.lookup_transform("map", "nf_coil", time).transform
+    assert vector_of(in_map.translation) == pytest.approx(position)
+    from_anchor = buffer.lookup_transform("nf_anchor_a2", "nf_coil", time).transform
+    assert from_anchor.translation.z == pytest.approx(position[1])  # a2 faces y, from y = 0
+
+
+def fused(*names):
+    """One of robot_localization's lists of 15 switches."""
+    state = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az"
+    return [name in names for name in state.split()]
+
+
+@needs("robot_localization")
+def test_the_ekf_finds_an_unknown_heading_from_base_pose(ros):
+    parameters = {
+        "two_d_mode": True,
+        "world_frame": "map",
+        "odom0": "odom",
+        "odom0_config": fused("vx", "vy", "vyaw"),
+        "pose0": "base_pose",
+        "pose0_config": fused("x", "y", "yaw"),
+        "initial_estimate_covariance": np.diag([100.0] * 15).ravel().tolist(),
+    }
+    config = ros.folder / "ekf.yaml"
+    config.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    estimates, truths = (
+        ros.listen(Odometry, "odometry/filtered"),
+        ros.listen(PoseStamped, "base_truth"),
+    )
+    bases = ros.listen(PoseWithCovarianceStamped, "base_pose")
+    ros.run(
+        executable("ekf_node", "robot_localization"), "--ros-args", "--params-file", str(config)
+    )
+    for node in ("localizer", "simulator"):
+        ros.start(node, site=REFERENCE_ROOM, path="wheeled", coil_offset=[0.2, 0, 0.5])
+    ros.wait_until(lambda: len(bases) > 300)
+    estimate, time = estimates[-5].pose.pose, seconds_of(estimates[-5].header.stamp)
+    truth = min(truths, key=lambda truth: abs(seconds_of(truth.header.stamp) - time)).pose
+    assert math.dist(vector_of(estimate.position), vector_of(truth.position)) < 0.05
+    assert (
+        abs(math.remainder(yaw_of(estimate.orientation) - yaw_of(truth.orientation), math.tau))
+        < 0.1
+    )
