@@ -14,6 +14,7 @@ from nf_localization.formats.outputs import is_stream
 def progress_bar(description: str, output: str | None = None) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the fraction done. The bar is wiped at the end.
 
+    Until then it pulses, as it does while the first run compiles the estimator.
     There is none while the command's `output` is running through the terminal too.
     """
     shares_terminal = output is not None and is_stream(output) and sys.stdout.isatty()
@@ -22,5 +23,10 @@ def progress_bar(description: str, output: str | None = None) -> Iterator[Callab
         return
     console = Console(stderr=True, soft_wrap=True)
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=1)
-        yield lambda fraction: bar.update(task, completed=fraction)
+        task = bar.add_task(description, start=False, total=1)
+
+        def advance(fraction: float) -> None:
+            bar.start_task(task)
+            bar.update(task, completed=fraction)
+
+        yield advance

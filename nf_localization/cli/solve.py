@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 
 import click
 import numpy as np
@@ -59,7 +60,8 @@ def solve(
         table = stack.enter_context(text_output(output)) if output else None
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
         chunks = stream_recording(recording_path, site, topics, progress)
-        for chunk, fixes in _solved(chunks, Localizer(site, settings), cold):
+        first = next(chunks)  # a faulty file is named before the wait for the compiler
+        for chunk, fixes in _solved(chain([first], chunks), Localizer(site, settings), cold):
             ok = fixes.status == "ok"
             if table:
                 table.write("" if summary.frames else FIXES_HEADER)

@@ -103,5 +103,6 @@ class Columns:
 
 
 def _loose(name: str) -> str:
-    """Without case, a comment sign, or the zeros that a spreadsheet strips from 007."""
-    return re.sub(r"^0+(?=\d+$)", "", name.lstrip("#'% ").casefold())
+    """Without case, spaces, a comment sign, or the zeros that a spreadsheet strips from 007."""
+    words = name.lstrip("#'% ").casefold().split()
+    return re.sub(r"^0+(?=\d+$)", "", "_".join(words))

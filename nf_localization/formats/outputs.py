@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import filterfalse
 from pathlib import Path
 from typing import TextIO
 
@@ -18,9 +19,10 @@ _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
     """Refuse, before any work, outputs that cannot be written or would replace what is needed."""
     taken = [(Path(path), f"the input {path}") for path in inputs if path is not None]
-    for output in outputs:
-        if output is None or is_stream(output):
-            continue
+    given = [output for output in outputs if output is not None]
+    if sum(os.fspath(output) in _STANDARD_OUTPUT for output in given) > 1:
+        raise InputError("only one output can go to standard output; name a file for the others")
+    for output in filterfalse(is_stream, given):
         target = _resolved(output)
         for other, role in taken:
             if _overwrites(target, _resolved(other)):

@@ -14,7 +14,7 @@ class Series:
 
     def __init__(self, received: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> None:
         starts = np.flatnonzero(np.diff(stamps) < -_CLOCK_RESET) + 1
-        self._borders = (received[starts - 1] + received[starts]) / 2
+        self._received, self._stamps, self._starts = received, stamps, starts
         self._runs = list(map(_Run, np.split(stamps, starts), np.split(values, starts)))
         self._width = values.shape[1]
 
@@ -27,11 +27,18 @@ class Series:
         """
         before, after = np.empty((2, len(stamps), self._width))
         shares = np.empty(len(stamps))
-        runs = np.searchsorted(self._borders, received)
+        runs = self._runs_of(received, stamps)
         for run in np.unique(runs):
             rows = runs == run
             before[rows], after[rows], shares[rows] = self._runs[run].around(stamps[rows])
         return before, after, shares[:, None]
+
+    def _runs_of(self, received: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+        """Of the two values received around each moment, the one with the nearer stamp decides."""
+        around = np.searchsorted(self._received, received) - np.array([[1], [0]])
+        around = around.clip(0, len(self._stamps) - 1)
+        nearer = np.abs(self._stamps[around] - stamps).argmin(axis=0)
+        return np.searchsorted(self._starts, nearer.choose(around), side="right")
 
 
 class _Run:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nf_localization.formats.limits import MAX_ANCHORS, MAX_WIRE_VERTICES
-from nf_localization.formats.text import FilePath
+from nf_localization.formats.text import FilePath, is_legacy
 from nf_localization.formats.yaml_values import Value, read_yaml
 from nf_localization.model import windings
 from nf_localization.model.errors import InputError, InputWarning
@@ -39,6 +39,7 @@ def load_site(path: FilePath) -> Site:
         culprit = entries.get(str(error).split()[0], entries["anchors"])
         raise culprit.error(str(error)) from None
     _warn_of_mixed_units(site, path)
+    _warn_of_guessed_names(site, path)
     return site
 
 
@@ -139,6 +140,17 @@ def _warn_of_mixed_units(site: Site, path: FilePath) -> None:
         warnings.warn(
             f"{path}: the anchors span {span:.3g} m and the bounds {site.size:.3g} m; "
             f"if the {larger} are in millimetres, give them in metres",
+            InputWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_guessed_names(site: Site, path: FilePath) -> None:
+    names = [name for name in (*site.ids, site.frame_id) if not name.isascii()]
+    if names and is_legacy(path):
+        warnings.warn(
+            f"{path}: the file is not Unicode, so {names[0]!r:.40} was read as Windows-1252; "
+            "if that is wrong, save the file as UTF-8",
             InputWarning,
             stacklevel=3,
         )

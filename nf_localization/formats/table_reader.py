@@ -1,6 +1,7 @@
 """The rows of a delimited text file, however it was saved."""
 
 import csv
+import re
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,7 +14,8 @@ from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError, InputWarning
 
 _DELIMITERS = ",;\t| "
-_COMMENT = "#"
+# A comment or a code fence, but not a spreadsheet's #N/A, #DIV/0! or ##### in the first cell.
+_REMARK = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 
 Row = list[str]
 
@@ -85,8 +87,7 @@ class TableReader:
     def _cells(self) -> Iterator[Row]:
         """Skips empty rows, comments, and the header where logs were joined."""
         first = next((line for line in self._lines if _has_data(line)), "")
-        # numpy.savetxt writes the header as it was typed, and the rows with its own delimiter.
-        self.delimiter = next((d for d in self.delimiter + _DELIMITERS if d in first), ",")
+        self.delimiter = _delimiter_of_rows(first, self.delimiter)
         lines: Iterator[str] = filter(_has_data, chain([first], self._lines))
         if self.delimiter == " ":
             lines = (line.strip().replace("\t", " ") for line in lines)
@@ -129,7 +130,7 @@ class TableReader:
 
 
 def _names(line: str, delimiter: str) -> Row:
-    text = line.lstrip("\ufeff").removeprefix(_COMMENT + " ").rstrip("\n")
+    text = line.lstrip("\ufeff").removeprefix("# ").rstrip("\n")
     text = " ".join(text.split()) if delimiter == " " else text
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
@@ -138,6 +139,13 @@ def _names(line: str, delimiter: str) -> Row:
     return [cell.strip() for cell in cells]
 
 
+def _delimiter_of_rows(row: str, of_header: str) -> str:
+    """numpy.savetxt writes the header as it was typed, and the rows with its own delimiter."""
+    if of_header == " " and (padded := re.search(r"([,;]) ", row)):
+        return padded[1]
+    return next((delimiter for delimiter in of_header + _DELIMITERS if delimiter in row), of_header)
+
+
 def _has_data(line: str) -> bool:
     start = line.lstrip(_DELIMITERS + '"\n\N{NO-BREAK SPACE}')
-    return bool(start) and (not line.lstrip().startswith(_COMMENT) or line.startswith("#N/A"))
+    return bool(start) and not _REMARK.match(line)

@@ -6,6 +6,7 @@ import io
 import os
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TextIO
 
 FilePath = str | os.PathLike[str]
@@ -27,6 +28,13 @@ def open_text(path: FilePath) -> TextIO:
     encoding = _encoding(binary.peek(256)[:256])
     errors = _LEGACY if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(binary, encoding=encoding, errors=errors)
+
+
+def is_legacy(path: FilePath) -> bool:
+    """Whether `open_text` has to guess the code page of this small file."""
+    content = Path(path).read_bytes() if os.path.isfile(path) else b""
+    is_utf8 = content.decode("utf-8", "ignore").encode() == content
+    return not is_utf8 and _encoding(content[:256]) == "utf-8-sig"
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """YAML read as text with line numbers. The reader, not YAML's guess, decides what is a number."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -99,6 +100,7 @@ def read_yaml(path: FilePath, name: str) -> Value:
     if len(text) > MAX_YAML_CHARACTERS:
         raise InputError(f"{path}: {name} may have at most {MAX_YAML_CHARACTERS:,} characters")
     text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a").expandtabs(4)
+    text = re.sub(r"(?m)^```\w*$", "", text)  # the fence of a file copied from Markdown
     try:
         _check_size(path, text)
         root = yaml.compose(text, _LOADER)
@@ -131,4 +133,5 @@ def _syntax_problem(error: yaml.MarkedYAMLError) -> str:
     context = ""
     if error.context and error.context_mark:
         context = f" ({error.context} from line {error.context_mark.line + 1})"
-    return f"line {line}: not valid YAML: {error.problem}{context}; check brackets and indentation"
+    cure = "check the brackets, and indent evenly with spaces"
+    return f"line {line}: not valid YAML: {error.problem}{context}; {cure}"
