@@ -66,7 +66,7 @@ def test_a_bag_gives_the_fixes_of_the_same_csv():
 def test_evo_reads_the_ok_poses():
     files = pytest.importorskip("evo.tools.file_interface")
     frames = WALK.amplitudes.copy()
-    frames[5], frames[6] = 0, frames[6, ::-1]
+    frames[5], frames[6] = 0, frames[6] * np.arange(1, 13)
     write_recording(replace(WALK, amplitudes=frames), ROOM, "walk.csv")
     run(*SOLVE, "-o", "fixes.csv", "--tum", "coil.tum")
     table, trajectory = read_table("fixes.csv"), files.read_tum_trajectory_file("coil.tum")
