@@ -10,6 +10,7 @@ from nf_localization.cli.failures import one_line_messages
 # Each is a function of that name in a module of that name.
 COMMANDS = {
     "example": "Write an example site file.",
+    "plan": "Predict the accuracy in a room, and place the anchors.",
     "simulate": "Simulate a recording in a site.",
     "solve": "Find the coil's pose in each frame of a recording.",
 }

@@ -1,0 +1,69 @@
+"""What accuracy a site will give: its bounds, and the localizer's errors on simulated frames."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.estimation import Localizer
+from nf_localization.formats.limits import frames_at_once
+from nf_localization.model import Site, orientation_error_bound, position_error_bound
+from nf_localization.model.worst_poses import Poses
+from nf_localization.simulation import random_poses, simulate_readings
+
+_MOST_POSES, _FEWEST_POSES = 20_000, 2_000
+_WORK = 500_000  # poses times dipoles
+_VERTICES_A_DIPOLE = 6  # cost about the same time
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One entry a pose. An error is infinite where there was no fix."""
+
+    site: Site
+    poses: Poses
+    position_bounds: np.ndarray
+    axis_bounds: np.ndarray
+    errors: np.ndarray
+    statuses: np.ndarray
+
+
+def forecast(
+    site: Site,
+    settings: PlanSettings,
+    progress: Callable[[float], None] = lambda fraction: None,
+    sample: int = 0,
+) -> Forecast:
+    """The same `sample` has the same poses on all sites with the same bounds and coils."""
+    rng = np.random.default_rng([settings.seed, sample])
+    positions, axes = draw_poses(site, settings, pose_count(site, settings), rng)
+    localizer, step, parts = Localizer(site), frames_at_once(site), []
+    for start in range(0, len(positions), step):
+        progress(start / len(positions))
+        pose = site, positions[start:][:step], axes[start:][:step]
+        fixes = localizer.locate_many(simulate_readings(*pose, rng))
+        errors = np.linalg.norm(fixes.position - pose[1], axis=1)
+        errors[np.isnan(errors)] = np.inf
+        bounds = position_error_bound(*pose), orientation_error_bound(*pose)
+        parts.append((*bounds, errors, fixes.status))
+    return Forecast(site, (positions, axes), *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def draw_poses(site: Site, settings: PlanSettings, count: int, rng: np.random.Generator) -> Poses:
+    positions, axes = random_poses(site, count, rng)
+    if any(settings.coil_axis):
+        axes[:] = np.divide(settings.coil_axis, math.hypot(*settings.coil_axis))
+    return positions, axes
+
+
+def pose_count(site: Site, settings: PlanSettings) -> int:
+    vertices = sum(len(anchor.wire) for anchor in site.anchors if anchor.wire is not None)
+    affordable = round(_WORK / (len(site.anchors) + vertices / _VERTICES_A_DIPOLE), -3)
+    return settings.poses or int(np.clip(affordable, _FEWEST_POSES, _MOST_POSES))
+
+
+def percentile(values: np.ndarray, rank: float) -> np.ndarray:
+    """Along the last axis. It does not interpolate, so infinite values do no harm."""
+    return np.percentile(values, rank, axis=-1, method="nearest")

@@ -1,0 +1,93 @@
+"""What `plan` says about a site."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from nf_localization.cli.forecast import Forecast, percentile
+from nf_localization.cli.tables import share_text, table_text
+from nf_localization.cli.units import length_text
+from nf_localization.model import InputWarning
+from nf_localization.model.mirrors import mirrored_shares
+from nf_localization.model.worst_poses import PERCENTILE
+
+_RANKS = (50, 90, 95, 99)
+_MIRROR_POSES = 500
+_FLAT, _NOTABLE, _MANY = 0.5, 0.02, 0.05  # shares of the poses
+
+
+def report_text(forecasts: dict[str, Forecast]) -> str:
+    """One forecast, or the one before and the one after optimising."""
+    first, last = next(iter(forecasts.values())), next(reversed(forecasts.values()))
+    tables = [_table(name, each) for name, each in forecasts.items()]
+    return "\n\n".join([_heading(first), *tables, *([] if first is last else [_gain(first, last)])])
+
+
+def warn_of_ambiguity(forecast: Forecast) -> None:
+    """The bound is local: it says nothing of another pose that gives the same readings."""
+    site = forecast.site
+    sample = (values[:_MIRROR_POSES] for values in (*forecast.poses, forecast.position_bounds))
+    inside, outside = mirrored_shares(site, *sample)
+    doubtful = np.mean(forecast.statuses != "ok")
+    if inside > _NOTABLE:
+        _warn(
+            f"the anchors lie in one plane, and {inside:.0%} of poses read like their mirror "
+            "image, which the bound does not show; keep the bounds to one side of the plane, "
+            "or move anchors out of it"
+        )
+    elif outside > _FLAT:
+        _warn(
+            "the anchors lie in one plane, so only the bounds rule out each pose's mirror image; "
+            "a coil behind the plane will be reported in front of it"
+        )
+    if doubtful > _MANY and inside <= _NOTABLE:
+        _warn(
+            f"{doubtful:.0%} of the simulated fixes are not ok, which the bound does not show; "
+            "add anchors, spread them over more surfaces, or raise the gain"
+        )
+
+
+def _heading(forecast: Forecast) -> str:
+    site = forecast.site
+    size = " x ".join(f"{side:.3g}" for side in np.ptp(site.bounds, axis=0))
+    snr = 20 * np.log10(np.median(site.stacked("gain") / site.stacked("noise_std")))
+    return (
+        f"{len(site.anchors)} anchors, bounds of {size} m, SNR {snr:.1f} dB at 1 m, "
+        f"model error {site.model_error:g}; {len(forecast.errors)} random poses, simulated"
+    )
+
+
+def _table(name: str, forecast: Forecast) -> str:
+    def row(label: str, values: np.ndarray, text_of: Callable[[float], str]) -> list[str]:
+        figures = [float(percentile(values, rank)) for rank in _RANKS]
+        return [label, *(text_of(value) if value < np.inf else "unbounded" for value in figures)]
+
+    table = table_text(
+        [name, "median", *(f"{rank}%" for rank in _RANKS[1:])],
+        row("Position error bound", forecast.position_bounds, length_text),
+        row("Axis error bound", np.degrees(forecast.axis_bounds), "{:.3g} deg".format),
+        row("Localizer's error", forecast.errors, length_text),
+    )
+    shares = (
+        f"{share_text(forecast.statuses == status, 2)} {status}"
+        for status in ("ok", "ambiguous", "poor_fit", "no_fix")
+        if status in forecast.statuses or status == "ok"
+    )
+    return f"{table}\n\nFixes: {', '.join(shares)}"
+
+
+def _gain(before: Forecast, after: Forecast) -> str:
+    def change(old: np.ndarray, new: np.ndarray) -> str:
+        start, end = percentile(old, PERCENTILE), percentile(new, PERCENTILE)
+        return f"{end / start - 1:+.0%}" if start < np.inf else "now finite"
+
+    bound = change(before.position_bounds, after.position_bounds)
+    return (
+        f"The {PERCENTILE}th percentile, on poses that the search did not use: "
+        f"bound {bound}, localizer's error {change(before.errors, after.errors)}"
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

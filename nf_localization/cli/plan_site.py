@@ -1,0 +1,61 @@
+"""The site that a plan starts from: a file, or an empty room with anchors laid out in it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.formats import load_site
+from nf_localization.formats.example import example_site_path
+from nf_localization.model import InputError, Site
+from nf_localization.model.layouts import copies, regular_layout
+from nf_localization.model.surfaces import Room
+
+_SIDES = (1e-4, 1e4)  # m
+
+
+def starting_site(
+    site_path: str | None,
+    sides: tuple[float, float, float] | None,
+    surfaces: Collection[str],
+    settings: PlanSettings,
+) -> tuple[Site, Room]:
+    if (site_path is None) == (sides is None):
+        raise InputError("give either a SITE file or the size of a room, as in --room 8 6 3")
+    site = load_site(site_path or example_site_path())
+    if sides is None:
+        room = Room.around(site, surfaces, settings.margin)
+    else:
+        room = Room(_box(sides), surfaces, settings.margin)
+        site = replace(site, bounds=room.box)
+    if sides or settings.anchors:
+        site = _laid_out(site, settings.anchors or len(site.anchors), room)
+    anchors = tuple(
+        replace(
+            anchor,
+            gain=settings.gain or anchor.gain,
+            noise_std=settings.noise_std or anchor.noise_std,
+        )
+        for anchor in site.anchors
+    )
+    return replace(site, anchors=anchors), room
+
+
+def _box(sides: tuple[float, float, float]) -> np.ndarray:
+    if not all(_SIDES[0] <= side <= _SIDES[1] for side in sides):
+        given = " ".join(f"{side:g}" for side in sides)
+        raise InputError(
+            f"--room must be three lengths from {_SIDES[0]:g} to {_SIDES[1]:g} m, not {given}"
+        )
+    return np.array([(0, 0, 0), sides])
+
+
+def _laid_out(site: Site, count: int, room: Room) -> Site:
+    site = replace(site, anchors=regular_layout(copies(site.anchors[0], count), room))
+    if room.is_crowded(site.anchors):
+        raise InputError(
+            f"{count} anchors, laid out evenly, overlap or are nearer than {room.margin:.3g} m; "
+            "take fewer, more surfaces, or a smaller --margin"
+        )
+    return site
