@@ -62,14 +62,15 @@ class Subject:
         return latencies
 
     def highest_rate(self, messages: list[AnchorAmplitudes]) -> float:
-        """The last step of RATES before one that loses 1% or more."""
-        highest = 0.0
+        """Goes up through RATES until two of them have lost 1% or more."""
+        highest, failures = 0.0, 0
         for rate in RATES:
             reached, lost = self.play(messages[: 2 * rate], rate)
             click.echo(f"{self.name} at {reached:.0f} Hz: {lost:.2%} lost", err=True)
-            if lost >= 0.01:
+            if lost < 0.01:
+                highest = max(highest, reached)
+            elif (failures := failures + 1) == 2:
                 break
-            highest = max(highest, reached)
         return highest
 
 

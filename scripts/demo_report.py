@@ -81,12 +81,12 @@ def _draw_room(axes: Any, site: Site, samples: list[Sample], good: list[Sample])
     axes.fill([left, right, right, left], [near, near, far, far], color="0.95")
     axes.plot(*site.stacked("position").T[:2], "s", color="C1", label="anchors")
     for anchor in site.anchors:
-        outside = anchor.position - 0.03 * site.size * anchor.axis
+        outside = anchor.position - 0.04 * site.size * anchor.axis
         axes.text(*outside[:2], anchor.id, ha="center", va="center", size="small")
     axes.plot(*np.reshape([s.position for s in good], (-1, 3)).T[:2], ".", label="poses")
     axes.plot(*np.transpose([s.truth for s in samples])[:2], "k", linewidth=0.8, label="true path")
     axes.set(title="The room from above", xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    axes.margins(0.08)
+    axes.margins(0.1)
     axes.legend(ncol=3, loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False)
 
 
