@@ -6,7 +6,7 @@ string OK="ok"
 string AMBIGUOUS="ambiguous"
 # No pose explains the readings.
 string POOR_FIT="poor_fit"
-# There is no pose at all. The pose, chi2, agent_gain and residuals are NaN.
+# No pose at all: the pose, chi2, agent_gain and residuals are NaN, and excluded is empty.
 string NO_FIX="no_fix"
 
 # The time of measurement, and the site's frame.

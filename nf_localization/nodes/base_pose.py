@@ -84,9 +84,10 @@ class BasePosePublisher:
         position, yaw = complex(pose.position.x, pose.position.y), yaw_of(pose.orientation)
         if not (cmath.isfinite(position) and math.isfinite(yaw)):
             return
-        if self._odometry and time <= self._odometry[-1][0]:
+        if self._odometry and time < self._odometry[-1][0] - _ODOMETRY_REACH:
             self._odometry.clear()
-        self._odometry.append((time, position, yaw))
+        if not self._odometry or time > self._odometry[-1][0]:
+            self._odometry.append((time, position, yaw))
 
     def _estimate_heading(
         self, time: float, coil: complex, variance: float

@@ -92,7 +92,7 @@ class LocalizerNode(SiteNode):
         fix = self._previous = self._localizer.locate(frame, self._previous)
         solve_time = time.perf_counter() - start
         if fix.status == "no_fix":
-            self._refuse(stamp, _why_no_fix(frame))
+            self._refuse(stamp, _why_no_fix(frame, self.site.unknowns))
         else:
             self._publish(stamp, fix, solve_time)
 
@@ -135,12 +135,12 @@ class LocalizerNode(SiteNode):
         return TransformPublisher(self, self.site.frame_id, coil_frame)
 
 
-def _why_no_fix(frame: np.ndarray) -> str:
+def _why_no_fix(frame: np.ndarray, unknowns: int) -> str:
     readings = frame[~np.isnan(frame)]
     if len(readings) and not readings.any():
         return "all zeros: is the receiver connected?"
-    if len(readings) < len(frame):
-        return f"too few readings: {len(readings)} of {len(frame)} anchors, or too little signal"
+    if len(readings) <= unknowns:
+        return f"too few readings: {len(readings)} of {len(frame)} anchors"
     return "no signal: is the agent's coil driven?"
 
 

@@ -108,11 +108,10 @@ class SimulatorNode(SiteNode):
 
     def _due(self, now: int) -> float:
         """The next frame's stamp, ns. After a jump of the clock, the stream carries on from now."""
-        if now == 0:
+        if now == 0 and time.monotonic_ns() - self._started > 3 * NANOSECONDS:
             advice = "waiting for /clock; set publish_clock if nothing else publishes it"
-            self.get_logger().warning(advice, throttle_duration_sec=5, skip_first=True)
-            return math.inf
-        if math.isinf(self._row[0]):
+            self.get_logger().warning(advice, once=True)
+        if now == 0 or math.isinf(self._row[0]):
             return math.inf
         offset = round(self._row[0] * NANOSECONDS)
         if self._origin is None:

@@ -206,6 +206,12 @@ def test_lost_tracking_gives_no_pose_and_silence_is_an_error(robot):
     assert status.level == DiagnosticStatus.ERROR
 
 
+def test_extreme_numbers_give_no_pose_and_spoil_no_later_one(robot):
+    for frame in (1e300 * FRAME, 1e-300 * FRAME, np.full(12, np.finfo(float).max), FRAME * np.nan):
+        assert not robot.gave_pose(robot.locate(frame))
+        assert np.isfinite(quaternion_of(robot.poses[-1].pose.pose.orientation)).all()
+
+
 def test_the_coil_turns_no_more_than_its_axis(robot):
     fixes = [robot.locate(frame) for frame in WALK.amplitudes[::4]]
     quats = np.array([quaternion_of(f.pose.pose.orientation) for f in fixes if f.status == Fix.OK])
