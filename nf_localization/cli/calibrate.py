@@ -1,0 +1,62 @@
+"""`nf-localization calibrate`"""
+
+import click
+
+from nf_localization.cli import options
+from nf_localization.cli.calibration_plot import save_calibration_plot
+from nf_localization.cli.calibration_report import report_lines
+from nf_localization.cli.figures import check_figure_name
+from nf_localization.cli.progress import progress_bar
+from nf_localization.estimation import calibration
+from nf_localization.formats import BagTopics, load_site, save_site, stream_recording
+from nf_localization.formats.outputs import check_outputs
+from nf_localization.model import InputError
+
+_READING = 0.2  # of the progress bar
+
+_EXAMPLES = """\b
+Examples:
+  nf-localization calibrate survey.yaml walk.csv -o room.yaml --plot calibration.png
+  nf-localization calibrate board.yaml grid.csv -o calibrated.yaml --fit gain
+  nf-localization calibrate survey.yaml walk.mcap -o room.yaml --position-sigma 0.05
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@options.site_argument
+@options.recording_argument
+@options.output_option("the calibrated site")
+@options.plot_option
+@options.settings_options(calibration.CalibrationSettings)
+@options.settings_options(BagTopics, "topics")
+def calibrate(
+    site_path: str,
+    recording_path: str,
+    output: str,
+    plot: str | None,
+    settings: calibration.CalibrationSettings,
+    topics: BagTopics,
+) -> None:
+    """Fit the anchors of the surveyed SITE to RECORDING, a CSV file or a bag.
+
+    True poses are used as far as the recording has them. Without any, carry the coil through the
+    whole site and turn it every way. Also estimates noise_std, model_error and I/Q phases, and
+    finds swapped cables, reversed polarity and dead anchors.
+    """
+    check_outputs([output, plot], [site_path, recording_path])
+    check_figure_name(plot)
+    site = load_site(site_path)
+    with progress_bar("Calibrating", output) as progress:
+        chunks = stream_recording(recording_path, site, topics, lambda f: progress(_READING * f))
+        try:
+            result = calibration.calibrate(
+                site, chunks, settings, lambda f: progress(_READING + (1 - _READING) * f)
+            )
+        except InputError as error:
+            if recording_path in str(error):  # the reader's own
+                raise
+            raise InputError(f"{recording_path}: {error}") from None
+    save_site(result.site, output)
+    click.echo("\n".join(report_lines(result, site)), err=True)
+    if plot:
+        save_calibration_plot(result, plot)

@@ -1,0 +1,79 @@
+"""The picture of a calibration: where the coil was, and the residuals before and after."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nf_localization.cli.figures import MOST_LABELS, draw_site, literal, new_figure, save_figure
+from nf_localization.estimation.calibration import Calibration
+from nf_localization.formats.text import FilePath
+from nf_localization.model import Coupling
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BEFORE, _AFTER, _LEFT_OUT = "tab:orange", "tab:blue", "tab:red"
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "rasterized": True}
+_MOST_READINGS = 6000
+
+
+def save_calibration_plot(result: Calibration, path: FilePath) -> None:
+    figure = new_figure(13, 7.5)
+    panels = figure.subplots(2, 2, gridspec_kw={"width_ratios": [2, 3]})
+    _draw_coverage(panels[0, 0], result, (0, 1), "Where the coil was, from above")
+    _draw_coverage(panels[1, 0], result, (0, 2), "From the side")
+    _draw_by_anchor(panels[0, 1], result)
+    _draw_by_strength(panels[1, 1], result)
+    save_figure(figure, path)
+
+
+def _draw_coverage(axes: "Axes", result: Calibration, view: tuple[int, int], title: str) -> None:
+    """A wrong position can be anywhere, so those far outside the bounds are not drawn."""
+    site, places = result.site, result.positions[:, view]
+    near = np.linalg.norm(result.positions - site.bounds.mean(axis=0), axis=1) < site.size
+    style = _DOTS | {"markersize": 2 if len(places) > 300 else 5}
+    axes.plot(*places[near & ~result.bad_frames].T, color=_AFTER, **style)
+    if (bad := near & result.bad_frames).any():
+        axes.plot(*places[bad].T, color=_LEFT_OUT, **style)
+        title += " (red: left out)"
+    draw_site(axes, site, view)
+    axes.set_title(title, loc="left")
+
+
+def _draw_by_anchor(axes: "Axes", result: Calibration) -> None:
+    ids = result.site.ids
+    sides = (result.before, -0.15, _BEFORE, "before"), (result.after, 0.15, _AFTER, "after")
+    for fit, shift, colour, label in sides:
+        heard = np.flatnonzero(np.isfinite(fit.residuals).any(axis=0))
+        if len(heard):
+            spread = np.nanpercentile(100 * np.abs(fit.residuals[:, heard]), [25, 50, 95], axis=0)
+            axes.vlines(heard + shift, spread[0], spread[2], color=colour, linewidth=1)
+            axes.plot(heard + shift, spread[1], "o", color=colour, markersize=5, label=label)
+    named = range(0, len(ids), -(-len(ids) // MOST_LABELS))
+    axes.set_xticks(named, [literal(ids[index]) for index in named], fontsize=8, rotation=45)
+    _finish(axes, "Residuals of each anchor: median, and from 25% to 95%")
+
+
+def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
+    """Noise rules in weak fields and the model's error in strong ones."""
+    site = result.site
+    strengths = np.linalg.norm(Coupling(site).fields(result.positions)[0], axis=-1)
+    levels = strengths / site.stacked("noise_std")
+    shown = np.flatnonzero(np.isfinite(result.after.residuals) & ~result.bad_frames[:, None])
+    shown = np.random.default_rng(0).permutation(shown)[:_MOST_READINGS]
+    style = _DOTS | {"markersize": 1.5 if len(shown) > 1000 else 4, "alpha": 0.6}
+    for fit, colour in ((result.before, _BEFORE), (result.after, _AFTER)):
+        axes.plot(levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style)
+    span = np.geomspace(levels.flat[shown].min(), levels.flat[shown].max(), 100)
+    expected = 100 * np.hypot(1 / span, site.model_error)
+    axes.plot(span, expected, "k", linewidth=1, label="1 sigma in the new site")
+    axes.set(xscale="log", xlabel="field at the coil, in units of noise_std")
+    _finish(axes, "Residuals by the field's strength")
+    axes.set_ylim(bottom=expected.min() / 100)
+
+
+def _finish(axes: "Axes", title: str) -> None:
+    axes.set(yscale="log", ylabel="% of the field")
+    axes.set_title(title, loc="left")
+    axes.grid(alpha=0.3, axis="y")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False, borderaxespad=0)

@@ -1,0 +1,124 @@
+"""What `calibrate` says: a table of the anchors, the figures of the site, and what needs a look."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from nf_localization.cli.units import length_text
+from nf_localization.estimation.calibration import Calibration
+from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.model import Site
+
+_MANY_OUTLIERS = 0.1
+
+
+def report_lines(result: Calibration, given: Site) -> list[str]:
+    blocks = [_table(result), _figures(result, given), _findings(result)]
+    return "\n\n".join(filter(None, ("\n".join(block) for block in blocks))).split("\n")
+
+
+def anchor_changes(result: Calibration) -> np.ndarray:
+    """(N, 3): the factor on each gain, how far each anchor moved (m), and its turn (degrees)."""
+    old, new = result.rewired, result.site
+    moves = np.linalg.norm(new.stacked("position") - old.stacked("position"), axis=1)
+    chords = np.linalg.norm(new.stacked("axis") - old.stacked("axis"), axis=1)
+    turns = np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
+    return np.column_stack([new.stacked("gain") / old.stacked("gain"), moves, turns])
+
+
+def _table(result: Calibration) -> Iterator[str]:
+    columns = _columns(result)
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    for first, *others in [tuple(columns), *zip(*columns.values(), strict=True)]:
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
+    yield "Before and after: the median residual, as a share of the anchor's field at the coil."
+
+
+def _columns(result: Calibration) -> dict[str, list[str]]:
+    site, (factors, moves, turns) = result.site, anchor_changes(result).T
+    gain_sigmas, move_sigmas, turn_sigmas = result.sigmas.T
+    columns = {
+        "anchor": list(site.ids),
+        "before": _percentages(column_medians(np.abs(result.before.residuals))),
+        "after": _percentages(column_medians(np.abs(result.after.residuals))),
+        "gain factor": _with_errors(factors, factors * gain_sigmas),
+        "moved, mm": _with_errors(1000 * moves, 1000 * move_sigmas),
+        "turned, deg": _with_errors(turns, np.degrees(turn_sigmas)),
+        "phase, deg": [f"{phase:.1f}" for phase in np.degrees(site.stacked("phase"))],
+        "noise_std": [f"{std:.3g}" for std in site.stacked("noise_std")],
+        "outliers": [str(count) for count in result.outliers.sum(axis=0)],
+    }
+    if site.amplitudes != "iq":
+        del columns["phase, deg"]
+    return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
+
+
+def _percentages(shares: np.ndarray) -> list[str]:
+    return [f"{float(f'{100 * s:.2g}'):g}%" if np.isfinite(s) else "-" for s in shares]
+
+
+def _with_errors(values: np.ndarray, errors: np.ndarray) -> list[str]:
+    """All to the decimal place that a typical error has."""
+    if not errors.any():
+        return ["-"] * len(values)
+    places = int(np.clip(np.ceil(-np.log10(np.median(errors[errors > 0]) / 2)), 0, 12))
+    pairs = zip(values, errors, strict=True)
+    return [f"{v:.{places}f} +- {e:.{places}f}" if e else "-" for v, e in pairs]
+
+
+def _figures(result: Calibration, given: Site) -> Iterator[str]:
+    used, before, after = len(result.placed), result.before, result.after
+    yield (
+        f"Used {used} of {result.recorded} frames, {result.placed.sum()} with a true position. "
+        f"Left out as outliers: {result.bad_frames.sum()} frames, {result.outliers.sum()} readings."
+    )
+    yield f"model_error: {given.model_error:.2g} before, {result.site.model_error:.2g} after"
+    yield f"Fixes that are ok: {before.ok_share:.0%} before, {after.ok_share:.0%} after"
+    if result.placed.any():
+        errors = [fit.median_error for fit in (before, after)]
+        texts = [length_text(error) if np.isfinite(error) else "no fix" for error in errors]
+        yield "Median position error on these frames: {} before, {} after".format(*texts)
+    if result.frame_shift:
+        yield (
+            f"Only the survey places the site as a whole: to about {length_text(result.frame_shift)}"
+            f" and {np.degrees(result.frame_turn):.2g} deg. No fix's covariance includes that."
+        )
+
+
+def _findings(result: Calibration) -> Iterator[str]:
+    if result.swapped:
+        pairs = ", ".join(f"{a} reads the coil surveyed as {b}" for a, b in result.swapped.items())
+        yield f"Swapped cables: {pairs}. The new site fits the cables as they are: leave them."
+    if result.reversed:
+        either = ", or a phase off by over 90 deg" if result.site.amplitudes == "iq" else ""
+        yield f"Reversed polarity{either}: {_listed(result.reversed)}. The new site allows for it."
+    if result.missing:
+        yield f"No readings, so kept as surveyed: {_listed(result.missing)}."
+    if result.unrelated:
+        yield (
+            f"Dead, or far from the surveyed pose, so kept as surveyed: {_listed(result.unrelated)}"
+            ". The readings do not follow the coil; check the cable and the survey."
+        )
+    if result.undetermined:
+        yield (
+            f"Not determined, so kept as surveyed: {_by_quantity(result.undetermined)}. "
+            "Record at more places and heights, with the coil turned every way."
+        )
+    if result.suspicious:
+        yield f"Over 5 sigmas from the survey, and corrected: {_by_quantity(result.suspicious)}."
+    if not result.noise_estimated:
+        yield "Too few readings to estimate the noise, so noise_std is kept as surveyed."
+    if result.bad_frames.mean() > _MANY_OUTLIERS:
+        yield "Many frames fit no pose, or not their true one. Check the truth and its timing."
+
+
+def _by_quantity(names: dict[str, tuple[str, ...]]) -> str:
+    anchors: dict[str, list[str]] = {}
+    for id_, quantities in names.items():
+        for quantity in quantities:
+            anchors.setdefault(quantity, []).append(id_)
+    return "; ".join(f"{quantity} of {_listed(ids)}" for quantity, ids in anchors.items())
+
+
+def _listed(ids: Iterable[str]) -> str:
+    return ", ".join(ids)

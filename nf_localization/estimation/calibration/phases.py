@@ -1,0 +1,40 @@
+"""The phase that each anchor adds to I/Q readings. It needs no poses."""
+
+import numpy as np
+
+from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.model.rotations import wrapped
+
+_ROUNDS = 20
+
+
+def fit_phases(readings: np.ndarray, noise_stds: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
+    """The phases (N,) within π/2 of the surveyed ones; the rest is a matter of polarity.
+
+    Squaring removes the signal's sign and leaves exp(2j (common + phase)), a matrix of rank one.
+    Its leading eigenvector is the start, whatever the offsets, and reweighting drops outliers.
+    """
+    readings = np.nan_to_num(readings * np.exp(-1j * surveyed))
+    doubled = np.exp(2j * np.angle(readings))
+    clarity = 1 - 1 / (1 + (np.abs(readings) / (30 * noise_stds)) ** 2)
+    weights = clarity
+    turns = leading_vector(weights * doubled)
+    for _ in range(_ROUNDS):
+        common = np.exp(1j * np.angle((weights * doubled) @ turns.conj()))[:, None]
+        turns = np.exp(1j * np.angle((weights * doubled * common.conj()).sum(axis=0)))
+        misses = np.abs(np.angle(doubled * (common * turns).conj())) * np.sqrt(clarity)
+        typical = np.nan_to_num(column_medians(np.where(clarity > 0, misses, np.nan)))
+        weights = clarity / (1 + (misses / (4 * typical + 1e-12)) ** 2)
+    heard = clarity.any(axis=0)
+    changes = np.angle(turns * _most_central(turns[heard]).conj()) / 2
+    return np.where(heard, wrapped(surveyed + changes), surveyed)
+
+
+def leading_vector(rows: np.ndarray) -> np.ndarray:
+    """The vector (N,) of which the rows (M, N) are most nearly multiples."""
+    return np.linalg.eigh(rows.T @ rows.conj())[1][:, -1]
+
+
+def _most_central(turns: np.ndarray) -> np.ndarray:
+    """Only differences matter, so the most typical anchor keeps its phase."""
+    return turns[np.abs(turns[:, None] - turns).sum(axis=1).argmin()]

@@ -1,0 +1,141 @@
+"""Chooses the frames to calibrate on, in bounded memory however long the recording is."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.model import InputError, Site
+from nf_localization.model.recording import Recording
+
+_READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames
+_POOL = 4  # times the frames wanted: pauses are thinned out of the pool
+_SAME_POSE = 0.05  # the RMS relative difference of two frames' readings
+_REPEATS = 8
+
+
+@dataclass(frozen=True)
+class Frames:
+    """`readings` (M, N), and the true `positions` and `axes` (M, 3). NaN is unknown."""
+
+    readings: np.ndarray
+    positions: np.ndarray
+    axes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def __getitem__(self, rows: np.ndarray) -> "Frames":
+        return Frames(self.readings[rows], self.positions[rows], self.axes[rows])
+
+    @property
+    def placed(self) -> np.ndarray:
+        """(M,): whether the true position is known."""
+        return np.isfinite(self.positions).all(axis=1)
+
+    @property
+    def aimed(self) -> np.ndarray:
+        """(M,): whether the true axis is known."""
+        return np.isfinite(self.axes).all(axis=1)
+
+    def sample(self, count: int) -> "Frames":
+        """At most `count` frames. Where those with a true position are few, all of them stay."""
+        draws = np.random.default_rng(0).permutation(len(self))
+        placed = self.placed[draws]
+        rank_in_kind = np.where(placed, np.cumsum(placed), np.cumsum(~placed))
+        return self[np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])]
+
+
+@dataclass(frozen=True)
+class Selection:
+    frames: Frames
+    recorded: int
+    different_poses: int
+
+
+def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> Selection:
+    wanted = min(max_frames, max(20, max_frames * _READINGS_A_FRAME // len(site.anchors)))
+    pool, recorded = _pool(chunks, site, _POOL * wanted)
+    if not len(pool):
+        raise InputError(
+            f"no frame can be used: one needs a true pose and a reading, or more than "
+            f"{site.unknowns} readings"
+        )
+    repeats = _repeats(pool.readings, site)
+    # Without a true position, the noise in the poses of a resting coil would pass for motion.
+    chosen = pool[pool.placed | (repeats < _REPEATS)].sample(wanted)
+    return Selection(chosen, recorded, int((repeats == 0).sum()))
+
+
+def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, int]:
+    """Uniform samples of the frames with a true position and of the others: the lowest keys."""
+    rng, recorded = np.random.default_rng(0), 0
+    pool = Frames(np.empty((0, len(site.anchors))), np.empty((0, 3)), np.empty((0, 3)))
+    keys = np.empty(0)
+    for chunk in chunks:
+        recorded += len(chunk)
+        new = _usable(chunk, site)
+        pool = Frames(
+            *map(np.concatenate, zip(vars(pool).values(), vars(new).values(), strict=True))
+        )
+        keys = np.concatenate([keys, rng.random(len(new))])
+        kinds = np.flatnonzero(pool.placed), np.flatnonzero(~pool.placed)
+        kept = np.sort(np.concatenate([rows[np.argsort(keys[rows])[:size]] for rows in kinds]))
+        pool, keys = pool[kept], keys[kept]
+    return pool, recorded
+
+
+def _usable(chunk: Recording, site: Site) -> Frames:
+    """The frames that have more readings than unknowns, and a signal."""
+    readings = np.asarray(chunk.amplitudes)
+    if readings.shape != (len(chunk), len(site.anchors)):
+        raise InputError(
+            f"amplitudes must have the shape (M, {len(site.anchors)}), not {readings.shape}"
+        )
+    if np.iscomplexobj(readings) != (site.amplitudes == "iq"):
+        raise InputError("amplitudes must be complex if, and only if, the site has I/Q amplitudes")
+    readings = np.where(np.isfinite(readings), readings, np.nan)
+    positions, axes = _known(chunk.positions, len(chunk)), _known(chunk.axes, len(chunk))
+    frames = Frames(
+        np.abs(readings) if site.amplitudes == "magnitude" else readings,
+        positions,
+        axes / np.linalg.norm(axes, axis=1, keepdims=True),
+    )
+    unknowns = site.unknowns - 3 * frames.placed - 2 * frames.aimed
+    return frames[(np.isfinite(readings).sum(axis=1) > unknowns) & (np.abs(readings) > 0).any(1)]
+
+
+def _known(vectors: np.ndarray | None, count: int) -> np.ndarray:
+    if vectors is None:
+        return np.full((count, 3), np.nan)
+    return np.where(np.isfinite(vectors).all(axis=1, keepdims=True), vectors, np.nan)
+
+
+def _repeats(readings: np.ndarray, site: Site) -> np.ndarray:
+    """For each frame, how many earlier ones show the same pose, to judge by their readings."""
+    sizes = np.abs(readings)
+    typical = np.nan_to_num(column_medians(sizes))
+    scale = np.maximum(typical, 2.5 / _SAME_POSE * starting_noise(site, readings))
+    points = np.arcsinh(np.where(np.isfinite(sizes), sizes, typical) / scale)
+    tree, radius = KDTree(points), _SAME_POSE * np.sqrt(points.shape[1])
+    repeats = np.full(len(points), -1)
+    for row, point in enumerate(points):
+        if repeats[row] < 0:
+            alike = np.array(tree.query_ball_point(point, radius, return_sorted=True))
+            alike = alike[repeats[alike] < 0]
+            repeats[alike] = np.arange(len(alike))
+    return repeats
+
+
+def useful_level(readings: np.ndarray) -> float:
+    """The size of a typical frame's fifth strongest reading, the weakest that a fix relies on."""
+    sizes = -np.sort(-np.nan_to_num(np.abs(readings)), axis=1)
+    fifth = np.clip((sizes > 0).sum(axis=1), 1, 5) - 1
+    return float(np.median(sizes[np.arange(len(sizes)), fifth]))
+
+
+def starting_noise(site: Site, readings: np.ndarray) -> np.ndarray:
+    """The site's noise, but not so much as to drown the readings: its unit may be wrong."""
+    return np.minimum(site.stacked("noise_std"), useful_level(readings) / 10)
