@@ -63,7 +63,9 @@ def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
     shown = np.random.default_rng(0).permutation(shown)[:_MOST_READINGS]
     style = _DOTS | {"markersize": 1.5 if len(shown) > 1000 else 4, "alpha": 0.6}
     for fit, colour in ((result.before, _BEFORE), (result.after, _AFTER)):
-        axes.plot(levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style)
+        axes.plot(
+            levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style
+        )
     span = np.geomspace(levels.flat[shown].min(), levels.flat[shown].max(), 100)
     expected = 100 * np.hypot(1 / span, site.model_error)
     axes.plot(span, expected, "k", linewidth=1, label="1 sigma in the new site")

@@ -80,7 +80,7 @@ def _figures(result: Calibration, given: Site) -> Iterator[str]:
         yield "Median position error on these frames: {} before, {} after".format(*texts)
     if result.frame_shift:
         yield (
-            f"Only the survey places the site as a whole: to about {length_text(result.frame_shift)}"
+            f"Only the survey places the site as a whole: to {length_text(result.frame_shift)}"
             f" and {np.degrees(result.frame_turn):.2g} deg. No fix's covariance includes that."
         )
 

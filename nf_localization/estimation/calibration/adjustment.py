@@ -67,7 +67,7 @@ class Adjustment:
         self._linearize()
 
     def evenly_weighted(self) -> "Adjustment":
-        """The plain least-squares fit to the same inliers: weak readings count no more than strong."""
+        """The plain least-squares fit to the same inliers, with one weight for each anchor."""
         other, kept = copy(self), self.screening.kept
         variances = (self._stds**2 * kept).sum(axis=0) / kept.sum(axis=0).clip(1)
         other.noise = Noise(np.maximum(np.sqrt(variances), self.noise.stds), 0.0)

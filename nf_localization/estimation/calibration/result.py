@@ -51,7 +51,7 @@ class Calibration:
     undetermined: dict[str, tuple[str, ...]]
     """For other anchors, which of gain, x, y, z and axis keep the survey for lack of information."""
     suspicious: dict[str, tuple[str, ...]]
-    """Which of gain, position and axis came out much further from the survey than it should err."""
+    """Which of gain, position and axis came out over 5 sigmas from the survey."""
     noise_estimated: bool
     """Whether there were enough readings for that. If not, `noise_std` is the survey's."""
     sigmas: np.ndarray
