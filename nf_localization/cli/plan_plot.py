@@ -6,7 +6,7 @@ import numpy as np
 
 from nf_localization.cli.distributions import draw_distribution
 from nf_localization.cli.figures import MOST_LABELS, draw_site, new_figure
-from nf_localization.cli.forecast import Forecast, draw_poses, percentile, pose_count
+from nf_localization.cli.forecast import Forecast, percentile, pose_count
 from nf_localization.cli.plan_settings import PlanSettings
 from nf_localization.model import Site, position_error_bound
 
@@ -14,29 +14,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_AXES = 24  # coil axes a cell
+_AXES = 32  # coil axes a cell
+_COLOURS = ("#8fc9e8", "#ffffcc", "#fdb863", "#e8553d")  # light enough for the anchors' names
 _SPAN = 1000  # the largest ratio that the colours and the distributions cover
 
 
 def plan_figure(forecasts: dict[str, Forecast], height: float, settings: PlanSettings) -> "Figure":
     """A column for each forecast, all on the same scales."""
-    from matplotlib.colors import LogNorm
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
     from matplotlib.ticker import LogLocator, NullFormatter
 
     maps = [_bound_map(each.site, height, settings) for each in forecasts.values()]
     low, high = _limits(np.concatenate([bounds.ravel() for *_, bounds in maps]))
+    palette = LinearSegmentedColormap.from_list("bound", _COLOURS, 32)
     figure = new_figure(5 * len(maps) + 5.5, 7)
     grid = figure.add_gridspec(2, len(maps) + 1, height_ratios=[5, 2])
     tops = [figure.add_subplot(grid[0, column]) for column in range(len(maps))]
     for column, (name, each) in enumerate(forecasts.items()):
         x, y, bounds = maps[column]
         colours = tops[column].pcolormesh(
-            x, y, np.minimum(bounds, high), norm=LogNorm(low, high), cmap="YlOrRd", rasterized=True
+            x, y, np.minimum(bounds, high), norm=LogNorm(low, high), cmap=palette, rasterized=True
         )
         _draw_anchors(tops[column], each.site, (0, 1))
         tops[column].set_title(f"{name}: the bound at z = {height:.3g} m", loc="left")
         _draw_side(figure.add_subplot(grid[1, column]), each.site, height)
-    ticks = LogLocator(subs=(1, 2, 5)) if high > 5 * low else LogLocator(subs="all")
+    ticks = LogLocator(subs=(1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 4, 5, 7))
     bar = figure.colorbar(colours, ax=tops, ticks=ticks, format="%g", pad=0.02)
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.set_label("mm" if any(settings.coil_axis) else "mm, the median over the coil's axis")
@@ -53,9 +55,17 @@ def _bound_map(site: Site, height: float, settings: PlanSettings) -> tuple[np.nd
         for centre, side in zip(site.bounds.mean(axis=0)[:2], sides, strict=True)
     )
     cells = np.stack(np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, [height]), axis=-1)
-    axes = np.unique(draw_poses(site, settings, _AXES, np.random.default_rng(0))[1], axis=0)
+    axes = np.array([settings.coil_axis]) if any(settings.coil_axis) else _even_axes()
     bounds = [percentile(position_error_bound(site, row, axes), 50) for row in cells]
     return x, y, 1000 * np.array(bounds)
+
+
+def _even_axes() -> np.ndarray:
+    """A golden spiral over half the sphere: reversing the axis does not change the bound."""
+    steps = np.arange(_AXES) + 0.5
+    up, around = steps / _AXES, np.pi * (3 - np.sqrt(5)) * steps
+    level = np.sqrt(1 - up**2)
+    return np.column_stack([level * np.cos(around), level * np.sin(around), up])
 
 
 def _limits(values: np.ndarray) -> tuple[float, float]:
@@ -79,19 +89,23 @@ def _draw_anchors(axes: "Axes", site: Site, view: tuple[int, int]) -> None:
 def _draw_side(axes: "Axes", site: Site, height: float) -> None:
     sides = np.ptp(site.bounds, axis=0)
     _draw_anchors(axes, site, (int(sides[1] > sides[0]), 2))
+    if np.linalg.norm(np.ptp(site.stacked("position"), axis=0)) < site.size / 2:
+        for name in list(axes.texts):  # a compact array leaves them no space
+            name.remove()
     axes.axhline(height, color="tab:red", linestyle="--", linewidth=1)
     axes.set_title("From the side", loc="left")
 
 
 def _draw_distributions(axes: "Axes", forecasts: dict[str, Forecast]) -> None:
     for index, (name, each) in enumerate(forecasts.items()):
-        colour, name = f"C{index}", name.lower()
-        draw_distribution(axes, 1000 * each.position_bounds, f"bound, {name}", color=colour)
-        draw_distribution(axes, 1000 * each.errors, f"error, {name}", color=colour, linestyle=":")
+        colour, which = f"C{index}", f", {name.lower()}" if len(forecasts) > 1 else ""
+        draw_distribution(axes, 1000 * each.position_bounds, f"bound{which}", color=colour)
+        draw_distribution(axes, 1000 * each.errors, f"error{which}", color=colour, linestyle=":")
     axes.axhline(95, color="0.5", linewidth=0.8)
     lengths = [
         values for each in forecasts.values() for values in (each.position_bounds, each.errors)
     ]
     axes.set(xlabel="mm", xlim=_limits(1000 * np.concatenate(lengths)))
-    axes.set_title("All over the bounds", loc="left")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_title("At all heights", loc="left")
     axes.legend(loc="lower right")
