@@ -32,6 +32,12 @@ class PlanSettings(Settings):
         "room's shortest side.",
         limits=(0, 1e6),
     )
+    max_ambiguous: float = setting(
+        0.0,
+        "The share of fixes that may be other than ok after --optimize. As many as before always "
+        "may.",
+        limits=(0, 1),
+    )
     coil_axis: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0),
         "The way that the coil always faces, such as 0 0 1 on a robot. 0 0 0 means any way.",

@@ -7,8 +7,9 @@ import pytest
 from command_line import assert_refused, run
 from sites import REFERENCE_ROOM, poses, reference_room
 
-from nf_localization.cli import plan_plot, plan_search
+from nf_localization.cli import plan_plot
 from nf_localization.cli.forecast import forecast
+from nf_localization.cli.plan_search import objection
 from nf_localization.cli.plan_settings import PlanSettings
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
@@ -118,10 +119,11 @@ def test_a_lower_bound_alone_does_not_win():
     before = forecast(ROOM, PlanSettings(poses=500))
     after = replace(before, position_bounds=before.position_bounds / 2)
     doubtful = np.where(np.arange(500) < 25, "ambiguous", before.statuses)
-    assert plan_search.objection(before, after) == ""
-    assert "bound" in plan_search.objection(before, before)
-    assert "error" in plan_search.objection(before, replace(after, errors=2 * after.errors))
-    assert "fewer fixes" in plan_search.objection(before, replace(after, statuses=doubtful))
+    assert objection(before, after, 5) == ""
+    assert "does not clearly lower" in objection(before, before, 5)
+    assert "error" in objection(before, replace(after, errors=2 * after.errors), 5)
+    assert "not ok" in objection(before, replace(after, statuses=doubtful), 5)
+    assert objection(before, replace(after, statuses=doubtful), 50) == ""
 
 
 def test_flat_and_sparse_layouts_get_a_warning():
