@@ -57,10 +57,11 @@ def main(duration: float, plot: Path) -> None:
         )
         start_nodes(ros)
         call_on_signal(stop.set)
-        try:
-            ros.wait_until(lambda: comparison.samples or stop.is_set())
-        except TimeoutError as error:
-            raise click.ClickException(f"no fix arrived: {error}") from error
+        while not (comparison.samples or stop.is_set()):
+            ros.spin(0.05)
+            for process in ros.processes:
+                if not process.running:
+                    raise click.ClickException(f"the launch has ended:\n{process.output}")
         watch(ros, comparison, duration, stop)
     if comparison.samples:
         click.echo(comparison.summary(COMPILED))

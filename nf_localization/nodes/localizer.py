@@ -139,9 +139,9 @@ def _why_no_fix(frame: np.ndarray, unknowns: int) -> str:
     readings = frame[~np.isnan(frame)]
     if len(readings) and not readings.any():
         return "all zeros: is the receiver connected?"
-    if len(readings) <= unknowns:
+    if len(readings) < unknowns:
         return f"too few readings: {len(readings)} of {len(frame)} anchors"
-    return "no signal: is the agent's coil driven?"
+    return "no signal: the readings are noise or beyond all range; is the coil driven?"
 
 
 if __name__ == "__main__":
