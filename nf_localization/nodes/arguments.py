@@ -4,6 +4,7 @@ ROS guesses a value's type from its spelling: it takes the id `007` for the numb
 the list `[0.2, 0, 0.5]` for mixing two types. The declarations say what was meant.
 """
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,7 +31,17 @@ def respelled(arguments: list[str], declared: dict[str, Setting]) -> Iterator[li
                 copy = Path(folder, f"{index}_{original.name}")
                 copy.write_text(_respelled_file(original, declared), encoding="utf-8")
                 result[index] = str(copy)
-        yield result
+        try:
+            yield result
+        except InputError as error:
+            raise InputError(_about_originals(str(error), result, arguments)) from error
+
+
+def _about_originals(message: str, copies: list[str], originals: list[str]) -> str:
+    """ROS's complaint about a copy, whose name and line numbers the user never saw."""
+    for copy, original in zip(copies, originals, strict=True):
+        message = message.replace(copy, original)
+    return re.sub(r" at line(_num)? \d+", "", message)
 
 
 def _respelled_rule(rule: str, declared: dict[str, Setting]) -> str:

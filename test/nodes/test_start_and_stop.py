@@ -10,6 +10,7 @@ from sites import REFERENCE_ROOM, REPOSITORY
 from nf_localization.model import InputError, InputWarning
 from nf_localization.nodes.arguments import respelled
 from nf_localization.nodes.harness import executable, ros_arguments
+from nf_localization.nodes.running import start_ros
 from nf_localization.nodes.site_node import SiteNode
 from nf_localization.simulation import SimulationSettings
 
@@ -67,6 +68,16 @@ def test_a_bad_value_is_refused_by_name(settings_from, rule):
 def test_a_misspelt_name_gets_the_right_one(settings_from):
     with pytest.warns(InputWarning, match="did you mean coil_offset"):
         settings_from("-p", "coil_ofset:=[0, 0, 1]")
+
+
+def test_a_parameter_file_that_ros_refuses_is_named(tmp_path):
+    (file := tmp_path / "flat.yaml").write_text("rate: 5")
+    with (
+        pytest.raises(InputError, match="before ros__parameters") as refusal,
+        respelled(["--ros-args", "--params-file", str(file)], {}) as arguments,
+    ):
+        start_ros(arguments)
+    assert str(file) in str(refusal.value)
 
 
 def test_bad_input_stops_a_node_with_one_line(ros):
