@@ -4,26 +4,38 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.covariance import SPREAD
+from nf_localization.estimation.cost import NO_FIT, Fit, evaluate
 from nf_localization.estimation.descent import clearance
 from nf_localization.estimation.faults import (
+    is_still_faulty,
     leave_out,
     may_leave_out,
     search_without_each,
     take_back,
 )
 from nf_localization.estimation.minima import CAPACITY, MINIMUM, NOBODY, clear, remember
+from nf_localization.estimation.modes import SPREAD
 from nf_localization.estimation.problem import (
     LINK,
     Problem,
     has_signal,
     load_readings,
 )
-from nf_localization.estimation.rivals import examine, try_mirrors, try_neighbours
-from nf_localization.estimation.search import refine, search
-from nf_localization.estimation.verdict import NO_FIX, OK, write_anchors, write_fix, write_no_fix
-from nf_localization.model.jit import Record, entry_point, inlined, spliced
-from nf_localization.model.vectors import dot, load, norm, scale, subtract
+from nf_localization.estimation.results import (
+    NO_FIX,
+    OK,
+    fix_before,
+    fix_in,
+    write_anchors,
+)
+from nf_localization.estimation.rivals import try_folds, try_mirrors, try_signs
+from nf_localization.estimation.search import ml_weighting, refine, search
+from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
+from nf_localization.model.jit import Record, entry_point, inlined, spliced, variable
+from nf_localization.model.vectors import load, norm, subtract
+
+_MOST_STARTS = variable(64)
+_MOST_MOVES = 3  # from a minimum to a better neighbour
 
 
 @entry_point
@@ -34,19 +46,18 @@ def locate_frames(
     frames: np.ndarray,
     history: np.ndarray,
     sequential: bool,
-    fixes: np.ndarray,
-    residuals: np.ndarray,
-    excluded: np.ndarray,
+    results: np.ndarray,
 ) -> None:
-    """Each frame follows `history[0]` or, if sequential, the frame before it."""
+    """Fills one row of `results` for each frame; see results.py for that and for `history`."""
     links, effort = np.empty(len(coils), LINK), np.empty(1, np.int64)
     pools, spread = np.empty((3, CAPACITY), MINIMUM), np.empty(1, SPREAD)
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links, effort)
         problem = Problem(model[0], coils, vertices, links, model_error, effort)
-        previous = fixes[row - 1] if sequential and row > 0 else history[0]
-        _locate(problem, pools, spread[0], previous, fixes[row])
-        write_anchors(problem, fixes[row], residuals[row], excluded[row])
+        previous = fix_before(results, history, row, sequential)
+        fix = fix_in(results[row])
+        _locate(problem, pools, spread[0], previous, fix)
+        write_anchors(problem, fix, results[row])
 
 
 @spliced
@@ -55,78 +66,77 @@ def _locate(
 ) -> None:
     minima = pools[0]
     clear(minima)
-    if has_signal(problem) and not _follow(problem, minima, previous):
-        _search_everywhere(problem, pools)
+    followed, fit = False, NO_FIT
+    if has_signal(problem):
+        followed, fit = _follow(problem, minima, previous)
+        if not followed:
+            _search_everywhere(problem, pools)
     if minima[0].score == math.inf:
         write_no_fix(previous, fix)
         return
     leave_out(problem, minima[0].left_out)
-    fit, determined = examine(problem, minima[0], spread)
-    for _ in range(3):
+    if not followed:
+        fit = _revisit(problem, minima[0])
+    determined = describe(problem, fit, spread, fix)
+    for _ in range(_MOST_MOVES):
         score = minima[0].score
-        if not (
-            determined and minima[0].plausible and try_neighbours(problem, minima, fit, spread)
-        ):
+        if not (determined and minima[0].plausible):
             break
-        fit, determined = examine(problem, minima[0], spread)
-        if minima[0].score > score - 0.01:
+        if problem.model.magnitudes:
+            try_signs(problem, minima, fit)
+        if not (try_folds(problem, minima, fit, spread, fix, followed) or problem.model.magnitudes):
             break
+        fit = _revisit(problem, minima[0])
+        if minima[0].score > score - 1e-3:
+            break
+        determined = describe(problem, fit, spread, fix)
     write_fix(problem, minima, fit, spread, determined, previous, fix)
 
 
+@inlined
+def _revisit(problem: Problem, minimum: Record) -> Fit:
+    moment = load(minimum.moment)
+    return evaluate(problem, ml_weighting(problem, moment), load(minimum.position), moment)
+
+
 @spliced
-def _follow(problem: Problem, minima: np.ndarray, previous: Record) -> bool:
-    """Descends from the last pose. True if that settles the frame."""
+def _follow(problem: Problem, minima: np.ndarray, previous: Record) -> tuple[bool, Fit]:
+    """Descends from the last pose. Says whether that settles the frame, and with which fit."""
     if previous.status == NO_FIX:
-        return False
-    position, moment = load(previous.position), scale(previous.agent_gain, load(previous.axis))
-    suspect = previous.left_out if may_leave_out(problem) else NOBODY
-    if previous.status == OK and suspect != NOBODY and problem.links[suspect].used:
+        return False, NO_FIT
+    position, moment = load(previous.position), load(previous.moment)
+    suspect = int(previous.left_out)
+    if suspect != NOBODY and may_leave_out(problem) and problem.links[suspect].used:
         leave_out(problem, suspect)
         fit = refine(problem, position, moment)
         remember(problem, minima, fit, suspect)
         take_back(problem, suspect)
-        link = problem.links[suspect]
-        expected = dot(load(link.field), fit.moment)
-        reading = (
-            math.copysign(link.reading, expected) if problem.model.magnitudes else link.reading
-        )
-        if abs(reading - expected) > 3.0 + 0.2 * abs(expected) and _is_near(
-            problem, minima[0], previous
-        ):
-            return True
+        if _settles(problem, minima[0], previous) and is_still_faulty(problem, suspect, fit):
+            return True, fit
         clear(minima)
-    remember(problem, minima, refine(problem, position, moment), NOBODY)
-    return previous.status == OK and _is_near(problem, minima[0], previous)
+    fit = refine(problem, position, moment)
+    remember(problem, minima, fit, NOBODY)
+    return _settles(problem, minima[0], previous), fit
 
 
 @inlined
-def _is_near(problem: Problem, minimum: Record, previous: Record) -> bool:
+def _settles(problem: Problem, minimum: Record, previous: Record) -> bool:
     moved = norm(subtract(load(minimum.position), load(previous.position)))
-    return minimum.plausible and moved < 0.25 * clearance(problem, load(previous.position))
+    trusted = previous.status == OK and minimum.plausible
+    return trusted and moved < 0.25 * clearance(problem, load(previous.position))
 
 
 @spliced
 def _search_everywhere(problem: Problem, pools: np.ndarray) -> None:
     minima, basins, partial = pools[0], pools[1], pools[2]
-    budget = int(
-        problem.model.tune[14] * (problem.model.tune[6] if problem.model.magnitudes else 1.0)
-    )
-    search(problem, minima, basins, NOBODY, budget)
+    search(problem, minima, basins, NOBODY, _MOST_STARTS)
     if minima[0].score == math.inf:
         return
     try_mirrors(problem, minima)
     if minima[0].plausible or not may_leave_out(problem):
         return
     clear(partial)
-    search_without_each(
-        problem,
-        partial,
-        basins,
-        load(minima[0].position),
-        load(minima[0].moment),
-        int(budget * problem.model.tune[15]),
-    )
+    search_without_each(problem, partial, basins, minima[0])
     if partial[0].plausible:
         for place in range(len(minima)):
             minima[place] = partial[place]

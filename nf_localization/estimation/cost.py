@@ -54,6 +54,9 @@ class Fit(NamedTuple):
     information: Matrix
 
 
+NO_FIT = Fit(ZERO, ZERO, math.inf, ZERO, ZERO_MATRIX)
+
+
 @kernel
 def evaluate(problem: Problem, weighting: Weighting, position: Vector, moment: Vector) -> Fit:
     """The best moment at a position. The given moment only serves to choose signs."""

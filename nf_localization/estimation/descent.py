@@ -1,11 +1,15 @@
 """Levenberg-Marquardt over the position, in trust-region form: the paper's WLS and ML3D."""
 
 import math
+from typing import NamedTuple
 
-from nf_localization.estimation.cost import Fit, Weighting, evaluate
+from nf_localization.estimation.cost import NO_FIT, Fit, Weighting, evaluate
 from nf_localization.estimation.problem import Problem
 from nf_localization.model.jit import inlined, kernel
 from nf_localization.model.vectors import (
+    ZERO,
+    ZERO_MATRIX,
+    Matrix,
     Vector,
     add_identity,
     add_scaled,
@@ -18,38 +22,52 @@ from nf_localization.model.vectors import (
     trace,
 )
 
+_HOME_SIGMAS = 1.3
 _ZERO_COST = 1e-14
 _SHORTEST_STEP = 1e-12  # of the site's size
 
 
+class Stop(NamedTuple):
+    """When a descent ends."""
+
+    tolerance: float  # a step promises less than this share of the cost,
+    steps: int  # or it has taken this many,
+    home: Vector  # or it is about to arrive at this known minimum
+    home_covariance: Matrix
+
+
+@inlined
+def converged(tolerance: float, steps: int) -> Stop:
+    return Stop(tolerance, steps, ZERO, ZERO_MATRIX)
+
+
 @kernel
 def descend(
-    problem: Problem,
-    weighting: Weighting,
-    position: Vector,
-    moment: Vector,
-    tolerance: float,
-    limit: int,
+    problem: Problem, weighting: Weighting, position: Vector, moment: Vector, stop: Stop
 ) -> Fit:
-    """Stops after `limit` steps, or when a step promises less than `tolerance` times the cost."""
+    """Leaves the links at the fit that it returns. A descent that heads home returns NO_FIT."""
     fit = evaluate(problem, weighting, position, moment)
-    radius = clearance(problem, position)
-    for _ in range(limit):
+    radius, links_at_fit = clearance(problem, position), True
+    for _ in range(stop.steps):
         step, promise = _step(fit, radius)
-        length = norm(step)
-        worthwhile = promise > tolerance * fit.cost + _ZERO_COST
+        length, target = norm(step), add_scaled(fit.position, 1.0, step)
+        from_home = subtract(target, stop.home)
+        if dot(from_home, solve(stop.home_covariance, from_home)) < _HOME_SIGMAS**2:
+            return NO_FIT
+        worthwhile = promise > stop.tolerance * fit.cost + _ZERO_COST
         if not (worthwhile and length > _SHORTEST_STEP * problem.model.size):
             break
-        trial = evaluate(problem, weighting, add_scaled(fit.position, 1.0, step), fit.moment)
+        trial = evaluate(problem, weighting, target, fit.moment)
         problem.effort[0] += 1
         gain = fit.cost - trial.cost
-        if gain > 0.0:
+        links_at_fit = gain > 0.0
+        if links_at_fit:
             fit = trial
         if gain > 0.5 * promise:
             radius = max(radius, 2.0 * length)
         elif not gain > 0.1 * promise:
             radius = 0.4 * length
-    return fit
+    return fit if links_at_fit else evaluate(problem, weighting, fit.position, fit.moment)
 
 
 @inlined

@@ -1,10 +1,16 @@
 """The results of localization: one fix, or the fixes of many frames."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
-from nf_localization.estimation.verdict import STATUSES
+from nf_localization.estimation.results import FIX_WIDTH, STATUSES, columns
+
+_POSITION, _AXIS, _COVARIANCE = map(columns, ("position", "axis", "covariance"))
+_STATUS, _CHI2, _AGENT_GAIN, _ITERATIONS = (
+    columns(member).start for member in ("status", "chi2", "agent_gain", "iterations")
+)
 
 
 class Fix:
@@ -13,60 +19,56 @@ class Fix:
     Only a `Localizer` makes these.
     """
 
-    __slots__ = ("_ids", "_left_out", "_records", "_residuals")
+    __slots__ = ("_ids", "_rows")
 
-    def __init__(
-        self, ids: tuple[str, ...], records: np.ndarray, residuals: np.ndarray, left_out: np.ndarray
-    ) -> None:
+    def __init__(self, ids: tuple[str, ...], rows: np.ndarray) -> None:
         self._ids = ids
-        self._records = records
-        self._residuals = residuals
-        self._left_out = left_out
+        self._rows = rows
 
     @property
     def status(self) -> str:
         """`ok`, `ambiguous`, `poor_fit` or `no_fix`. Trust the covariance only with `ok`."""
-        return STATUSES[self._records["status"].item()]
+        return STATUSES[int(self._rows.item(_STATUS))]
 
     @property
     def position(self) -> np.ndarray:
         """(3,), m."""
-        return self._records["position"][0]
+        return self._rows[0, _POSITION]
 
     @property
     def axis(self) -> np.ndarray:
         """(3,), a unit vector. Magnitudes and I/Q readings give it only up to its sign."""
-        return self._records["axis"][0]
+        return self._rows[0, _AXIS]
 
     @property
     def covariance(self) -> np.ndarray:
         """(6, 6): x, y, z and rotation about the site's axes. The twist has the variance π²/3."""
-        return self._records["covariance"][0]
+        return self._rows[0, _COVARIANCE].reshape(6, 6)
 
     @property
     def chi2(self) -> float:
         """The sum of the squared residuals of the anchors that were used."""
-        return self._records["chi2"].item()
+        return self._rows.item(_CHI2)
 
     @property
     def agent_gain(self) -> float:
         """The factor common to all anchors: 1 unless the site's `agent_gain` is free."""
-        return self._records["agent_gain"].item()
+        return self._rows.item(_AGENT_GAIN)
 
     @property
     def iterations(self) -> int:
         """The steps of all descents together."""
-        return self._records["iterations"].item()
+        return int(self._rows.item(_ITERATIONS))
 
     @property
     def residuals(self) -> np.ndarray:
         """(N,): reading minus model, in standard deviations. NaN where the reading is missing."""
-        return self._residuals[0]
+        return self._rows[0, FIX_WIDTH : FIX_WIDTH + len(self._ids)]
 
     @property
     def excluded(self) -> tuple[str, ...]:
         """The anchors that gave no reading or were left out as faulty."""
-        return tuple(self._ids[anchor] for anchor in self._left_out.nonzero()[1].tolist())
+        return tuple(compress(self._ids, self._rows[0, -len(self._ids) :].tolist()))
 
     def __repr__(self) -> str:
         return f"Fix({self.status}, position={self.position}, axis={self.axis})"
@@ -75,30 +77,26 @@ class Fix:
 class Fixes:
     """The attributes of `Fix` with one row a frame: `position` is (M, 3). `fixes[i]` is a `Fix`."""
 
-    def __init__(
-        self, ids: tuple[str, ...], records: np.ndarray, residuals: np.ndarray, left_out: np.ndarray
-    ) -> None:
+    def __init__(self, ids: tuple[str, ...], rows: np.ndarray) -> None:
         self._ids = ids
-        self._records = records
-        self._left_out = left_out
-        self.status: np.ndarray = np.array(STATUSES)[records["status"]]
-        self.position: np.ndarray = records["position"]
-        self.axis: np.ndarray = records["axis"]
-        self.covariance: np.ndarray = records["covariance"]
-        self.chi2: np.ndarray = records["chi2"]
-        self.agent_gain: np.ndarray = records["agent_gain"]
-        self.iterations: np.ndarray = records["iterations"]
-        self.residuals = residuals
-        self.excluded: list[tuple[str, ...]] = [()] * len(records)
-        for row, anchor in np.argwhere(left_out).tolist():
+        self._rows = rows
+        self.status: np.ndarray = np.array(STATUSES)[rows[:, _STATUS].astype(int)]
+        self.position: np.ndarray = rows[:, _POSITION]
+        self.axis: np.ndarray = rows[:, _AXIS]
+        self.covariance: np.ndarray = rows[:, _COVARIANCE].reshape(-1, 6, 6)
+        self.chi2: np.ndarray = rows[:, _CHI2]
+        self.agent_gain: np.ndarray = rows[:, _AGENT_GAIN]
+        self.iterations: np.ndarray = rows[:, _ITERATIONS].astype(int)
+        self.residuals: np.ndarray = rows[:, FIX_WIDTH : FIX_WIDTH + len(ids)]
+        self.excluded: list[tuple[str, ...]] = [()] * len(rows)
+        for row, anchor in np.argwhere(rows[:, -len(ids) :]).tolist():
             self.excluded[row] += (ids[anchor],)
 
     def __len__(self) -> int:
-        return len(self._records)
+        return len(self._rows)
 
     def __getitem__(self, index: int) -> Fix:
-        row = [range(len(self))[index]]
-        return Fix(self._ids, self._records[row], self.residuals[row], self._left_out[row])
+        return Fix(self._ids, self._rows[[range(len(self))[index]]])
 
     def __iter__(self) -> Iterator[Fix]:
         return map(self.__getitem__, range(len(self)))

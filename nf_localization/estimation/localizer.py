@@ -2,21 +2,23 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.cascade import locate_frames
 from nf_localization.estimation.fix import Fix, Fixes
+from nf_localization.estimation.minima import NOBODY
 from nf_localization.estimation.paper import locate_as_published
 from nf_localization.estimation.problem import MODEL
 from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.results import FIX_WIDTH, OK, columns
 from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
-from nf_localization.estimation.verdict import FIX
 from nf_localization.model import InputError, Site
 from nf_localization.model.fields import coil_table
 
-_NO_HISTORY = np.zeros(1, FIX)
+_NO_HISTORY = np.zeros((1, FIX_WIDTH))
 _FLOAT = np.dtype(float)
 _BATCH = 256  # frames a task: short enough to balance the cores and to answer Ctrl-C
 
@@ -31,8 +33,11 @@ class Localizer:
         self.site = site
         self.settings = settings or LocalizerSettings()
         self._ids = site.ids
-        self._tables = (_model(site, self.settings), *coil_table(site, site.stacked("noise_std")))
+        self._model = _model(site, self.settings)
+        self._coils, self._vertices = coil_table(site, site.stacked("noise_std"))
+        self._width = FIX_WIDTH + 2 * len(site.anchors)
         self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
+        self._plain_frame = None if self._phase_remover else (_FLOAT, (len(site.anchors),))
         adaptive = self.settings.estimator == "cascade" and self.settings.starts == 0
         self._solve = locate_frames if adaptive else locate_as_published
         self.locate(np.zeros(len(site.anchors), complex if self._phase_remover else float))
@@ -42,12 +47,15 @@ class Localizer:
 
         `previous` is the last frame's fix, whatever its status; its pose is tried first.
         """
-        frames = self._checked(amplitudes, 1)
+        frames: Any = amplitudes
+        if type(frames) is np.ndarray and (frames.dtype, frames.shape) == self._plain_frame:
+            frames = frames[None].copy()
+        else:
+            frames = self._checked(amplitudes, 1)
         history = _NO_HISTORY if previous is None else self._history(previous)
-        shape = frames.shape
-        records, residuals, excluded = np.empty(1, FIX), np.empty(shape), np.empty(shape, bool)
-        self._solve(*self._tables, frames, history, False, records, residuals, excluded)
-        return Fix(self._ids, records, residuals, excluded)
+        rows = np.empty((1, self._width))
+        self._solve(self._model, self._coils, self._vertices, frames, history, False, rows)
+        return Fix(self._ids, rows)
 
     def locate_many(
         self, frames: ArrayLike, *, sequential: bool = False, previous: Fix | None = None
@@ -58,25 +66,36 @@ class Localizer:
         """
         if previous is not None and not sequential:
             raise InputError("previous needs sequential=True; without it no frame has a history")
+        history = _NO_HISTORY if previous is None else self._history(previous)
+        return self._solve_all(self._checked(frames, 2), history, sequential)
+
+    def _locate_from(self, frames: ArrayLike, positions: np.ndarray, axes: np.ndarray) -> Fixes:
         readings = self._checked(frames, 2)
-        count, shape = len(readings), readings.shape
-        records, residuals, excluded = np.empty(count, FIX), np.empty(shape), np.empty(shape, bool)
-        first_history = _NO_HISTORY if previous is None else self._history(previous)
+        starts = np.zeros((len(readings), FIX_WIDTH))
+        starts[:, columns("status")], starts[:, columns("position")] = OK, positions
+        starts[:, columns("moment")] = starts[:, columns("last_axis")] = axes
+        starts[:, columns("left_out")] = NOBODY
+        return self._solve_all(readings, starts, sequential=False)
+
+    def _solve_all(self, readings: np.ndarray, history: np.ndarray, sequential: bool) -> Fixes:
+        rows = np.empty((len(readings), self._width))
+        tables = self._model, self._coils, self._vertices
 
         def solve_batch(start: int) -> None:
-            rows = slice(start, start + _BATCH)
-            history = records[start - 1 : start] if sequential and start else first_history
-            outputs = records[rows], residuals[rows], excluded[rows]
-            self._solve(*self._tables, readings[rows], history, sequential, *outputs)
+            batch = slice(start, start + _BATCH)
+            before = history if len(history) == 1 else history[batch]
+            if sequential and start > 0:
+                before = rows[start - 1 : start]
+            self._solve(*tables, readings[batch], before, sequential, rows[batch])
 
         with ThreadPoolExecutor(1 if sequential else _cores()) as pool:
-            list(pool.map(solve_batch, range(0, count, _BATCH)))
-        return Fixes(self._ids, records, residuals, excluded)
+            list(pool.map(solve_batch, range(0, len(rows), _BATCH)))
+        return Fixes(self._ids, rows)
 
     def _history(self, previous: Fix) -> np.ndarray:
         if previous._ids is not self._ids and previous._ids != self._ids:
             raise InputError("previous is a fix from a site with other anchors")
-        return previous._records
+        return previous._rows
 
     def _checked(self, amplitudes: ArrayLike, ndim: int) -> np.ndarray:
         """Real frames (M, N) of the one array type that the kernels are compiled for."""
@@ -112,7 +131,6 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model["starts"] = settings.starts
     model["second_order"] = settings.covariance == "second_order"
     model["exclude_faulty"] = settings.exclude_faulty
-    model["tune"] = [0.1, 100, 1e-2, 30, 2, 60, 8, 4, 1.0, 3, 2, 3, 100, 16, 64, 0.15]
     return model
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from nf_localization.estimation.cost import Fit
 from nf_localization.estimation.problem import Problem, chi2_quantile, redundancy
 from nf_localization.estimation.starts import into_bounds
-from nf_localization.model.jit import Record, inlined, kernel, record
+from nf_localization.model.jit import Record, inlined, kernel, record, variable
 from nf_localization.model.vectors import dot, load, norm, solve, store, subtract, times, unit
 
 MINIMUM = record(
@@ -19,7 +19,7 @@ MINIMUM = record(
     left_out=np.int64,  # the anchor that this fit does without, or NOBODY
 )
 CAPACITY = 12
-NOBODY = np.int64(-1)  # a plain int would have Numba compile its callees once more, as a literal
+NOBODY = variable(-1)
 
 RIVAL_MARGIN = 12.0
 """A minimum whose score is this close to the best fits about as well: odds above 1 in 400."""

@@ -8,25 +8,28 @@ import math
 import numpy as np
 
 from nf_localization.estimation.cost import Fit, Weighting
-from nf_localization.estimation.covariance import (
-    SPREAD,
-    add_shortfall,
-    factorise,
-    measure_curvature,
-)
-from nf_localization.estimation.descent import descend
+from nf_localization.estimation.covariance import write_covariance
+from nf_localization.estimation.curvature import add_shortfall
+from nf_localization.estimation.descent import converged, descend
 from nf_localization.estimation.minima import MINIMUM, NOBODY, gate
 from nf_localization.estimation.ml5d import cost_of_pose, descend_5d
+from nf_localization.estimation.modes import SPREAD
 from nf_localization.estimation.problem import LINK, Problem, has_signal, load_readings
+from nf_localization.estimation.results import (
+    NO_FIX,
+    fix_before,
+    fix_in,
+    write_anchors,
+)
 from nf_localization.estimation.search import ml_weighting
 from nf_localization.estimation.settings import ESTIMATORS
 from nf_localization.estimation.starts import in_bounds, on_sphere, strongest_anchor
-from nf_localization.estimation.verdict import NO_FIX, write_anchors, write_fix, write_no_fix
-from nf_localization.model.jit import Record, entry_point, inlined, spliced
+from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
+from nf_localization.model.jit import Record, entry_point, inlined, spliced, variable
 from nf_localization.model.vectors import ZERO, ZERO_MATRIX, Vector, load
 
 _WLS, _ML3D, _ML5D, _STRONGEST = map(ESTIMATORS.index, ("wls", "ml3d", "ml5d", "strongest_anchor"))
-_MOST_STEPS = np.int64(1000)
+_MOST_STEPS = variable(1000)
 _TOLERANCE = 1e-6
 
 
@@ -38,9 +41,7 @@ def locate_as_published(
     frames: np.ndarray,
     history: np.ndarray,
     sequential: bool,
-    fixes: np.ndarray,
-    residuals: np.ndarray,
-    excluded: np.ndarray,
+    results: np.ndarray,
 ) -> None:
     """Takes what `cascade.locate_frames` takes."""
     links, effort = np.empty(len(coils), LINK), np.empty(1, np.int64)
@@ -48,20 +49,21 @@ def locate_as_published(
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links, effort)
         problem = Problem(model[0], coils, vertices, links, model_error, effort)
-        previous = fixes[row - 1] if sequential and row > 0 else history[0]
+        previous = fix_before(results, history, row, sequential)
+        fix = fix_in(results[row])
         if has_signal(problem):
             position, moment = _estimate(problem, previous)
             chi2 = cost_of_pose(problem, ml_weighting(problem, moment), position, moment)
             fit = Fit(position, moment, chi2, ZERO, ZERO_MATRIX)
-            determined = factorise(problem, fit, spread)
+            determined = describe(problem, fit, spread, fix)
             if determined:
-                measure_curvature(problem, fit, spread)
                 add_shortfall(problem, fit, spread)
+                write_covariance(problem, fit, spread, spread.bent, fix.covariance)
             minima[0].left_out, minima[0].plausible = NOBODY, chi2 < gate(problem)
-            write_fix(problem, minima, fit, spread, determined, previous, fixes[row])
+            write_fix(problem, minima, fit, spread, determined, previous, fix)
         else:
-            write_no_fix(previous, fixes[row])
-        write_anchors(problem, fixes[row], residuals[row], excluded[row])
+            write_no_fix(previous, fix)
+        write_anchors(problem, fix, results[row])
 
 
 @spliced
@@ -74,7 +76,7 @@ def _estimate(problem: Problem, previous: Record) -> tuple[Vector, Vector]:
     for attempt in range(max(1, problem.model.starts)):
         position, moment = in_bounds(problem, seed + attempt), on_sphere(seed // 1000 + attempt)
         if attempt == 0 and previous.status != NO_FIX:
-            position, moment = load(previous.position), load(previous.axis)
+            position, moment = load(previous.position), load(previous.moment)
         fit = _descend(problem, position, moment)
         if fit.cost < lowest:
             best, lowest = (fit.position, fit.moment), fit.cost
@@ -87,12 +89,12 @@ def _descend(problem: Problem, position: Vector, moment: Vector) -> Fit:
         return descend_5d(problem, ml_weighting(problem, moment), position, moment, _MOST_STEPS)
     if problem.model.estimator != _ML3D:
         scaled = Weighting(True, 0.0, 1.0, problem.model.magnitudes)
-        fit = descend(problem, scaled, position, moment, _TOLERANCE, _MOST_STEPS)
+        fit = descend(problem, scaled, position, moment, converged(_TOLERANCE, _MOST_STEPS))
         if problem.model.estimator == _WLS:
             return fit
         position, moment = fit.position, fit.moment
     weighting = ml_weighting(problem, moment)
-    return descend(problem, weighting, position, moment, _TOLERANCE, _MOST_STEPS)
+    return descend(problem, weighting, position, moment, converged(_TOLERANCE, _MOST_STEPS))
 
 
 @inlined

@@ -25,7 +25,6 @@ MODEL = record(
     starts=np.int64,
     second_order=np.bool_,
     exclude_faulty=np.bool_,
-    tune=(float, 16),
 )
 
 LINK = record(
@@ -36,6 +35,7 @@ LINK = record(
     weight=float,  # 1 / standard deviation
     weight_slope=(float, 3),  # the gradient of the weight's logarithm
     basis=(float, 6),  # this link's row of Q, where Q R is the weighted Jacobian
+    fold=float,  # see curvature.py
     suspicion=float,
 )
 

@@ -1,27 +1,44 @@
-"""Looks for other minima where they hide: at mirror images, and along the best fit's valley."""
+"""Looks for other minima where they hide: at mirror images, across folds, under other signs."""
 
 import math
 
 import numpy as np
 
 from nf_localization.estimation.cost import Fit, Weighting, evaluate, residual
-from nf_localization.estimation.covariance import factorise, measure_curvature
-from nf_localization.estimation.descent import clearance, descend
-from nf_localization.estimation.minima import RIVAL_MARGIN, gate, remember
+from nf_localization.estimation.descent import Stop, clearance, converged, descend
+from nf_localization.estimation.minima import RIVAL_MARGIN, remember
+from nf_localization.estimation.modes import influence, leverage
 from nf_localization.estimation.problem import Problem, unknowns
-from nf_localization.estimation.search import ml_weighting, refine, wls_weighting
+from nf_localization.estimation.search import (
+    ML_STEPS,
+    ML_TOLERANCE,
+    is_promising,
+    ml_weighting,
+    refine,
+    wls_weighting,
+)
 from nf_localization.estimation.starts import overshoot, strongest_anchor
-from nf_localization.model.jit import Record, inlined, kernel, spliced
+from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.model.vectors import (
-    ZERO,
+    ZERO_MATRIX,
     Vector,
+    add_outer,
     add_scaled,
     dot,
     load,
+    load_matrix,
     norm,
     scale,
     subtract,
+    times,
+    unit,
 )
+
+_MIRROR_STEPS, _SIGN_STEPS = variable(2), variable(20)
+_PROBE_SIGMAS = 3.5
+# A second sheet lies about 1 / fold standard deviations away. A followed pose was probed in the
+# frames before, so a nearer limit and one direction do for it.
+_COLD_FOLD, _FOLLOWED_FOLD = 0.1, 0.25
 
 
 @kernel
@@ -31,84 +48,78 @@ def try_mirrors(problem: Problem, minima: np.ndarray) -> None:
     left_out, normal = minima[0].left_out, load(problem.model.plane_normal)
     height = dot(subtract(position, load(problem.model.plane_point)), normal)
     centre = load(problem.coils[strongest_anchor(problem)].position)
-    images = (
-        (add_scaled(centre, 1.0, subtract(centre, position)), moment),
-        (
-            add_scaled(position, -2.0 * height, normal),
-            add_scaled(moment, -2.0 * dot(moment, normal), normal),
-        ),
+    opposite = add_scaled(centre, 1.0, subtract(centre, position)), moment
+    reflected = (
+        add_scaled(position, -2.0 * height, normal),
+        add_scaled(moment, -2.0 * dot(moment, normal), normal),
     )
-    for image, image_moment in images:
+    for image, image_moment in (opposite, reflected):
         if overshoot(problem, image) <= overshoot(problem, position) + 0.01 * problem.model.size:
-            basin = descend(problem, wls_weighting(problem), image, image_moment, 0.1, np.int64(2))
-            if basin.cost < min(minima[0].score, gate(problem)) + RIVAL_MARGIN:
+            stop = converged(0.1, _MIRROR_STEPS)
+            basin = descend(problem, wls_weighting(problem), image, image_moment, stop)
+            if is_promising(problem, minima, basin):
                 remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
 
 
 @spliced
-def try_neighbours(problem: Problem, minima: np.ndarray, fit: Fit, spread: Record) -> bool:
-    """`spread` must describe `fit`. True if it looked, which moves the links."""
-    left_out = minima[0].left_out
-    if problem.model.magnitudes:
-        _try_signs(problem, minima, fit, left_out)
-    if spread.curvature > problem.model.tune[8]:
-        valley = _longest_axis(spread, unknowns(problem))
-        room = clearance(problem, fit.position)
-        sigmas = problem.model.tune[9]
-        for _ in range(int(problem.model.tune[10])):
-            share = min(sigmas, 2.0 * room / norm(valley))
-            for side in (-share, share):
-                start = add_scaled(fit.position, side, valley)
-                remember(problem, minima, refine(problem, start, fit.moment), left_out)
-            sigmas *= problem.model.tune[11]
-        return True
-    return problem.model.magnitudes
+def try_folds(
+    problem: Problem, minima: np.ndarray, fit: Fit, spread: Record, fix: Record, followed: bool
+) -> bool:
+    """Descends from the far ends of what the other links allow, for each link that folds.
 
-
-@inlined
-def _longest_axis(spread: Record, count: int) -> Vector:
-    """The longest half-axis of the position's 1-sigma ellipsoid, by power iteration."""
-    axis = ZERO
-    for mode in range(count):
-        if norm(load(spread.modes[mode])) > norm(axis):
-            axis = load(spread.modes[mode])
-    for _ in range(3):
-        image = ZERO
-        for mode in range(count):
-            move = load(spread.modes[mode])
-            image = add_scaled(image, dot(move, axis), move)
-        axis = scale(1.0 / math.sqrt(norm(image) * norm(axis)), image)
-    return axis
-
-
-@spliced
-def _try_signs(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> None:
-    """Refits with one magnitude's sign reversed, wherever the pose could absorb that."""
-    links = problem.links
-    for anchor in range(len(links)):
-        link = links[anchor]
-        leverage = 0.0
-        for mode in range(unknowns(problem)):
-            leverage += link.basis[mode] ** 2
-        jump = 2.0 * link.weight * link.reading
-        link.suspicion = jump * (jump * (1.0 - leverage) - 2.0 * residual(link, fit.moment))
-    choosing = ml_weighting(problem, fit.moment)
-    weighting = Weighting(False, choosing.noise, choosing.error, False)
-    for anchor in range(len(links)):
-        if links[anchor].used and links[anchor].suspicion < problem.model.tune[12]:
-            evaluate(problem, choosing, fit.position, fit.moment)
-            links[anchor].reading = -links[anchor].reading
-            other = descend(problem, weighting, fit.position, fit.moment, 1e-2, np.int64(20))
-            remember(problem, minima, refine(problem, other.position, other.moment), left_out)
+    `spread` and `fix` must describe `fit`. True if it looked, which moves the links.
+    """
+    looked = False
+    for anchor in range(len(problem.links)):
+        link = problem.links[anchor]
+        if link.fold > (_FOLLOWED_FOLD if followed else _COLD_FOLD):
+            move, _ = influence(problem, link, spread)
+            across = scale(1.0 / math.sqrt(1.0 - leverage(problem, link)), move)
+            _probe(problem, minima, fit, fix, _longest_axis(spread, unknowns(problem), across))
+            if not followed:
+                _probe(problem, minima, fit, fix, across)
+            looked = True
+    return looked
 
 
 @kernel
-def examine(problem: Problem, minimum: Record, spread: Record) -> tuple[Fit, bool]:
-    """Brings the links and `spread` to a minimum. Also says whether the pose is determined."""
-    moment = load(minimum.moment)
-    weighting = ml_weighting(problem, moment)
-    fit = evaluate(problem, weighting, load(minimum.position), moment)
-    determined = factorise(problem, fit, spread)
-    if determined:
-        measure_curvature(problem, fit, spread)
-    return fit, determined
+def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: Vector) -> None:
+    stop = Stop(ML_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
+    weighting, left_out = ml_weighting(problem, fit.moment), minima[0].left_out
+    reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.position) / norm(sigma))
+    for side in (-reach, reach):
+        other = descend(problem, weighting, add_scaled(fit.position, side, sigma), fit.moment, stop)
+        if other.cost < math.inf:
+            remember(problem, minima, other, left_out)
+
+
+@inlined
+def _longest_axis(spread: Record, count: int, extra: Vector) -> Vector:
+    """The longest half-axis of the position's ellipsoid with one more mode, by power iteration."""
+    ellipsoid, axis = add_outer(ZERO_MATRIX, extra, extra), extra
+    for mode in range(count):
+        move = load(spread.modes[mode])
+        ellipsoid = add_outer(ellipsoid, move, move)
+        if dot(move, move) > dot(axis, axis):
+            axis = move
+    axis = unit(times(ellipsoid, times(ellipsoid, unit(axis))))
+    return scale(math.sqrt(dot(axis, times(ellipsoid, axis))), axis)
+
+
+@spliced
+def try_signs(problem: Problem, minima: np.ndarray, fit: Fit) -> None:
+    """Refits with one magnitude's sign reversed, wherever the pose could absorb that."""
+    links, left_out = problem.links, minima[0].left_out
+    for anchor in range(len(links)):
+        link = links[anchor]
+        jump, slack = 2.0 * link.weight * link.reading, 1.0 - leverage(problem, link)
+        link.suspicion = jump * (jump * slack - 2.0 * residual(link, fit.moment))  # rise in chi²
+    choosing = ml_weighting(problem, fit.moment)
+    holding = Weighting(False, choosing.noise, choosing.error, False)
+    for anchor in range(len(links)):
+        if links[anchor].used and links[anchor].suspicion < 8.0 * RIVAL_MARGIN:
+            evaluate(problem, choosing, fit.position, fit.moment)
+            links[anchor].reading = -links[anchor].reading
+            stop = converged(1e-2, _SIGN_STEPS)
+            other = descend(problem, holding, fit.position, fit.moment, stop)
+            remember(problem, minima, refine(problem, other.position, other.moment), left_out)

@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import (
-    Fit,
-    Weighting,
-    best_moment,
-    total_cost,
-    update_links,
-)
-from nf_localization.estimation.descent import descend
+from nf_localization.estimation.cost import Fit, Weighting, best_moment, total_cost, update_links
+from nf_localization.estimation.descent import converged, descend
 from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN, clear, gate, remember
 from nf_localization.estimation.problem import Problem, chi2_quantile, redundancy
 from nf_localization.estimation.starts import on_sphere, start_position
-from nf_localization.model.jit import inlined, kernel, spliced
+from nf_localization.model.jit import inlined, kernel, spliced, variable
 from nf_localization.model.vectors import Vector, load, norm
 
-UPRIGHT = (0.0, 0.0, 1.0)
+ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
+_WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)
+_WLS_ERROR = 0.05
+_MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
+_AXES_A_START = 4
+_UPRIGHT = (0.0, 0.0, 1.0)
 
 
 @inlined
@@ -28,40 +27,39 @@ def ml_weighting(problem: Problem, moment: Vector) -> Weighting:
 
 @inlined
 def wls_weighting(problem: Problem) -> Weighting:
-    """The paper's scaling, but for readings that sink into the noise, which it would amplify."""
-    error = max(problem.model.tune[0], problem.model_error)
-    return Weighting(True, 1.0, error, problem.model.magnitudes)
+    """The paper's scaling, except for readings that sink into the noise, which it would amplify."""
+    return Weighting(True, 1.0, max(_WLS_ERROR, problem.model_error), problem.model.magnitudes)
 
 
 @kernel
 def refine(problem: Problem, position: Vector, moment: Vector) -> Fit:
     """ML3D."""
-    weighting = ml_weighting(problem, moment)
-    return descend(problem, weighting, position, moment, 1e-5, int(problem.model.tune[1]))
+    stop = converged(ML_TOLERANCE, ML_STEPS)
+    return descend(problem, ml_weighting(problem, moment), position, moment, stop)
+
+
+@inlined
+def is_promising(problem: Problem, minima: np.ndarray, basin: Fit) -> bool:
+    """No weight of WLS exceeds that of ML, so a basin's cost is a floor under its chi²."""
+    return basin.cost < min(minima[0].score, gate(problem)) + RIVAL_MARGIN
 
 
 @kernel
 def search(
     problem: Problem, minima: np.ndarray, basins: np.ndarray, left_out: int, budget: int
 ) -> None:
-    """Adds what it finds to `minima`. `basins` ends up with the minima of WLS."""
+    """Adds what it finds to `minima`, from as many starts as it needs or `budget` allows."""
+    magnitudes = problem.model.magnitudes
+    multiple = _MAGNITUDE_STARTS if magnitudes else 1
+    stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
     clear(basins)
-    for attempt in range(budget):
+    for attempt in range(budget * multiple):
         position = start_position(problem, attempt)
-        moment = _start_moment(problem, position, attempt) if problem.model.magnitudes else UPRIGHT
-        basin = descend(
-            problem,
-            wls_weighting(problem),
-            position,
-            moment,
-            problem.model.tune[2],
-            int(problem.model.tune[3]),
-        )
-        # No WLS weight exceeds its ML weight, so the basin's cost is a floor under its chi².
-        promising = basin.cost < min(minima[0].score, gate(problem)) + RIVAL_MARGIN
-        if remember(problem, basins, basin, NOBODY) and promising:
+        moment = _start_moment(problem, position, attempt) if magnitudes else _UPRIGHT
+        basin = descend(problem, wls_weighting(problem), position, moment, stop)
+        if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
-        if attempt + 1 >= _starts_needed(problem, minima[0].score):
+        if attempt + 1 >= multiple * _starts_needed(problem, minima[0].score):
             return
     if basins[0].score < math.inf:
         fit = refine(problem, load(basins[0].position), load(basins[0].moment))
@@ -74,9 +72,7 @@ def _starts_needed(problem: Problem, score: float) -> float:
     freedom = redundancy(problem)
     if score > gate(problem):
         return math.inf
-    starts = problem.model.tune[4] + problem.model.tune[5] / (1 + freedom) ** 2
-    if problem.model.magnitudes:
-        starts *= problem.model.tune[6]
+    starts = 2.0 + 60.0 / (1 + freedom) ** 2
     return starts if score < chi2_quantile(freedom, 2.0) else 4.0 * starts
 
 
@@ -85,9 +81,8 @@ def _start_moment(problem: Problem, position: Vector, attempt: int) -> Vector:
     """For magnitudes: of a few directions, the one whose signs give the best fit."""
     weighting = wls_weighting(problem)
     update_links(problem, weighting, position)
-    best, lowest = UPRIGHT, math.inf
-    count = int(problem.model.tune[7])
-    for index in range(count * attempt, count * (attempt + 1)):
+    best, lowest = _UPRIGHT, math.inf
+    for index in range(_AXES_A_START * attempt, _AXES_A_START * (attempt + 1)):
         _, moment = best_moment(problem, weighting, on_sphere(index))
         cost = total_cost(problem.links, moment)
         if cost < lowest:

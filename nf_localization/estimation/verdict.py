@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit, residual
+from nf_localization.estimation.cost import Fit
 from nf_localization.estimation.covariance import write_covariance
-from nf_localization.estimation.descent import clearance
+from nf_localization.estimation.curvature import measure_curvature
 from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.modes import factorise
 from nf_localization.estimation.problem import Problem, redundancy
-from nf_localization.model.jit import Record, inlined, kernel, record
+from nf_localization.estimation.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
+from nf_localization.model.jit import Record, inlined, kernel
 from nf_localization.model.vectors import (
     Vector,
     cross,
@@ -21,26 +23,10 @@ from nf_localization.model.vectors import (
     solve,
     store,
     subtract,
-    trace,
     unit,
 )
 
-STATUSES = ("no_fix", "ok", "ambiguous", "poor_fit")
-NO_FIX, OK, AMBIGUOUS, POOR_FIT = range(4)
-
-FIX = record(
-    status=np.int64,
-    position=(float, 3),
-    axis=(float, 3),
-    covariance=(float, (6, 6)),
-    moment=(float, 3),  # with the sign that matches the links
-    chi2=float,
-    agent_gain=float,
-    iterations=np.int64,
-    left_out=np.int64,
-    last_axis=(float, 3),  # of the latest fix with a pose; zero before the first
-    debug=(float, 4),
-)
+_OUTSIDE_SIGMAS = 4.0
 
 
 @kernel
@@ -54,6 +40,17 @@ def write_no_fix(previous: Record, fix: Record) -> None:
 
 
 @kernel
+def describe(problem: Problem, fit: Fit, spread: Record, fix: Record) -> bool:
+    """Fills `spread` and the fix's covariance. False if the readings do not determine the pose."""
+    if not factorise(problem, fit, spread):
+        _write_ignorance(problem, fix.covariance)
+        return False
+    measure_curvature(problem, fit, spread)
+    write_covariance(problem, fit, spread, spread.bent, fix.covariance)
+    return True
+
+
+@kernel
 def write_fix(
     problem: Problem,
     minima: np.ndarray,
@@ -63,7 +60,7 @@ def write_fix(
     previous: Record,
     fix: Record,
 ) -> None:
-    """`fit`, `spread` and the links must describe the best minimum."""
+    """After `describe`, with the links at `fit`, which is the best minimum."""
     store(fix.moment, fit.moment)
     axis = unit(fit.moment)
     if problem.model.either_way and _points_backwards(axis, load(previous.last_axis)):
@@ -73,31 +70,14 @@ def write_fix(
     store(fix.last_axis, axis)
     fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.model.free_gain else 1.0
     fix.left_out = minima[0].left_out
-    if determined:
-        write_covariance(problem, fit, spread, fix.covariance)
-    else:
-        _write_ignorance(problem, fix.covariance)
-    fix.debug[0], fix.debug[1] = spread.curvature, spread.warp
-    fix.debug[2] = math.sqrt(trace(load_matrix(fix.covariance))) / clearance(problem, fit.position)
-    fix.debug[3] = minima[min(1, len(minima) - 1)].score - minima[0].score
     if not minima[0].plausible:
         fix.status = POOR_FIT
     elif not determined or redundancy(problem) == 0 or _has_rival(problem, minima, fix):
         fix.status = AMBIGUOUS
     else:
         fix.status = OK
-
-
-@kernel
-def write_anchors(
-    problem: Problem, fix: Record, residuals: np.ndarray, excluded: np.ndarray
-) -> None:
-    """After `write_fix` or `write_no_fix`: what the frame says of each anchor, and what it cost."""
-    fix.iterations = problem.effort[0]
-    for anchor in range(len(problem.links)):
-        link = problem.links[anchor]
-        residuals[anchor] = math.nan if fix.status == NO_FIX else residual(link, load(fix.moment))
-        excluded[anchor] = not link.used
+    if determined and not problem.model.second_order:
+        write_covariance(problem, fit, spread, problem.model.second_order, fix.covariance)
 
 
 @inlined
@@ -129,6 +109,6 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
         turn = cross(load(fix.axis), rival_axis)
         by_position = dot(offset, solve(load_matrix(fix.covariance), offset))
         by_axis = dot(turn, solve(load_matrix(fix.covariance[3:, 3:]), turn))
-        if not max(by_position, by_axis) < problem.model.tune[13]:
+        if not max(by_position, by_axis) < _OUTSIDE_SIGMAS**2:
             return True
     return False

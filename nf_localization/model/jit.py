@@ -42,6 +42,11 @@ def record(**members: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(members.items()), align=True)))
 
 
+def variable(value: int) -> int:
+    """An int constant to pass to kernels. For a plain one, Numba compiles them once more."""
+    return cast(int, np.int64(value))
+
+
 def inlined(function: Function) -> Function:
     """A small kernel that other kernels call and that is compiled into them."""
     if not COMPILED:

@@ -1,0 +1,109 @@
+"""The linearised problem at a fit, as independent 1-sigma errors: its *modes*.
+
+The parameters are position, two tilts of the moment and, with a free gain, its length. With the
+weighted Jacobian factorised as Q R, the modes are the columns of R⁻¹. Forming the information
+matrix instead would square a condition number that is already large near an anchor.
+"""
+
+import math
+
+import numpy as np
+
+from nf_localization.estimation.cost import Fit
+from nf_localization.estimation.problem import Problem, unknowns
+from nf_localization.model.jit import Record, inlined, kernel, record
+from nf_localization.model.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    dot,
+    load,
+    load_matrix,
+    scale,
+    store,
+    tangents,
+    times,
+    unit,
+)
+
+Change = tuple[Vector, Vector]
+"""Of position and of moment."""
+
+SPREAD = record(
+    modes=(float, (6, 6)),  # row i: mode i as (change of position, change of moment)
+    bends=(float, (6, 21)),  # row k: Qᵀ H in the direction of mode k, as a packed triangle
+    shifts=(float, 6),  # the mean second-order error, in modes
+    mixing=(float, (6, 6)),  # the mean square of the whole error, in modes
+    bent=np.bool_,  # whether `bends` or `shifts` holds anything
+)
+
+
+@kernel
+def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
+    """Fills the modes and Q, by Gram-Schmidt. False if the readings do not determine the pose."""
+    links, modes, count = problem.links, spread.modes, unknowns(problem)
+    first, second = tangents(unit(fit.moment))
+    for mode in range(6):
+        for element in range(6):
+            modes[mode, element] = 1.0 if mode == element else 0.0
+    store(modes[3, 3:], first)
+    store(modes[4, 3:], second)
+    store(modes[5, 3:], unit(fit.moment))
+    for anchor in range(len(links)):
+        link = links[anchor]
+        field = scale(link.weight, load(link.field)) if link.used else ZERO
+        slope = scale(link.weight, times(load_matrix(link.gradient), fit.moment))
+        store(link.basis, slope if link.used else ZERO)
+        store(link.basis[3:], (dot(field, first), dot(field, second), dot(field, unit(fit.moment))))
+    for mode in range(count):
+        whole = _overlap(links, mode, mode)
+        for earlier in range(mode):
+            _combine(links, modes, mode, -_overlap(links, mode, earlier), earlier)
+        left = _overlap(links, mode, mode)
+        if not left > 1e-24 * whole:
+            return False
+        _rescale(links, modes, mode, 1.0 / math.sqrt(left))
+    return True
+
+
+@inlined
+def _overlap(links: np.ndarray, mode: int, other: int) -> float:
+    total = 0.0
+    for anchor in range(len(links)):
+        total += links[anchor].basis[mode] * links[anchor].basis[other]
+    return total
+
+
+@inlined
+def _combine(links: np.ndarray, modes: np.ndarray, mode: int, factor: float, other: int) -> None:
+    for anchor in range(len(links)):
+        links[anchor].basis[mode] += factor * links[anchor].basis[other]
+    for element in range(6):
+        modes[mode, element] += factor * modes[other, element]
+
+
+@inlined
+def _rescale(links: np.ndarray, modes: np.ndarray, mode: int, factor: float) -> None:
+    for anchor in range(len(links)):
+        links[anchor].basis[mode] *= factor
+    for element in range(6):
+        modes[mode, element] *= factor
+
+
+@inlined
+def leverage(problem: Problem, link: Record) -> float:
+    """The share of a change in this reading that the fit follows: 0 to 1."""
+    total = 0.0
+    for mode in range(unknowns(problem)):
+        total += link.basis[mode] ** 2
+    return min(total, 1.0 - 1e-12)
+
+
+@inlined
+def influence(problem: Problem, link: Record, spread: Record) -> Change:
+    """How position and moment change when this reading grows by one standard deviation."""
+    move, turn = ZERO, ZERO
+    for mode in range(unknowns(problem)):
+        move = add_scaled(move, link.basis[mode], load(spread.modes[mode]))
+        turn = add_scaled(turn, link.basis[mode], load(spread.modes[mode, 3:]))
+    return move, turn
