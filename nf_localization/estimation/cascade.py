@@ -13,10 +13,8 @@ from nf_localization.estimation.faults import (
     search_without_each,
     take_back,
 )
-from nf_localization.estimation.minima import CAPACITY, MINIMUM, NOBODY, clear, remember
-from nf_localization.estimation.modes import SPREAD
+from nf_localization.estimation.minima import NOBODY, clear, remember
 from nf_localization.estimation.problem import (
-    LINK,
     Problem,
     has_signal,
     load_readings,
@@ -43,20 +41,22 @@ def locate_frames(
     model: np.ndarray,
     coils: np.ndarray,
     vertices: np.ndarray,
+    links: np.ndarray,
+    effort: np.ndarray,
+    pools: np.ndarray,
+    spreads: np.ndarray,
     frames: np.ndarray,
     history: np.ndarray,
     sequential: bool,
     results: np.ndarray,
 ) -> None:
     """Fills one row of `results` for each frame; see results.py for that and for `history`."""
-    links, effort = np.empty(len(coils), LINK), np.empty(1, np.int64)
-    pools, spread = np.empty((3, CAPACITY), MINIMUM), np.empty(1, SPREAD)
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links, effort)
         problem = Problem(model[0], coils, vertices, links, model_error, effort)
         previous = fix_before(results, history, row, sequential)
         fix = fix_in(results[row])
-        _locate(problem, pools, spread[0], previous, fix)
+        _locate(problem, pools, spreads[0], previous, fix)
         write_anchors(problem, fix, results[row])
 
 

@@ -103,19 +103,25 @@ def update_links(problem: Problem, weighting: Weighting, position: Vector) -> No
     for anchor in range(len(problem.links)):
         coil, link = problem.coils[anchor], problem.links[anchor]
         field, gradient = coil_field(coil, problem.vertices, position)
+        store(link.field, field)
+        store_matrix(link.gradient, gradient)
         if weighting.by_distance:
             offset = subtract(position, load(coil.position))
             closeness = 1.0 / max(dot(offset, offset) + coil.radius**2, 1e-60)
             power = (weighting.error * coil.gain) ** 2 * closeness**3
-            half_slope = scale(-3.0 * power * closeness, offset)
+            _weigh(link, weighting.noise**2 + power, scale(-3.0 * power * closeness, offset))
+        elif weighting.error > 0.0:
+            variance = weighting.noise**2 + weighting.error**2 * dot(field, field)
+            _weigh(link, variance, scale(weighting.error**2, times(gradient, field)))
         else:
-            power = weighting.error**2 * dot(field, field)
-            half_slope = scale(weighting.error**2, times(gradient, field))
-        precision = 1.0 / (weighting.noise**2 + power)
-        link.weight = math.sqrt(precision)
-        store(link.weight_slope, scale(-precision, half_slope))
-        store(link.field, field)
-        store_matrix(link.gradient, gradient)
+            _weigh(link, 1.0, ZERO)
+
+
+@inlined
+def _weigh(link: Record, variance: float, half_its_gradient: Vector) -> None:
+    precision = 1.0 / variance
+    link.weight = math.sqrt(precision)
+    store(link.weight_slope, scale(-precision, half_its_gradient))
 
 
 @kernel

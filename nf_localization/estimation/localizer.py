@@ -11,12 +11,12 @@ from nf_localization.estimation.cascade import locate_frames
 from nf_localization.estimation.fix import Fix, Fixes
 from nf_localization.estimation.minima import NOBODY
 from nf_localization.estimation.paper import locate_as_published
-from nf_localization.estimation.problem import MODEL
 from nf_localization.estimation.quadrature import PhaseRemover
 from nf_localization.estimation.results import FIX_WIDTH, OK, columns
-from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
+from nf_localization.estimation.settings import LocalizerSettings
+from nf_localization.estimation.workspace import new_workspace
 from nf_localization.model import InputError, Site
-from nf_localization.model.fields import coil_table
+from nf_localization.model.jit import specialised
 
 _NO_HISTORY = np.zeros((1, FIX_WIDTH))
 _FLOAT = np.dtype(float)
@@ -33,14 +33,14 @@ class Localizer:
         self.site = site
         self.settings = settings or LocalizerSettings()
         self._ids = site.ids
-        self._model = _model(site, self.settings)
-        self._coils, self._vertices = coil_table(site, site.stacked("noise_std"))
         self._width = FIX_WIDTH + 2 * len(site.anchors)
         self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
-        self._plain_frame = None if self._phase_remover else (_FLOAT, (len(site.anchors),))
+        self._plain_shape = None if self._phase_remover else (len(site.anchors),)
+        self._idle = [new_workspace(site, self.settings)]
         adaptive = self.settings.estimator == "cascade" and self.settings.starts == 0
-        self._solve = locate_frames if adaptive else locate_as_published
-        self.locate(np.zeros(len(site.anchors), complex if self._phase_remover else float))
+        entry = locate_frames if adaptive else locate_as_published
+        rows = np.empty((0, 0))
+        self._entry = specialised(entry, *self._idle[0], rows, rows, False, rows)
 
     def locate(self, amplitudes: ArrayLike, previous: Fix | None = None) -> Fix:
         """`amplitudes` is (N,) in site order, NaN where missing, and I + jQ on an I/Q site.
@@ -48,13 +48,13 @@ class Localizer:
         `previous` is the last frame's fix, whatever its status; its pose is tried first.
         """
         frames: Any = amplitudes
-        if type(frames) is np.ndarray and (frames.dtype, frames.shape) == self._plain_frame:
-            frames = frames[None].copy()
+        plain = type(frames) is np.ndarray and frames.dtype is _FLOAT
+        if plain and frames.shape == self._plain_shape and frames.flags.c_contiguous:
+            frames = frames[None]
         else:
             frames = self._checked(amplitudes, 1)
-        history = _NO_HISTORY if previous is None else self._history(previous)
         rows = np.empty((1, self._width))
-        self._solve(self._model, self._coils, self._vertices, frames, history, False, rows)
+        self._solve(frames, self._history(previous), False, rows)
         return Fix(self._ids, rows)
 
     def locate_many(
@@ -66,8 +66,7 @@ class Localizer:
         """
         if previous is not None and not sequential:
             raise InputError("previous needs sequential=True; without it no frame has a history")
-        history = _NO_HISTORY if previous is None else self._history(previous)
-        return self._solve_all(self._checked(frames, 2), history, sequential)
+        return self._solve_all(self._checked(frames, 2), self._history(previous), sequential)
 
     def _locate_from(self, frames: ArrayLike, positions: np.ndarray, axes: np.ndarray) -> Fixes:
         readings = self._checked(frames, 2)
@@ -79,20 +78,35 @@ class Localizer:
 
     def _solve_all(self, readings: np.ndarray, history: np.ndarray, sequential: bool) -> Fixes:
         rows = np.empty((len(readings), self._width))
-        tables = self._model, self._coils, self._vertices
 
         def solve_batch(start: int) -> None:
             batch = slice(start, start + _BATCH)
             before = history if len(history) == 1 else history[batch]
             if sequential and start > 0:
                 before = rows[start - 1 : start]
-            self._solve(*tables, readings[batch], before, sequential, rows[batch])
+            self._solve(readings[batch], before, sequential, rows[batch])
 
         with ThreadPoolExecutor(1 if sequential else _cores()) as pool:
             list(pool.map(solve_batch, range(0, len(rows), _BATCH)))
         return Fixes(self._ids, rows)
 
-    def _history(self, previous: Fix) -> np.ndarray:
+    def _solve(
+        self, frames: np.ndarray, history: np.ndarray, sequential: bool, rows: np.ndarray
+    ) -> None:
+        """The arrays must be C-contiguous floats: the entry point does not check."""
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = new_workspace(self.site, self.settings)
+        self._entry(*workspace, frames, history, sequential, rows)
+        self._idle.append(workspace)
+
+    def __reduce__(self) -> tuple[type, tuple[Site, LocalizerSettings]]:
+        return type(self), (self.site, self.settings)
+
+    def _history(self, previous: Fix | None) -> np.ndarray:
+        if previous is None:
+            return _NO_HISTORY
         if previous._ids is not self._ids and previous._ids != self._ids:
             raise InputError("previous is a fix from a site with other anchors")
         return previous._rows
@@ -112,26 +126,9 @@ class Localizer:
             kind = "complex, I + jQ" if self._phase_remover else "real"
             raise InputError(f"the site's amplitudes are {self.site.amplitudes}: pass them {kind}")
         frames = frames[None] if ndim == 1 else frames
-        return self._phase_remover.signed(frames) if self._phase_remover else frames
-
-
-def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
-    positions = site.stacked("position")
-    centre = positions.mean(axis=0)
-    model = np.zeros(1, MODEL)
-    model["low"], model["high"] = site.bounds
-    model["size"] = site.size
-    model["plane_point"] = centre
-    model["plane_normal"] = np.linalg.svd(positions - centre, full_matrices=False)[2][2]
-    model["model_error"] = site.model_error
-    model["free_gain"] = site.agent_gain == "free"
-    model["magnitudes"] = site.amplitudes == "magnitude"
-    model["either_way"] = site.amplitudes != "signed"
-    model["estimator"] = ESTIMATORS.index(settings.estimator)
-    model["starts"] = settings.starts
-    model["second_order"] = settings.covariance == "second_order"
-    model["exclude_faulty"] = settings.exclude_faulty
-    return model
+        if self._phase_remover:
+            return np.ascontiguousarray(self._phase_remover.signed(frames), float)
+        return frames
 
 
 def _cores() -> int:

@@ -20,7 +20,7 @@ from nf_localization.model.vectors import (
 )
 
 _ROUNDING = 1e-15
-_NEAR_SPHERE = 1e-6  # the step onto the sphere squares this error
+_LAST_STEP = 1e-4  # taken along the tangent of o(λ), which squares the error
 
 
 @kernel
@@ -37,14 +37,15 @@ def best_axis(normal: Matrix, right: Vector) -> Vector:
         axis = solve(shifted, right)
         drift = solve(shifted, axis)
         length = norm(axis)
-        if abs(length - 1.0) < _NEAR_SPHERE:
-            return _onto_sphere(axis, unit(drift))
         if length < 1.0:
             high = multiplier
         else:  # too long, or NaN since the shifted matrix is indefinite
             low = multiplier
         if dot(axis, drift) > 0.0:
-            multiplier += (length - 1.0) * length * length / dot(axis, drift)
+            change = (length - 1.0) * length * length / dot(axis, drift)
+            if abs(length - 1.0) + abs(change) * norm(drift) < _LAST_STEP:
+                return _onto_sphere(axis, unit(drift))
+            multiplier += change
         if not low + 0.25 * resolution < multiplier < high - 0.25 * resolution:
             multiplier = 0.5 * (low + high)
     return _degenerate_axis(add_identity(normal, high + resolution), right)

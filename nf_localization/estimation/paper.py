@@ -11,10 +11,9 @@ from nf_localization.estimation.cost import Fit, Weighting
 from nf_localization.estimation.covariance import write_covariance
 from nf_localization.estimation.curvature import add_shortfall
 from nf_localization.estimation.descent import converged, descend
-from nf_localization.estimation.minima import MINIMUM, NOBODY, gate
+from nf_localization.estimation.minima import NOBODY, gate
 from nf_localization.estimation.ml5d import cost_of_pose, descend_5d
-from nf_localization.estimation.modes import SPREAD
-from nf_localization.estimation.problem import LINK, Problem, has_signal, load_readings
+from nf_localization.estimation.problem import Problem, has_signal, load_readings
 from nf_localization.estimation.results import (
     NO_FIX,
     fix_before,
@@ -38,14 +37,17 @@ def locate_as_published(
     model: np.ndarray,
     coils: np.ndarray,
     vertices: np.ndarray,
+    links: np.ndarray,
+    effort: np.ndarray,
+    pools: np.ndarray,
+    spreads: np.ndarray,
     frames: np.ndarray,
     history: np.ndarray,
     sequential: bool,
     results: np.ndarray,
 ) -> None:
     """Takes what `cascade.locate_frames` takes."""
-    links, effort = np.empty(len(coils), LINK), np.empty(1, np.int64)
-    minima, spread = np.empty(1, MINIMUM), np.zeros(1, SPREAD)[0]
+    minima, spread = pools[0, :1], spreads[0]
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links, effort)
         problem = Problem(model[0], coils, vertices, links, model_error, effort)

@@ -60,15 +60,27 @@ def load_readings(
 ) -> float:
     """Puts a frame into the links. Returns the model error to solve it with."""
     effort[0] = 0
-    log_level = 0.0
+    largest = 0.0
     for anchor in range(len(links)):
         link = links[anchor]
         link.reading = readings[anchor] / coils[anchor].unit
         link.used = not math.isnan(link.reading)
         if link.used:
-            log_level += math.log(max(1.0, abs(link.reading)))
-    typical = math.exp(log_level / max(1, count_used(links)))
-    return max(model.model_error, 1.0 / (_DYNAMIC_RANGE * typical))
+            largest = max(largest, abs(link.reading))
+    return max(model.model_error, _range_limit(links, largest))
+
+
+@inlined
+def _range_limit(links: np.ndarray, largest: float) -> float:
+    """The model error that holds the weighted readings within their range; 0 if none is needed."""
+    if largest < 0.01 * _DYNAMIC_RANGE:
+        return 0.0
+    log_level = 0.0
+    for anchor in range(len(links)):
+        if links[anchor].used:
+            log_level += math.log(max(1.0, abs(links[anchor].reading)))
+    ceiling = _DYNAMIC_RANGE * math.exp(log_level / count_used(links))
+    return 1.0 / ceiling if largest > 0.01 * ceiling else 0.0
 
 
 @inlined

@@ -31,10 +31,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
 """One element of an array whose dtype comes from `record`."""
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
-# Inner kernels never allocate. Without the runtime they do not count references either, which
-# would cost more than their arithmetic.
-_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Kernels never allocate. Without Numba's runtime they do not count references either, which would
+# cost more than their arithmetic.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "nsz"},
+}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def record(**members: Any) -> np.dtype:
@@ -65,7 +69,7 @@ def spliced(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A kernel that only other kernels call. It may not allocate."""
+    """A kernel that only other kernels call."""
     return cast(Function, numba.njit(**_INNER)(function)) if COMPILED else function
 
 
@@ -80,6 +84,14 @@ def entry_point(function: Function) -> Function:
         return cast(Function, numba.njit(cache=bool(directory), nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = users_directory
+
+
+def specialised(function: Function, *examples: Any) -> Function:
+    """An entry point compiled now for arguments like these. Calls skip Numba's check of types."""
+    if not COMPILED:
+        return function
+    dispatcher: Any = function
+    return dispatcher.compile(tuple(map(numba.typeof, examples)))
 
 
 @cache

@@ -1,0 +1,54 @@
+"""The memory that kernels work in. They allocate none themselves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nf_localization.estimation.minima import CAPACITY, MINIMUM
+from nf_localization.estimation.modes import SPREAD
+from nf_localization.estimation.problem import LINK, MODEL
+from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
+from nf_localization.model import Site
+from nf_localization.model.fields import coil_table
+
+
+class Workspace(NamedTuple):
+    """The first arguments of an estimator's entry point. One call at a time may use it."""
+
+    model: np.ndarray
+    coils: np.ndarray
+    vertices: np.ndarray
+    links: np.ndarray
+    effort: np.ndarray
+    pools: np.ndarray  # of minima: the best so far, the basins of WLS, and fits that lack an anchor
+    spread: np.ndarray
+
+
+def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
+    return Workspace(
+        _model(site, settings),
+        *coil_table(site, site.stacked("noise_std")),
+        np.zeros(len(site.anchors), LINK),
+        np.zeros(1, np.int64),
+        np.zeros((3, CAPACITY), MINIMUM),
+        np.zeros(1, SPREAD),
+    )
+
+
+def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
+    positions = site.stacked("position")
+    centre = positions.mean(axis=0)
+    model = np.zeros(1, MODEL)
+    model["low"], model["high"] = site.bounds
+    model["size"] = site.size
+    model["plane_point"] = centre
+    model["plane_normal"] = np.linalg.svd(positions - centre, full_matrices=False)[2][2]
+    model["model_error"] = site.model_error
+    model["free_gain"] = site.agent_gain == "free"
+    model["magnitudes"] = site.amplitudes == "magnitude"
+    model["either_way"] = site.amplitudes != "signed"
+    model["estimator"] = ESTIMATORS.index(settings.estimator)
+    model["starts"] = settings.starts
+    model["second_order"] = settings.covariance == "second_order"
+    model["exclude_faulty"] = settings.exclude_faulty
+    return model
