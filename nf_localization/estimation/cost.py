@@ -17,6 +17,7 @@ from nf_localization.model.vectors import (
     add_identity,
     add_outer,
     add_scaled,
+    add_square,
     dot,
     load,
     load_matrix,
@@ -70,7 +71,7 @@ def evaluate(problem: Problem, weighting: Weighting, position: Vector, moment: V
             slope = residual_slope(link, moment)
             cost += misfit * misfit
             downhill = add_scaled(downhill, misfit, slope)
-            information = add_outer(information, slope, slope)
+            information = add_square(information, 1.0, slope)
             mixed = add_outer(mixed, slope, scale(link.weight, load(link.field)))
     information = _eliminate_moment(information, mixed, normal, moment, problem.model.free_gain)
     return Fit(position, moment, cost if cost < math.inf else math.inf, downhill, information)
@@ -134,7 +135,7 @@ def best_moment(problem: Problem, weighting: Weighting, moment: Vector) -> tuple
         link = problem.links[anchor]
         if link.used:
             field = scale(link.weight, load(link.field))
-            normal = add_outer(normal, field, field)
+            normal = add_square(normal, 1.0, field)
             right = add_scaled(right, link.weight * link.reading, field)
     normal = add_identity(normal, _RIDGE * trace(normal))
     return normal, solve(normal, right) if problem.model.free_gain else best_axis(normal, right)
@@ -171,6 +172,4 @@ def conjugate(direction: Vector, other: Vector, normal: Matrix) -> Vector:
 @inlined
 def eliminate(information: Matrix, mixed: Matrix, normal: Matrix, direction: Vector) -> Matrix:
     coupling = times(mixed, direction)
-    return add_outer(
-        information, coupling, scale(-1.0 / dot(direction, times(normal, direction)), coupling)
-    )
+    return add_square(information, -1.0 / dot(direction, times(normal, direction)), coupling)

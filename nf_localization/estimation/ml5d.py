@@ -22,6 +22,7 @@ from nf_localization.model.vectors import (
     add_identity,
     add_outer,
     add_scaled,
+    add_square,
     dot,
     load,
     norm,
@@ -81,9 +82,9 @@ def _step(problem: Problem, moment: Vector, damping: float) -> tuple[Vector, Vec
             slope, field = residual_slope(link, moment), scale(link.weight, load(link.field))
             downhill = add_scaled(downhill, residual(link, moment), slope)
             turnhill = add_scaled(turnhill, residual(link, moment), field)
-            information = add_outer(information, slope, slope)
+            information = add_square(information, 1.0, slope)
             mixed = add_outer(mixed, slope, field)
-            normal = add_outer(normal, field, field)
+            normal = add_square(normal, 1.0, field)
     first, second = tangents(unit(moment))
     second = conjugate(second, first, normal)
     third = conjugate(conjugate(unit(moment), first, normal), second, normal)

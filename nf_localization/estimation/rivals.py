@@ -11,7 +11,6 @@ from nf_localization.estimation.modes import influence, leverage
 from nf_localization.estimation.problem import Problem, unknowns
 from nf_localization.estimation.search import (
     ML_STEPS,
-    ML_TOLERANCE,
     is_promising,
     ml_weighting,
     refine,
@@ -22,8 +21,8 @@ from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.model.vectors import (
     ZERO_MATRIX,
     Vector,
-    add_outer,
     add_scaled,
+    add_square,
     dot,
     load,
     load_matrix,
@@ -35,7 +34,7 @@ from nf_localization.model.vectors import (
 )
 
 _MIRROR_STEPS, _SIGN_STEPS = variable(2), variable(20)
-_PROBE_SIGMAS = 3.5
+_PROBE_SIGMAS, _PROBE_TOLERANCE = 3.5, 1e-2
 # A second sheet lies about 1 / fold standard deviations away. A followed pose was probed in the
 # frames before, so a nearer limit and one direction do for it.
 _COLD_FOLD, _FOLLOWED_FOLD = 0.1, 0.25
@@ -84,22 +83,22 @@ def try_folds(
 
 @kernel
 def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: Vector) -> None:
-    stop = Stop(ML_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
+    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
     weighting, left_out = ml_weighting(problem, fit.moment), minima[0].left_out
     reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.position) / norm(sigma))
     for side in (-reach, reach):
         other = descend(problem, weighting, add_scaled(fit.position, side, sigma), fit.moment, stop)
-        if other.cost < math.inf:
-            remember(problem, minima, other, left_out)
+        if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
+            remember(problem, minima, refine(problem, other.position, other.moment), left_out)
 
 
 @inlined
 def _longest_axis(spread: Record, count: int, extra: Vector) -> Vector:
     """The longest half-axis of the position's ellipsoid with one more mode, by power iteration."""
-    ellipsoid, axis = add_outer(ZERO_MATRIX, extra, extra), extra
+    ellipsoid, axis = add_square(ZERO_MATRIX, 1.0, extra), extra
     for mode in range(count):
         move = load(spread.modes[mode])
-        ellipsoid = add_outer(ellipsoid, move, move)
+        ellipsoid = add_square(ellipsoid, 1.0, move)
         if dot(move, move) > dot(axis, axis):
             axis = move
     axis = unit(times(ellipsoid, times(ellipsoid, unit(axis))))

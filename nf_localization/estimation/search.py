@@ -12,7 +12,7 @@ from nf_localization.estimation.starts import on_sphere, start_position
 from nf_localization.model.jit import inlined, kernel, spliced, variable
 from nf_localization.model.vectors import Vector, load, norm
 
-ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
+_ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
 _WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)
 _WLS_ERROR = 0.05
 _MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
@@ -34,7 +34,7 @@ def wls_weighting(problem: Problem) -> Weighting:
 @kernel
 def refine(problem: Problem, position: Vector, moment: Vector) -> Fit:
     """ML3D."""
-    stop = converged(ML_TOLERANCE, ML_STEPS)
+    stop = converged(_ML_TOLERANCE, ML_STEPS)
     return descend(problem, ml_weighting(problem, moment), position, moment, stop)
 
 

@@ -70,8 +70,8 @@ def coil_field(coil: Record, vertices: np.ndarray, position: Vector) -> tuple[Ve
 @inlined
 def _dipole_field(offset: Vector, axis: Vector, gain: float) -> tuple[Vector, Matrix]:
     """gain / d³ (3/2 e eᵀ - 1/2 I) axis, at distance d in direction e."""
-    distance = norm(offset)
-    closeness = 1.0 / distance if distance > 0.0 else math.nan
+    squared = dot(offset, offset)
+    closeness = math.sqrt(squared) * (1.0 / squared) if squared > 0.0 else math.nan
     direction = scale(closeness, offset)
     alignment = dot(axis, direction)
     strength = gain * closeness * closeness * closeness

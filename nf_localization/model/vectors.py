@@ -25,7 +25,8 @@ def store(array: np.ndarray, vector: Vector) -> None:
 
 @inlined
 def load_matrix(array: np.ndarray) -> Matrix:
-    return load(array[0]), load(array[1]), load(array[2])
+    """The upper left 3 x 3 block of a symmetric array."""
+    return _from_upper((load(array[0]), load(array[1]), load(array[2])))
 
 
 @inlined
@@ -76,7 +77,10 @@ def unit(a: Vector) -> Vector:
 @inlined
 def tangents(axis: Vector) -> tuple[Vector, Vector]:
     """Two unit vectors that make a right-handed frame with a unit axis. No axis is singular."""
-    first = unit(cross(axis, (1.0, 0.0, 0.0) if abs(axis[0]) < 0.6 else (0.0, 1.0, 0.0)))
+    x, y, z = axis
+    pole = math.copysign(1.0, z)
+    shrink = x / (pole + z)
+    first = 1.0 - pole * x * shrink, -pole * y * shrink, -pole * x
     return first, cross(axis, first)
 
 
@@ -101,9 +105,22 @@ def add_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
 
 
 @inlined
+def add_square(matrix: Matrix, factor: float, a: Vector) -> Matrix:
+    """matrix + factor a aᵀ, for a symmetric matrix"""
+    return _from_upper(add_outer(matrix, scale(factor, a), a))
+
+
+@inlined
 def add_symmetric(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
-    """matrix + a bᵀ + b aᵀ"""
-    return add_outer(add_outer(matrix, a, b), b, a)
+    """matrix + a bᵀ + b aᵀ, for a symmetric matrix"""
+    return _from_upper(add_outer(add_outer(matrix, a, b), b, a))
+
+
+@inlined
+def _from_upper(matrix: Matrix) -> Matrix:
+    """Mirrors the upper triangle, so that the compiler drops the work on the lower one."""
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
+    return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
 
 
 @inlined
@@ -117,17 +134,17 @@ def add_identity(matrix: Matrix, factor: float) -> Matrix:
 def solve(matrix: Matrix, right: Vector) -> Vector:
     """matrix⁻¹ right by LDLᵀ, for a symmetric matrix. NaN unless it is positive definite."""
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
-    if not xx > 0.0:
-        return math.nan, math.nan, math.nan
-    y_on_x, z_on_x = xy / xx, xz / xx
-    y_pivot, yz_left = yy - y_on_x * xy, yz - y_on_x * xz
-    if not y_pivot > 0.0:
-        return math.nan, math.nan, math.nan
-    z_on_y = yz_left / y_pivot
-    z_pivot = zz - z_on_x * xz - z_on_y * yz_left
-    if not z_pivot > 0.0:
-        return math.nan, math.nan, math.nan
+    per_x = _reciprocal(xx)
+    y_on_x, z_on_x = xy * per_x, xz * per_x
+    per_y, yz_left = _reciprocal(yy - y_on_x * xy), yz - y_on_x * xz
+    z_on_y = yz_left * per_y
+    per_z = _reciprocal(zz - z_on_x * xz - z_on_y * yz_left)
     y_right = right[1] - y_on_x * right[0]
-    z = (right[2] - z_on_x * right[0] - z_on_y * y_right) / z_pivot
-    y = y_right / y_pivot - z_on_y * z
-    return right[0] / xx - y_on_x * y - z_on_x * z, y, z
+    z = (right[2] - z_on_x * right[0] - z_on_y * y_right) * per_z
+    y = y_right * per_y - z_on_y * z
+    return right[0] * per_x - y_on_x * y - z_on_x * z, y, z
+
+
+@inlined
+def _reciprocal(pivot: float) -> float:
+    return 1.0 / pivot if pivot > 0.0 else math.nan
