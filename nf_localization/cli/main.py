@@ -9,6 +9,7 @@ from nf_localization.cli.failures import one_line_messages
 
 # Each is a function of that name in a module of that name.
 COMMANDS = {
+    "benchmark": "Repeat the paper's evaluation, with our localizer beside it.",
     "calibrate": "Fit the anchors of a site to a recording.",
     "example": "Write an example site file.",
     "plan": "Predict the accuracy in a room, and place the anchors.",

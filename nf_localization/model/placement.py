@@ -46,14 +46,15 @@ def improved_placement(
     """
     anchors = list(site.anchors)
     sweeps = int(np.clip(_MOVES // len(anchors), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    for sweep, (reach, sample) in enumerate(np.geomspace(*np.transpose([_REACH, _SAMPLE]), sweeps)):
+    schedule = zip(np.geomspace(*_REACH, sweeps), np.geomspace(*_SAMPLE, sweeps), strict=True)
+    for sweep, (reach, sample) in enumerate(schedule):
         worst = WorstPoses(site, draw_poses(round(sample * poses)), caution)
         for done, index in enumerate(rng.permutation(len(anchors))):
             progress((sweep + done / len(anchors)) / sweeps)
             places = _places(anchors[index], room, reach, rng)
             others = anchors[:index] + anchors[index + 1 :]
-            blocked = room.collisions(places, others).any(axis=1)
-            free = [place for place, taken in zip(places, blocked, strict=True) if not taken]
+            collisions = zip(places, room.collisions(places, others), strict=True)
+            free = [place for place, hits in collisions if not hits.any()]
             anchors[index] = worst.move(anchors[index], free or places, others)
         site = replace(site, anchors=tuple(anchors))
     return site
