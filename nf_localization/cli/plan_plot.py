@@ -12,6 +12,7 @@ from nf_localization.model import Site, position_error_bound
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _AXES = 32  # coil axes a cell
@@ -22,7 +23,6 @@ _SPAN = 1000  # the largest ratio that the colours and the distributions cover
 def plan_figure(forecasts: dict[str, Forecast], height: float, settings: PlanSettings) -> "Figure":
     """A column for each forecast, all on the same scales."""
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
-    from matplotlib.ticker import LogLocator, NullFormatter
 
     maps = [_bound_map(each.site, height, settings) for each in forecasts.values()]
     low, high = _limits(np.concatenate([bounds.ravel() for *_, bounds in maps]))
@@ -38,9 +38,8 @@ def plan_figure(forecasts: dict[str, Forecast], height: float, settings: PlanSet
         _draw_anchors(tops[column], each.site, (0, 1))
         tops[column].set_title(f"{name}: the bound at z = {height:.3g} m", loc="left")
         _draw_side(figure.add_subplot(grid[1, column]), each.site, height)
-    ticks = LogLocator(subs=(1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 4, 5, 7))
-    bar = figure.colorbar(colours, ax=tops, ticks=ticks, format="%g", pad=0.02)
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar = figure.colorbar(colours, ax=tops, pad=0.02)
+    _plain_ticks(bar.ax.yaxis, high / low)
     bar.set_label("mm" if any(settings.coil_axis) else "mm, the median over the coil's axis")
     _draw_distributions(figure.add_subplot(grid[:, -1]), forecasts)
     return figure
@@ -75,6 +74,15 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
     return low, np.clip(high, 2 * low, _SPAN * low)
 
 
+def _plain_ticks(axis: "Axis", ratio: float) -> None:
+    """For a logarithmic axis whose ends have this ratio."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axis.set_major_locator(LogLocator(subs=(1, 3) if ratio > 30 else (1, 1.5, 2, 3, 5, 7)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _draw_anchors(axes: "Axes", site: Site, view: tuple[int, int]) -> None:
     """With their windings, and a stroke the way that each faces."""
     draw_site(axes, site, view)
@@ -105,7 +113,8 @@ def _draw_distributions(axes: "Axes", forecasts: dict[str, Forecast]) -> None:
     lengths = [
         values for each in forecasts.values() for values in (each.position_bounds, each.errors)
     ]
-    axes.set(xlabel="mm", xlim=_limits(1000 * np.concatenate(lengths)))
-    axes.xaxis.set_major_formatter("{x:g}")
+    low, high = _limits(1000 * np.concatenate(lengths))
+    axes.set(xlabel="mm", xlim=(low, high))
+    _plain_ticks(axes.xaxis, high / low)
     axes.set_title("At all heights", loc="left")
     axes.legend(loc="lower right")
