@@ -3,7 +3,7 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
-from nf_localization.nodes.launching import Robot, is_on, robot_arguments, switch
+from nf_localization.nodes.launching import Robot, is_on, robot_arguments, rviz_switch
 
 
 def start(context: LaunchContext) -> list[Action]:
@@ -13,5 +13,4 @@ def start(context: LaunchContext) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    rviz = switch("rviz", True, "Open RViz2, if it is installed and there is a display.")
-    return LaunchDescription([*robot_arguments(), rviz, OpaqueFunction(function=start)])
+    return LaunchDescription([*robot_arguments(), rviz_switch(), OpaqueFunction(function=start)])

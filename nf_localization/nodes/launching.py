@@ -5,10 +5,19 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from ament_index_python.packages import get_package_share_directory
 from launch import Action, LaunchContext
-from launch.actions import DeclareLaunchArgument, LogInfo, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
+from launch.logging import launch_config
 from launch.utilities.type_utils import coerce_to_type
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -19,6 +28,10 @@ CONFIG = Path(get_package_share_directory(PACKAGE), "config")
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
     return DeclareLaunchArgument(name, default_value=str(default).lower(), description=description)
+
+
+def rviz_switch(default: bool = True) -> DeclareLaunchArgument:
+    return switch("rviz", default, "Open RViz2, if it is installed and there is a display.")
 
 
 def is_on(context: LaunchContext, name: str) -> bool:
@@ -81,18 +94,33 @@ class Robot:
             on_exit=_end_launch_on_failure,
         )
 
-    def rviz(self) -> Action:
-        """RViz2 where it can open, and otherwise a line that says why not."""
+    def rviz(self, *others: "Robot") -> Action:
+        """RViz2 and a visualizer for each robot, or a line that says why RViz2 cannot open."""
         if not shutil.which("rviz2"):
             return LogInfo(msg="RViz2 is not installed, so running without it")
         if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
             return LogInfo(msg="there is no display, so running without RViz2")
-        return Node(
+        robots = [self, *others]
+        visualizers = [robot.node("visualizer", robot_index=n) for n, robot in enumerate(robots)]
+        # Reading the site takes a second or two, for which the other nodes need not wait.
+        window = OpaqueFunction(function=lambda _: self._window(robots))
+        return GroupAction([*visualizers, TimerAction(period=0.1, actions=[window])], scoped=False)
+
+    def _window(self, robots: list["Robot"]) -> list[Action]:
+        from nf_localization.nodes.drawing.layout import write_layout
+
+        layout = Path(launch_config.log_dir, f"{PACKAGE}_{uuid4().hex[:6]}.rviz")
+        namespaces = [robot.namespace for robot in robots]
+        if not write_layout(CONFIG / "layout.rviz", self.site, namespaces, layout):
+            return []
+        rviz = Node(
             package="rviz2",
             executable="rviz2",
             namespace=self.namespace,
+            arguments=["--display-config", str(layout)],
             parameters=[{"use_sim_time": self.use_sim_time}],
         )
+        return [rviz]
 
 
 def _end_launch_on_failure(event: Any, context: LaunchContext) -> Action | None:

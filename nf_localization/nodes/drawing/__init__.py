@@ -1,0 +1,1 @@
+"""What the visualizer draws, and the RViz layout that shows it."""

@@ -1,0 +1,118 @@
+"""The agent's coil with its covariance, the robot's base, and their paths."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovariance
+from visualization_msgs.msg import Marker
+
+from nf_localization.model.rotations import axes_from_quaternions, turned_about_z
+from nf_localization.msg import Fix
+from nf_localization.nodes.conversions import quaternion_of, vector_of, yaw_of
+from nf_localization.nodes.drawing import shapes
+from nf_localization.nodes.drawing.stage import Stage, round_number
+from nf_localization.nodes.drawing.watch import Watch, position_covariance
+
+_CHI2_95 = 7.8147
+"""The 95% quantile of chi² with three degrees of freedom."""
+_KNOWN_HEADING = math.radians(20) ** 2
+_UP = np.array([0.0, 0.0, 1.0])
+_POINTER = np.array([[1.3, 0, 0], [-0.8, 0.8, 0], [-0.35, 0, 0], [-0.8, -0.8, 0]])
+_DOUBTS = {Fix.AMBIGUOUS: shapes.YELLOW, Fix.POOR_FIT: shapes.RED}
+
+
+def radius_95(pose: PoseWithCovariance) -> float:
+    """The longest semi-axis of the ellipsoid that holds the position 95% of the time, m."""
+    return math.sqrt(_CHI2_95 * max(0.0, np.linalg.eigvalsh(position_covariance(pose))[-1]))
+
+
+def knows_heading(pose: PoseWithCovariance) -> bool:
+    return bool(0 <= pose.covariance[35] < _KNOWN_HEADING)
+
+
+class AgentDrawing:
+    """Only a current `ok` fix is drawn in `colour`. A `magnification` of 0 is automatic."""
+
+    def __init__(
+        self, watch: Watch, stage: Stage, colour: shapes.Colour, magnification: float
+    ) -> None:
+        self._watch, self._stage, self._colour = watch, stage, colour
+        self._is_automatic, self._magnification = not magnification, magnification or 1.0
+
+    def markers(self) -> Iterator[Marker]:
+        fix, last_good = self._watch.fixes.current, self._watch.fixes.last_good
+        if fix and fix.status == Fix.OK:
+            yield from self._coil(fix.pose, self._colour)
+            yield from self._covariance(fix.pose)
+        elif fix and fix.status in _DOUBTS:
+            yield from self._coil(fix.pose, _DOUBTS[fix.status])
+            yield self._label(fix.pose, fix.status.replace("_", " "), _DOUBTS[fix.status])
+        elif last_good:
+            yield from self._coil(last_good.pose, shapes.GREY)
+            yield self._label(last_good.pose, "last good fix", shapes.GREY)
+        if base := self._watch.bases.last_good:
+            yield self._base(base.pose, self._colour if self._watch.bases.current else shapes.GREY)
+
+    def paths(self) -> Iterator[Marker]:
+        stage, watch = self._stage, self._watch
+        for name, stream, width, colour in (
+            ("estimated", watch.fixes, 0.25, self._colour),
+            ("true", watch.truths, 0.8, shapes.faded(shapes.WHITE, 0.25)),
+            ("base", watch.bases, 0.25, shapes.faded(self._colour, 0.45)),
+        ):
+            for stretch in stream.trail.stretches():
+                yield shapes.strip(name, stretch, width * stage.unit, colour)
+
+    def legend(self) -> Iterator[Marker]:
+        for column, name, stream, colour in (
+            (0, "estimated", self._watch.fixes, self._colour),
+            (1, "true", self._watch.truths, shapes.WHITE),
+        ):
+            if stream.last_good:
+                place = self._stage.legend_place(column)
+                yield shapes.text(name, f"{name} path", place, self._stage.text_height, colour)
+
+    def _coil(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Iterator[Marker]:
+        unit, centre = self._stage.unit, _centre_of(pose)
+        axis = axes_from_quaternions(quaternion_of(pose.pose.orientation))
+        foot, faint = self._stage.on_floor(centre), shapes.faded(colour, 0.6)
+        yield shapes.ring("coil", centre, axis, 5 * unit, colour)
+        yield shapes.arrow("coil", centre, 8 * unit * axis, colour)
+        yield shapes.segments("post", [centre, foot], 0.15 * unit, faint)
+        yield shapes.ring("post", foot, _UP, 1.5 * unit, faint)
+
+    def _covariance(self, pose: PoseWithCovariance) -> Iterator[Marker]:
+        if not (radius := radius_95(pose)):
+            return
+        factor = self._magnify(radius)
+        shape = _CHI2_95 * factor**2 * position_covariance(pose)
+        colour = shapes.faded(self._colour, 0.35)
+        yield shapes.ellipsoid("covariance", _centre_of(pose), shape, colour)
+        scale = "true size" if factor == 1 else f"enlarged {factor:g}x"
+        yield self._label(pose, f"95% region, {scale}", self._colour, "covariance")
+
+    def _magnify(self, radius: float) -> float:
+        """Kept while the ellipsoid has a readable size, so that one sees it grow and shrink."""
+        unit = self._stage.unit
+        if self._is_automatic and not 2 * unit < self._magnification * radius < 10 * unit:
+            self._magnification = max(1.0, round_number(6 * unit / radius))
+        return self._magnification
+
+    def _label(
+        self, pose: PoseWithCovariance, words: str, colour: shapes.Colour, name: str = "coil"
+    ) -> Marker:
+        place = _centre_of(pose) + 8 * self._stage.unit * _UP
+        return shapes.text(name, words, place, 0.85 * self._stage.text_height, colour, line=-1)
+
+    def _base(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Marker:
+        """A pointer, or a ring as long as the heading is unknown."""
+        unit, centre = self._stage.unit, _centre_of(pose)
+        if not knows_heading(pose):
+            return shapes.ring("base", centre, _UP, 6 * unit, colour)
+        outline = turned_about_z(4 * unit * _POINTER, yaw_of(pose.pose.orientation))
+        return shapes.loop("base", centre + outline, 0.5 * unit, colour)
+
+
+def _centre_of(pose: PoseWithCovariance) -> np.ndarray:
+    return np.array(vector_of(pose.pose.position))

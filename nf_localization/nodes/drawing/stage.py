@@ -1,0 +1,88 @@
+"""How large things are drawn at a site, where the words go, and from where it is all seen."""
+
+import itertools
+import math
+
+import numpy as np
+
+from nf_localization.model import Site
+
+PITCH = math.radians(30)
+_FROM_THE_SIDE = math.radians(22)
+_HALF_HEIGHT = math.tan(math.radians(45 / 2))
+"""RViz's field of view."""
+_HALF_WIDTH = 1.3 * _HALF_HEIGHT
+"""In the window of our layout."""
+_LINE_GAP = 0.005
+"""What RViz puts between lines of text, m, whatever their size."""
+_STATUS_LINES = 3
+"""Below the headline."""
+HEADLINE = 1.6
+"""Its height, in lines."""
+
+
+class Stage:
+    """`unit` is a hundredth of the diagonal of the box around the bounds and the anchors."""
+
+    def __init__(self, site: Site) -> None:
+        wires = [anchor.wire for anchor in site.anchors if anchor.wire is not None]
+        points = np.vstack([site.bounds, site.stacked("position"), *wires])
+        self.low, self.high = points.min(axis=0), points.max(axis=0)
+        self.unit = math.dist(self.low, self.high) / 100
+        self.text_height = 2.3 * self.unit
+        self.yaw = self._facing_the_anchors(site) + _FROM_THE_SIDE
+        self._centre = (self.low + self.high) / 2
+        self._right = np.array([-math.sin(self.yaw), math.cos(self.yaw), 0])
+        self._back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(PITCH)])
+        self._back *= math.cos(PITCH)
+        self._up = np.cross(self._back, self._right)
+        self._corners = corners_of(np.array([self.low, self.high]))
+        self._distance = self._distance_to_see(self._corners, self._centre)
+
+    def on_floor(self, point: np.ndarray) -> np.ndarray:
+        return np.array([point[0], point[1], self.low[2]])
+
+    def status_place(self, row: int) -> np.ndarray:
+        """Above the site, between the headline and the lines of one robot's status."""
+        lines = _STATUS_LINES * (self.text_height + _LINE_GAP)
+        block = lines + HEADLINE * self.text_height + _LINE_GAP
+        return self._centre + (self._heights().max() + lines + row * block) * self._up
+
+    def legend_place(self, column: float) -> np.ndarray:
+        """Below the site. Column 0 is the middle."""
+        height = self._heights().min() - self.text_height
+        return self._centre + height * self._up + 20 * column * self.unit * self._right
+
+    def camera(self, robots: int) -> tuple[np.ndarray, float]:
+        """The focal point and the distance that show the site, the legend and every status."""
+        top = self.status_place(robots - 1) + (HEADLINE * self.text_height + _LINE_GAP) * self._up
+        bottom = self.legend_place(0) - self.text_height * self._up
+        focus = (top + bottom) / 2
+        return focus, 1.04 * self._distance_to_see(np.vstack([self._corners, top, bottom]), focus)
+
+    def _heights(self) -> np.ndarray:
+        """Where the corners appear, in the plane through the centre that faces the camera."""
+        offsets = self._corners - self._centre
+        return offsets @ self._up / (1 - offsets @ self._back / self._distance)
+
+    def _distance_to_see(self, points: np.ndarray, focus: np.ndarray) -> float:
+        offsets = points - focus
+        across = abs(offsets @ self._right) / _HALF_WIDTH
+        up = abs(offsets @ self._up) / _HALF_HEIGHT
+        return float((offsets @ self._back + np.maximum(across, up)).max())
+
+    def _facing_the_anchors(self, site: Site) -> float:
+        """Anchors that are all on one side become the backdrop. Otherwise x runs to the right."""
+        x, y, _ = site.bounds.mean(axis=0) - site.stacked("position").mean(axis=0)
+        return math.atan2(y, x) if math.hypot(x, y) > 15 * self.unit else -math.pi / 2
+
+
+def corners_of(box: np.ndarray) -> np.ndarray:
+    """The corners (8, 3) of a box (2, 3)."""
+    return np.array(list(itertools.product(*box.T)))
+
+
+def round_number(limit: float) -> float:
+    """The largest of ... 0.5, 1, 2, 5, 10 ... that is not above `limit`."""
+    decade = 10.0 ** math.floor(math.log10(limit))
+    return decade * max(digit for digit in (0.5, 1, 2, 5) if digit * decade <= limit)
