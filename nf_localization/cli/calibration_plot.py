@@ -31,7 +31,7 @@ def _draw_coverage(axes: "Axes", result: Calibration, view: tuple[int, int], tit
     """A wrong position can be anywhere, so those far outside the bounds are not drawn."""
     site, places = result.site, result.positions[:, view]
     near = np.linalg.norm(result.positions - site.bounds.mean(axis=0), axis=1) < site.size
-    style = _DOTS | {"markersize": 2 if len(places) > 300 else 5}
+    style: dict[str, Any] = _DOTS | {"markersize": 2 if len(places) > 300 else 5}
     axes.plot(*places[near & ~result.bad_frames].T, color=_AFTER, **style)
     if (bad := near & result.bad_frames).any():
         axes.plot(*places[bad].T, color=_LEFT_OUT, **style)
@@ -51,7 +51,7 @@ def _draw_by_anchor(axes: "Axes", result: Calibration) -> None:
             axes.plot(heard + shift, spread[1], "o", color=colour, markersize=5, label=label)
     named = range(0, len(ids), -(-len(ids) // MOST_LABELS))
     axes.set_xticks(named, [literal(ids[index]) for index in named], fontsize=8, rotation=45)
-    _finish(axes, "Residuals of each anchor: median, and from 25% to 95%")
+    _finish(axes, "Residuals: median, and 25% to 95%")
 
 
 def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
@@ -61,7 +61,7 @@ def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
     levels = strengths / site.stacked("noise_std")
     shown = np.flatnonzero(np.isfinite(result.after.residuals) & ~result.bad_frames[:, None])
     shown = np.random.default_rng(0).permutation(shown)[:_MOST_READINGS]
-    style = _DOTS | {"markersize": 1.5 if len(shown) > 1000 else 4, "alpha": 0.6}
+    style: dict[str, Any] = _DOTS | {"markersize": 1.5 if len(shown) > 1000 else 4, "alpha": 0.6}
     for fit, colour in ((result.before, _BEFORE), (result.after, _AFTER)):
         axes.plot(
             levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style
@@ -77,5 +77,8 @@ def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
 def _finish(axes: "Axes", title: str) -> None:
     axes.set(yscale="log", ylabel="% of the field")
     axes.set_title(title, loc="left")
+    axes.yaxis.set_major_formatter("{x:g}")
+    low, high = axes.get_ylim()
+    axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
     axes.grid(alpha=0.3, axis="y")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False, borderaxespad=0)

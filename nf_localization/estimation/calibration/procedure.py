@@ -85,9 +85,15 @@ def _finished(adjustment: Adjustment, held: np.ndarray) -> Adjustment:
 
 
 def _fitted_site(given: Site, start: Preparation, adjustment: Adjustment, moved: bool) -> Site:
-    """Noise and model error stay as given where the recording cannot show them."""
+    """Noise and model error stay as given where the recording cannot show them.
+
+    Noise that the model's error hides even in the weakest fields is not taken to be lower.
+    """
     noise, known = adjustment.noise, adjustment.noise_is_known
-    noise_stds = np.where(start.usable & known, noise.stds, start.survey.site.stacked("noise_std"))
+    surveyed, equations = start.survey.site.stacked("noise_std"), adjustment.equations
+    hidden = noise.model_error * np.percentile(equations.strengths[equations.valid], 5) / 2
+    estimated = np.maximum(noise.stds, np.minimum(surveyed, hidden))
+    noise_stds = np.where(start.usable & known, estimated, surveyed)
     site = with_anchors(adjustment.site, noise_std=noise_stds, phase=start.phases)
     return site if known and moved else replace(site, model_error=given.model_error)
 

@@ -47,9 +47,9 @@ class Calibration:
     missing: tuple[str, ...]
     """Anchors with no reading. They stay as surveyed."""
     unrelated: tuple[str, ...]
-    """Anchors whose readings do not follow the coil: dead, or far from the survey. They stay."""
+    """Anchors that do not follow the coil: dead, or far from the survey. They stay too."""
     undetermined: dict[str, tuple[str, ...]]
-    """For other anchors, which of gain, x, y, z and axis keep the survey for lack of information."""
+    """For other anchors, which of gain, x, y, z and axis stay, for lack of information."""
     suspicious: dict[str, tuple[str, ...]]
     """Which of gain, position and axis came out over 5 sigmas from the survey."""
     noise_estimated: bool

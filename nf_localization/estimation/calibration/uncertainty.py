@@ -64,7 +64,8 @@ class Uncertainty:
         rng, count = np.random.default_rng(0), _TRIAL_READINGS // len(site.anchors)
         axes = rng.normal(size=(count, 3))
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        poses = Poses(rng.uniform(*site.bounds, (count, 3)), axes, np.zeros((count, 6), bool))
+        positions = rng.uniform(site.bounds[0], site.bounds[1], (count, 3))
+        poses = Poses(positions, axes, np.zeros((count, 6), bool))
         equations = Equations(site, poses, np.zeros((count, len(site.anchors))))
         slopes = equations.by_anchor(self._survey.hinges(offsets)) * self._survey.sigmas
         usable, noise_stds = self._survey.fitted.any(axis=1), site.stacked("noise_std")

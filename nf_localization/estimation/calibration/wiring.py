@@ -104,7 +104,8 @@ class _Search:
 
     def rough_factors(self) -> Iterator[np.ndarray]:
         """Gains from the size of the readings alone, if they suggest another unit."""
-        anywhere = np.random.default_rng(0).uniform(*self._site.bounds, (len(self._frames), 3))
+        low, high = self._site.bounds
+        anywhere = np.random.default_rng(0).uniform(low, high, (len(self._frames), 3))
         positions = np.where(self._frames.placed[:, None], self._frames.positions, anywhere)
         strengths = np.linalg.norm(Coupling(self._site).fields(positions)[0], axis=-1)
         factors = 2 * column_medians(np.abs(self._frames.readings)) / column_medians(strengths)

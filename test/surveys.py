@@ -1,0 +1,52 @@
+"""Real sites that differ from their survey, and recordings made in them."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nf_localization.estimation import Localizer
+from nf_localization.simulation import SimulationSettings, Simulator
+
+TRUTHS = ("poses", "positions", "none")
+
+
+def as_built(survey, seed=0):
+    """Off by 5% in gain, 0.2% of the longest side in each coordinate and 2° in each tilt."""
+    rng, side, anchors = np.random.default_rng(seed), np.ptp(survey.bounds, axis=0).max(), []
+    for old in survey.anchors:
+        position = old.position + rng.normal(0, 0.002 * side, 3)
+        turn = Rotation.from_rotvec(np.cross(old.axis, rng.normal(0, np.radians(2), 3))).as_matrix()
+        wire = None if old.wire is None else position + (old.wire - old.position) @ turn.T
+        gain = old.gain * rng.normal(1, 0.05)
+        anchors.append(replace(old, position=position, axis=turn @ old.axis, gain=gain, wire=wire))
+    return replace(survey, anchors=anchors)
+
+
+def with_anchor(site, index, **changes):
+    anchors = list(site.anchors)
+    anchors[index] = replace(anchors[index], **changes)
+    return replace(site, anchors=anchors)
+
+
+def recorded(site, truth, count=200, path="random", **settings):
+    recording = Simulator(site, SimulationSettings(path=path, **settings)).take(count)
+    positions = None if truth == "none" else recording.positions
+    return replace(
+        recording, positions=positions, axes=recording.axes if truth == "poses" else None
+    )
+
+
+def fresh_errors(calibrated, real, count=200, rewire=lambda readings: readings):
+    """The median position error on new frames as a share of the longest side, and the fixes."""
+    fresh = recorded(real, "poses", count, seed=99)
+    fixes = Localizer(calibrated).locate_many(rewire(fresh.amplitudes))
+    errors = np.linalg.norm(fixes.position - fresh.positions, axis=1)
+    return np.median(errors) / np.ptp(real.bounds, axis=0).max(), fixes
+
+
+def assert_works(result, real, rewire=lambda readings: readings):
+    """In the reference room: 3 cm, or 2 cm with true positions. The survey gives about 10 cm."""
+    error, fixes = fresh_errors(result.site, real, rewire=rewire)
+    assert error < (0.002 if result.placed.any() else 0.003)
+    assert np.mean(fixes.status == "ok") > 0.9
