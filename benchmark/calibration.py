@@ -106,9 +106,7 @@ def measure(case: dict[str, str], frames: int, seed: int) -> list[float]:
 @click.option("--frames", default=2000, show_default=True)
 @click.option("--case", "names", multiple=True, type=click.Choice(list(CASES)))
 def main(seeds: int, frames: int, names: tuple[str, ...]) -> None:
-    print(
-        "| Recording | Survey, cm | Calibrated, cm | ok | In ellipsoid | Aligned | CPU, s |"
-    )
+    print("| Recording | Survey, cm | Calibrated, cm | ok | In ellipsoid | Aligned | CPU, s |")
     print("|---" * 7 + "|")
     for name in names or CASES:
         rows = np.array([measure(CASES[name], frames, seed) for seed in range(seeds)])

@@ -107,7 +107,7 @@ def _findings(result: Calibration) -> Iterator[str]:
     if result.suspicious:
         yield f"Over 5 sigmas from the survey, and corrected: {_by_quantity(result.suspicious)}."
     if not result.noise_estimated:
-        yield "Too few readings to estimate the noise, so noise_std is kept as surveyed."
+        yield "Too few poses to estimate the noise: noise_std is as surveyed, model_error a guess."
     if result.bad_frames.mean() > _MANY_OUTLIERS:
         yield "Many frames fit no pose, or not their true one. Check the truth and its timing."
 

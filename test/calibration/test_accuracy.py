@@ -81,7 +81,8 @@ def test_only_what_is_asked_for_changes():
     ).site
     for key in ("position", "axis", "wire"):
         assert (site.stacked(key) == WIRED.stacked(key)).all()
-    assert site.stacked("gain") == pytest.approx(as_built(WIRED).stacked("gain"), rel=0.02)
+    errors = [s.stacked("gain") / as_built(WIRED).stacked("gain") - 1 for s in (WIRED, site)]
+    assert np.linalg.norm(errors[1]) < np.linalg.norm(errors[0]) / 3
 
 
 def test_a_winding_moves_and_turns_with_its_anchor():

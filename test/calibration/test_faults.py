@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sites import reference_room
-from surveys import TRUTHS, as_built, assert_works, recorded, with_anchor
+from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
 from nf_localization.estimation.calibration.survey import with_anchors
@@ -92,14 +92,30 @@ def test_a_coil_at_rest_determines_at_most_the_gains():
     resting = {"path": "tumble", "rate": 1e6}
     with pytest.raises(InputError, match="cannot determine any gain or position or axis"):
         calibrate(ROOM, recorded(REAL, "none", **resting))
-    result = calibrate(replace(ROOM, model_error=0.02), recorded(REAL, "poses", **resting))
+    result = calibrate(ROOM, recorded(REAL, "poses", **resting))
     assert all({"x", "y", "z"} <= set(result.undetermined[id_]) for id_ in ROOM.ids)
     assert (result.site.stacked("position") == ROOM.stacked("position")).all()
-    assert result.site.model_error >= 0.02
+    assert np.mean(fresh_errors(result.site, REAL)[1].status == "ok") > 0.9
+
+
+def test_repeats_of_a_pose_average_the_noise_but_not_the_model_error():
+    recording = recorded(replace(REAL, model_error=0.01), "poses", 12)[np.repeat(range(12), 20)]
+    noise = np.random.default_rng(4).normal(0, ROOM.stacked("noise_std"), (240, 12))
+    result = calibrate(ROOM, replace(recording, amplitudes=recording.amplitudes + noise))
+    misses = result.site.stacked("gain") / REAL.stacked("gain") - 1
+    assert 0.5 < np.sqrt(np.mean((misses / result.sigmas[:, 0]) ** 2)) < 1.7
+    assert result.site.model_error > 0.01
+
+
+def test_a_robot_on_the_floor_leaves_gaps_that_the_model_error_covers():
+    result = calibrate(ROOM, recorded(REAL, "none", 300, "wheeled", rate=2.5))
+    assert result.undetermined
+    assert np.mean(fresh_errors(result.site, REAL)[1].status == "ok") > 0.9
 
 
 def test_an_upright_coil_level_with_upright_anchors_cannot_show_their_height():
     level = with_anchors(ROOM, position=ROOM.stacked("position") * [1, 1, 0], axis=[[0, 0, 1]] * 12)
+    level = replace(level, bounds=[[2, 2, 0], [8, 8, 1]])
     real = with_anchors(level, gain=REAL.stacked("gain"))
     recording = recorded(real, "poses", path="wheeled", rate=2.0, coil_offset=(0, 0, 0))
     result = calibrate(level, recording)

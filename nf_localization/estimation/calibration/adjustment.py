@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.estimation.calibration.equations import Equations, Projection, refine_poses
-from nf_localization.estimation.calibration.noise import Errors, Loss, Noise, fit_noise, gaussian
+from nf_localization.estimation.calibration.noise import (
+    MOST_MODEL_ERROR,
+    Errors,
+    Loss,
+    Noise,
+    fit_noise,
+    gaussian,
+)
 from nf_localization.estimation.calibration.outliers import Screening, screen
 from nf_localization.estimation.calibration.poses import find_poses
 from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
@@ -14,7 +21,7 @@ from nf_localization.estimation.calibration.survey import Survey, prior_weights,
 from nf_localization.model import Site
 
 _MOST_STEPS = 25
-_EVEN_STEPS = 4
+_SETTLING_STEPS = 6
 _FASTEST_FALL = 4.0  # of the model error in one step, so that strong readings are not lost early
 _FEWEST_SPARE = 10  # degrees of freedom, to estimate the noise from
 _LEAST_NOISE = 1e-6  # of a useful reading
@@ -22,10 +29,13 @@ _LONGEST_STEP = 30.0  # sigmas of the survey
 
 
 class Adjustment:
-    """The state of the fit. `information` (6N, 6N) is what the readings say about `offsets`."""
+    """The state of the fit. `information` (6N, 6N) is what the readings say about `offsets`.
 
-    def __init__(self, survey: Survey, frames: Frames) -> None:
-        self.survey, self.frames = survey, frames
+    Frames that repeat a pose average its noise away, but not its model error, which they share.
+    """
+
+    def __init__(self, survey: Survey, frames: Frames, repeats: np.ndarray) -> None:
+        self.survey, self.frames, self._repeats = survey, frames, repeats[:, None]
         self.offsets = np.zeros(survey.fitted.shape)
         self.free = survey.fitted.copy()
         self.noise = Noise(starting_noise(survey.site, frames.readings), survey.site.model_error)
@@ -51,7 +61,7 @@ class Adjustment:
     def search_poses_again(self) -> None:
         """The better site frees the frames that the survey had led into a false minimum."""
         site, readings = self.site, self.frames.readings
-        lenient = replace(site, model_error=min(0.9, 2 * site.model_error))
+        lenient = replace(site, model_error=min(MOST_MODEL_ERROR, 2 * site.model_error))
         found = find_poses(lenient, self.frames)
         found, _ = refine_poses(site, found, readings, self.screening.inliers / self._stds)
         settled = (self.screening.kept == self.equations.valid).all(axis=1)
@@ -64,6 +74,7 @@ class Adjustment:
         self.offsets[parameters] = 0
         weights = self.screening.inliers / self._stds
         self.poses, _ = refine_poses(self.site, self.poses, self.frames.readings, weights)
+        self._settle()
         self._linearize()
 
     def evenly_weighted(self) -> "Adjustment":
@@ -71,18 +82,23 @@ class Adjustment:
         other, kept = copy(self), self.screening.kept
         variances = (self._stds**2 * kept).sum(axis=0) / kept.sum(axis=0).clip(1)
         other.noise = Noise(np.maximum(np.sqrt(variances), self.noise.stds), 0.0)
-        for _ in range(_EVEN_STEPS):
-            other._linearize(self.screening)
-            other._step()
+        other._settle()
         other.noise = self.noise
         other._linearize()
         other._update_noise(gaussian)
         return other
 
+    def _settle(self) -> None:
+        """Steps with the inliers as they are: after a jolt, good readings look like outliers."""
+        for _ in range(_SETTLING_STEPS):
+            self._linearize(self.screening)
+            if self._step() < 1:
+                return
+
     def _linearize(self, screening: Screening | None = None) -> None:
         self.equations = equations = Equations(self.site, self.poses, self.frames.readings)
-        self._stds = self.noise.of(equations.strengths)
-        self.screening = screening or screen(equations, self._stds)
+        self._stds = self.noise.of(equations.strengths * np.sqrt(self._repeats))
+        self.screening = screening or screen(equations, self.noise.of(equations.strengths))
         weights = self.screening.kept / self._stds
         slopes = equations.by_anchor(self.survey.hinges(self.offsets)) * self.survey.sigmas
         projection = Projection.of(equations.by_pose, equations.residuals, weights)
@@ -123,15 +139,20 @@ class Adjustment:
         """Returns the mean relative change of the readings' standard deviations."""
         screening, strengths = self.screening, self.equations.strengths
         freedom = screening.freedom * (screening.kept if loss is gaussian else 1)
-        spare = freedom.sum() - self._determined_count()
-        if spare < _FEWEST_SPARE:
+        counts = np.array([freedom.sum(), (freedom / self._repeats).sum()])
+        spare = counts - self._determined_count()
+        if spare.min() < _FEWEST_SPARE:
             return 0.0
-        errors = Errors(screening.errors * np.sqrt(freedom.sum() / spare), strengths, freedom)
-        floor = _LEAST_NOISE * useful_level(self.frames.readings)
-        noise = fit_noise(errors, self.noise, self.survey.site.stacked("noise_std"), floor, loss)
-        model_error = max(noise.model_error, self.noise.model_error / _FASTEST_FALL)
-        self.noise, self.noise_is_known = replace(noise, model_error=model_error), True
-        return float(np.abs(np.log(self.noise.of(strengths) / self._stds)[freedom > 0]).mean())
+        of_noise, of_model = np.sqrt(counts / spare)  # undo what the anchors have absorbed
+        errors = Errors(screening.errors * of_noise, strengths, freedom / self._repeats)
+        floor, old = _LEAST_NOISE * useful_level(self.frames.readings), self.noise
+        new = fit_noise(errors, old, self.survey.site.stacked("noise_std"), floor, loss)
+        lowest = old.model_error / _FASTEST_FALL
+        model_error = np.clip(new.model_error * of_model / of_noise, lowest, MOST_MODEL_ERROR)
+        self.noise, self.noise_is_known = Noise(new.stds, float(model_error)), True
+        return float(
+            np.abs(np.log(self.noise.of(strengths) / old.of(strengths))[freedom > 0]).mean()
+        )
 
     def _determined_count(self) -> float:
         """The degrees of freedom that the anchors take from the readings."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 LEAST_MODEL_ERROR = 1e-5  # keeps the weights within what double precision can eliminate
-_MOST_MODEL_ERROR = 0.9
+MOST_MODEL_ERROR = 0.9
 _OWN_NOISE = 4.0  # standard deviations by which an anchor's noise must differ from the others'
 _CAUCHY_SCALE = 0.612  # of the Cauchy distribution that best fits a standard normal one
 
@@ -78,7 +78,7 @@ class _Likelihood:
         factor = np.log(np.median(start.stds / self.surveyed))
         guess = np.array([np.log(3 * start.model_error), *[factor + 1] * count])
         lowest = np.log(floor / self.surveyed.max())
-        limits = [np.log([LEAST_MODEL_ERROR, _MOST_MODEL_ERROR]), *[(lowest, lowest + 60)] * count]
+        limits = [np.log([LEAST_MODEL_ERROR, MOST_MODEL_ERROR]), *[(lowest, lowest + 60)] * count]
         found = minimize(self._cost, guess, jac=True, bounds=limits, method="SLSQP", tol=1e-7)
         return self._noise(found.x)
 

@@ -13,6 +13,7 @@ from nf_localization.estimation.calibration.wiring import ROUGH_MODEL_ERROR, Wir
 from nf_localization.estimation.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
+_WILD = 1.7  # rough gains can be this far off, and the descent copes with a survey that is
 _OTHER_UNIT = 2.0  # a factor on all gains beyond this is no error of the survey, and no drift
 
 
@@ -79,5 +80,5 @@ def _factors_to_keep(
         factors, common = factors * unit / common, unit
     elif abs(np.log(common)) < 2 * settings.gain_sigma:
         common = 1.0
-    wild = np.abs(np.log(factors / common)) > max(5 * settings.gain_sigma, 2 * ROUGH_MODEL_ERROR)
+    wild = np.abs(np.log(factors / common)) > np.log(_WILD)
     return np.where(usable, np.where(wild, factors, common), unit), unit

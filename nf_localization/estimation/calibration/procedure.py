@@ -19,7 +19,7 @@ from nf_localization.model import InputError, Site
 from nf_localization.model.recording import Recording
 
 _MOST_ANCHORS = 256  # the reduced equations are dense
-_FEWEST_POSES = 10  # to fit anything without true positions, and to see the model's error
+_FEWEST_POSES = 10  # to fit anything without true positions, or to judge a site by them
 
 
 def calibrate(
@@ -39,27 +39,25 @@ def calibrate(
     chunks = [recording] if isinstance(recording, Recording) else recording
     with np.errstate(all="ignore"):  # NaN stands for whatever is missing
         selection = select_frames(chunks, site, settings.max_frames)
-        moved = selection.different_poses >= _FEWEST_POSES
-        if not (moved or selection.frames.placed.any()):
+        if selection.different_poses < _FEWEST_POSES and not selection.frames.placed.any():
             raise _nothing_determined(settings)
         start = prepare(site, selection.frames, settings)
         progress(0.3)
-        adjustment = _adjusted(start, progress)
-        uncertainty = Uncertainty(start.survey, adjustment.information)
+        adjustment = _adjusted(Adjustment(start.survey, start.frames, selection.repeats), progress)
+        uncertainty = Uncertainty(start.survey, adjustment.information, start.frames.placed.all())
         held = uncertainty.undetermined(adjustment.offsets)
         if (held == start.survey.fitted).all():
             raise _nothing_determined(settings)
         adjustment = _finished(adjustment, held)
         progress(0.85)
-        fitted = _fitted_site(site, start, adjustment, moved)
+        fitted = _fitted_site(start, adjustment)
         fitted = replace(fitted, model_error=uncertainty.model_error(fitted, adjustment.offsets))
         result = findings(site, fitted, selection, start, adjustment, uncertainty)
     assessment.check_improvement(result.before, result.after)
     return result
 
 
-def _adjusted(start: Preparation, progress: Callable[[float], None]) -> Adjustment:
-    adjustment = Adjustment(start.survey, start.frames)
+def _adjusted(adjustment: Adjustment, progress: Callable[[float], None]) -> Adjustment:
     adjustment.converge(cauchy)
     progress(0.55)
     if adjustment.poses.free.any():
@@ -84,8 +82,8 @@ def _finished(adjustment: Adjustment, held: np.ndarray) -> Adjustment:
     return even if assessment.locates_better(even, adjustment) else adjustment
 
 
-def _fitted_site(given: Site, start: Preparation, adjustment: Adjustment, moved: bool) -> Site:
-    """Noise and model error stay as given where the recording cannot show them.
+def _fitted_site(start: Preparation, adjustment: Adjustment) -> Site:
+    """The noise stays as surveyed where the recording cannot show it.
 
     Noise that the model's error hides even in the weakest fields is not taken to be lower.
     """
@@ -94,8 +92,7 @@ def _fitted_site(given: Site, start: Preparation, adjustment: Adjustment, moved:
     hidden = noise.model_error * np.percentile(equations.strengths[equations.valid], 5) / 2
     estimated = np.maximum(noise.stds, np.minimum(surveyed, hidden))
     noise_stds = np.where(start.usable & known, estimated, surveyed)
-    site = with_anchors(adjustment.site, noise_std=noise_stds, phase=start.phases)
-    return site if known and moved else replace(site, model_error=given.model_error)
+    return with_anchors(adjustment.site, noise_std=noise_stds, phase=start.phases)
 
 
 def _nothing_determined(settings: CalibrationSettings) -> InputError:

@@ -41,18 +41,27 @@ class Frames:
         return np.isfinite(self.axes).all(axis=1)
 
     def sample(self, count: int) -> "Frames":
+        return self[self.sample_rows(count)]
+
+    def sample_rows(self, count: int) -> np.ndarray:
         """At most `count` frames. Where those with a true position are few, all of them stay."""
         draws = np.random.default_rng(0).permutation(len(self))
         placed = self.placed[draws]
         rank_in_kind = np.where(placed, np.cumsum(placed), np.cumsum(~placed))
-        return self[np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])]
+        return np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])
 
 
 @dataclass(frozen=True)
 class Selection:
+    """`repeats` (M,) says how many of the frames show the same pose as each one."""
+
     frames: Frames
+    repeats: np.ndarray
     recorded: int
-    different_poses: int
+
+    @property
+    def different_poses(self) -> int:
+        return round((1 / self.repeats).sum())
 
 
 def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> Selection:
@@ -63,10 +72,11 @@ def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> S
             f"no frame can be used: one needs a true pose and a reading, or more than "
             f"{site.unknowns} readings"
         )
-    repeats = _repeats(pool.readings, site)
+    groups, ranks = _same_poses(pool.readings, site)
     # Without a true position, the noise in the poses of a resting coil would pass for motion.
-    chosen = pool[pool.placed | (repeats < _REPEATS)].sample(wanted)
-    return Selection(chosen, recorded, int((repeats == 0).sum()))
+    rows = np.flatnonzero(pool.placed | (ranks < _REPEATS))
+    rows = rows[pool[rows].sample_rows(wanted)]
+    return Selection(pool[rows], np.bincount(groups[rows])[groups[rows]], recorded)
 
 
 def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, int]:
@@ -113,20 +123,20 @@ def _known(vectors: np.ndarray | None, count: int) -> np.ndarray:
     return np.where(np.isfinite(vectors).all(axis=1, keepdims=True), vectors, np.nan)
 
 
-def _repeats(readings: np.ndarray, site: Site) -> np.ndarray:
-    """For each frame, how many earlier ones show the same pose, to judge by their readings."""
+def _same_poses(readings: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
+    """Groups the frames whose readings are alike: each frame's group, and its rank in it."""
     sizes = np.abs(readings)
     typical = np.nan_to_num(column_medians(sizes))
     scale = np.maximum(typical, 2.5 / _SAME_POSE * starting_noise(site, readings))
     points = np.arcsinh(np.where(np.isfinite(sizes), sizes, typical) / scale)
     tree, radius = KDTree(points), _SAME_POSE * np.sqrt(points.shape[1])
-    repeats = np.full(len(points), -1)
+    groups, ranks = np.full((2, len(points)), -1)
     for row, point in enumerate(points):
-        if repeats[row] < 0:
+        if groups[row] < 0:
             alike = np.array(tree.query_ball_point(point, radius, return_sorted=True))
-            alike = alike[repeats[alike] < 0]
-            repeats[alike] = np.arange(len(alike))
-    return repeats
+            alike = alike[groups[alike] < 0]
+            groups[alike], ranks[alike] = row, np.arange(len(alike))
+    return groups, ranks
 
 
 def useful_level(readings: np.ndarray) -> float:

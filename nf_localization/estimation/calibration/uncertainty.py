@@ -22,11 +22,12 @@ class Uncertainty:
     only the survey fixes those *gauge* directions. `covariance` is that of the rest.
     """
 
-    def __init__(self, survey: Survey, information: np.ndarray) -> None:
+    def __init__(self, survey: Survey, information: np.ndarray, all_placed: bool) -> None:
         self._survey, fitted = survey, survey.fitted.ravel()
         strengths, directions = np.linalg.eigh(information[np.ix_(fitted, fitted)])
         total = directions / (1 + strengths.clip(0)) @ directions.T
-        motions = _whole_site_motions(survey)[fitted]
+        possible = [not all_placed] * 7 + [survey.site.agent_gain == "free"]
+        motions = _whole_site_motions(survey)[fitted] * possible
         basis = orth(motions)
         left, mixtures = np.linalg.eigh(basis.T @ total @ basis)
         gauge = basis @ mixtures[:, left > _UNDETERMINED]
