@@ -6,6 +6,8 @@ from sites import reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
+from nf_localization.estimation.calibration.assessment import check_improvement
+from nf_localization.estimation.calibration.result import SiteFit
 from nf_localization.estimation.calibration.survey import with_anchors
 from nf_localization.model import InputError
 from nf_localization.model.windings import circle
@@ -93,6 +95,7 @@ def test_a_coil_at_rest_determines_at_most_the_gains():
     with pytest.raises(InputError, match="cannot determine any gain or position or axis"):
         calibrate(ROOM, recorded(REAL, "none", **resting))
     result = calibrate(ROOM, recorded(REAL, "poses", **resting))
+    assert not any([result.swapped, result.reversed, result.unrelated])
     assert all({"x", "y", "z"} <= set(result.undetermined[id_]) for id_ in ROOM.ids)
     assert (result.site.stacked("position") == ROOM.stacked("position")).all()
     assert np.mean(fresh_errors(result.site, REAL)[1].status == "ok") > 0.9
@@ -146,3 +149,19 @@ def test_another_unit_needs_the_gain_fitted():
     recording = recorded(REAL, "poses", 50, agent_gain=1000.0)
     with pytest.raises(InputError, match="fit the gain too"):
         calibrate(ROOM, recording, CalibrationSettings(fit="position"))
+
+
+def test_true_positions_in_a_shifted_frame_take_the_anchors_along():
+    recording = recorded(REAL, "poses")
+    result = calibrate(ROOM, replace(recording, positions=recording.positions + 0.2))
+    assert result.site.stacked("position") == pytest.approx(
+        REAL.stacked("position") + 0.2, abs=0.005
+    )
+    assert set(result.suspicious) == set(ROOM.ids)
+
+
+def test_a_worse_site_is_refused():
+    good, bad = (SiteFit(np.full((5, 12), error), 1.0, error) for error in (0.01, 0.02))
+    check_improvement(bad, good)
+    with pytest.raises(InputError, match="worse than the given one"):
+        check_improvement(good, bad)

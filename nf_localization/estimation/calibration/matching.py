@@ -13,6 +13,7 @@ UNRELATED = 0.45  # a scatter above this: the readings do not follow the field
 _NEAR_NULL = 0.2  # of the field's strength: there, a slight tilt changes a reading entirely
 _FEWEST_FRAMES = 8  # to tell two coils apart
 _CLEARLY_BETTER = 1.5
+_SLIGHT = 0.02  # a scatter that any coil may have, if the agent hardly moves
 
 
 class Matching:
@@ -36,12 +37,13 @@ class Matching:
     def order(self) -> np.ndarray:
         """The coil that each channel reads. Cables change places only if that is clearly better."""
         known = np.isfinite(self.scatter) & (self._counts >= _FEWEST_FRAMES)
-        costs = np.log(np.where(known, self.scatter, np.inf).clip(0.01, 2 * UNRELATED))
+        costs = np.log(np.where(known, self.scatter, np.inf).clip(_SLIGHT, 2 * UNRELATED))
         costs -= np.log(_CLEARLY_BETTER) * np.eye(len(costs))
         channels, order = linear_sum_assignment(costs)
         cycles = connected_components(np.eye(len(order))[order])[1]
-        fits = self.scatter[channels, order] < UNRELATED
-        return np.where(np.isin(cycles, cycles[fits]), order, channels)
+        own, other = np.diag(self.scatter), self.scatter[channels, order]
+        proven = (other < UNRELATED) & (own > _CLEARLY_BETTER * np.maximum(other, _SLIGHT))
+        return np.where(np.isin(cycles, cycles[proven]), order, channels)
 
     def signs(self, order: np.ndarray, signed_frames: np.ndarray) -> np.ndarray:
         """-1 for each channel that reads its coil reversed, else 1.
