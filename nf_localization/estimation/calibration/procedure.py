@@ -44,7 +44,8 @@ def calibrate(
         start = prepare(site, selection.frames, settings)
         progress(0.3)
         adjustment = _adjusted(Adjustment(start.survey, start.frames, selection.repeats), progress)
-        uncertainty = Uncertainty(start.survey, adjustment.information, start.frames.placed.all())
+        all_placed = bool(start.frames.placed.all())
+        uncertainty = Uncertainty(start.survey, adjustment.information, all_placed)
         held = uncertainty.undetermined(adjustment.offsets)
         if (held == start.survey.fitted).all():
             raise _nothing_determined(settings)
