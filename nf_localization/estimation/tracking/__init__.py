@@ -1,0 +1,1 @@
+"""A filter over time. `nf_localization.estimation` exports what is public."""

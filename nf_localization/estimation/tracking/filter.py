@@ -1,0 +1,147 @@
+"""One step of the filter: from a state, a movement and a frame to the next state."""
+
+import numpy as np
+
+from nf_localization.estimation.fix import Fix
+from nf_localization.estimation.localizer import Localizer
+from nf_localization.estimation.tracking.belief import Belief
+from nf_localization.estimation.tracking.correction import Correction, corrected, trimmed
+from nf_localization.estimation.tracking.hand_held import HandHeldModel
+from nf_localization.estimation.tracking.monitors import Drift, Slip
+from nf_localization.estimation.tracking.odometry import Movement
+from nf_localization.estimation.tracking.readings import ReadingModel
+from nf_localization.estimation.tracking.state import MOST_SUSPICION, SUSPECT, State
+from nf_localization.estimation.tracking.wheeled import WheeledModel
+from nf_localization.model import Site
+
+_LONGEST_STRAY = 0.25  # s of frames that fit no pose, before the output stops
+_SECOND_OPINIONS = 0.5  # s apart
+_REJECTIONS_TO_RESTART = 3
+_FRAMES_TO_CONFIRM_A_HINT = 10
+_NO_START = {
+    "ok": "wrong mount: the frame does not fit coil_offset and coil_axis",
+    "ambiguous": "ambiguous: more than one pose fits the frame",
+    "poor_fit": "poor fit: no pose explains the frame; check the site file",
+    "no_fix": "too few anchors: they cannot place the coil without a hint",
+}
+
+
+class Filter:
+    """Keeps no state of its own, so that steps can be taken again when a frame comes late."""
+
+    def __init__(self, site: Site, model: WheeledModel | HandHeldModel, coast_time: float) -> None:
+        self._site, self._model, self._coast_time = site, model, coast_time
+        self._readings = ReadingModel(site)
+        self._localizer = Localizer(site)
+
+    def predict(self, state: State, t: float, moved: Movement) -> State:
+        if state.belief is None:
+            return state._replace(t=t)
+        if t > state.corrected_at + self._coast_time:
+            trouble = state.trouble or "no signal: no usable frame for longer than coast_time"
+            return state._replace(t=t, belief=None, trouble=trouble)
+        belief = self._model.predict(state.belief, moved, state.slip)
+        return state._replace(t=t, belief=belief, slip=state.slip.after(moved.duration))
+
+    def correct(self, state: State, frame: np.ndarray) -> State:
+        readings, present = self._readings.readings(frame)
+        if not present.any():
+            return state
+        if state.belief is None:
+            return self._restarted(state, frame)
+        # One frame outweighs a hint, and one faulty anchor is likelier than several.
+        blames_many = state.faulty.sum() > 1 and state.t > state.searched_at + _SECOND_OPINIONS
+        if state.unconfirmed or blames_many:
+            if not (restarted := self._restarted(state, frame)).trouble:
+                return restarted
+            state = state._replace(searched_at=state.t)
+        return self._followed(state, readings, present) or self._rejected(state, frame)
+
+    def hinted(self, state: State, position: complex, yaw: float, is_placed: bool) -> State:
+        """Anchors that place the coil overrule the hint's position, and motion its heading."""
+        assert isinstance(self._model, WheeledModel)
+        if is_placed and state.belief is not None:
+            if len(state.belief.means) == 1:
+                return state
+            return state._replace(belief=self._model.facing(state.belief, yaw))
+        return state._replace(
+            belief=self._model.start_at_hint(position, yaw, state.belief),
+            corrected_at=state.t,
+            unconfirmed=_FRAMES_TO_CONFIRM_A_HINT,
+            trouble="unconfirmed hint: waiting for the anchors to agree with it",
+        )
+
+    def _followed(self, state: State, readings: np.ndarray, present: np.ndarray) -> State | None:
+        """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order."""
+        assert state.belief is not None
+        count = int(present.sum())
+        fewest, trusted = count - count // 3, present & (state.suspicion < SUSPECT)
+        used = trusted if trusted.sum() >= fewest else present
+        correction = self._fit(state.belief, readings, used, fewest)
+        drift = state.drift.after(state.t - state.corrected_at, correction)
+        drifting = correction.plausible and drift.is_significant()
+        blamed = state.suspicion[used ^ correction.used].tolist()
+        is_stray = len(blamed) <= 1 and sum(blamed) < SUSPECT / 4
+        if correction.plausible and is_stray and not drifting:
+            return state._replace(drift=drift).accepting(correction, present)
+        if drifting or used.sum() >= self._model.FEWEST_FOR_A_JOLT:
+            fewest = max(fewest, self._model.FEWEST_FOR_A_JOLT + 1)
+            jolted = self._fit(self._model.jolted(state.belief), readings, used, fewest)
+            is_better = not correction.plausible or jolted.used.sum() > correction.used.sum()
+            if jolted.plausible and (drifting or is_better):
+                slip = state.slip._replace(since_alarm=0.0)
+                return state._replace(drift=Drift(), slip=slip).accepting(jolted, present)
+        return state.accepting(correction, present) if correction.plausible else None
+
+    def _fit(
+        self, prior: Belief, readings: np.ndarray, used: np.ndarray, fewest: int
+    ) -> Correction:
+        innovations = self._readings.innovations(prior, self._model.coil(prior), readings)
+        return trimmed(prior, innovations, corrected(prior, innovations, used), fewest)
+
+    def _rejected(self, state: State, frame: np.ndarray) -> State:
+        """A stray frame that fits no pose at all is passed over. Any other stops the output."""
+        state = state._replace(rejections=state.rejections + 1)
+        restarted = self._restarted(state, frame)
+        is_brief = state.t < state.corrected_at + _LONGEST_STRAY
+        if restarted.trouble == _NO_START["poor_fit"] and is_brief:
+            return state
+        if restarted.trouble or state.rejections >= _REJECTIONS_TO_RESTART:
+            return restarted
+        return state._replace(trouble="moved: the anchors put the coil elsewhere")
+
+    def _restarted(self, state: State, frame: np.ndarray) -> State:
+        """A new belief from this frame alone, or else the old one with the reason why not."""
+        readings, present = self._readings.readings(frame)
+        fix = self._localizer.locate(np.where(present, frame, np.nan))
+        if objection := self._objection(fix, int(present.sum())):
+            return state._replace(trouble=objection)
+        used = np.array([id_ not in fix.excluded for id_ in self._site.ids])
+        suspicion = MOST_SUSPICION * (present & ~used)
+        if isinstance(self._model, WheeledModel) and used.sum() > self._site.unknowns + 1:
+            # A fit bends to its strongest anchor and so hides that anchor's fault. It sits out
+            # until the others have placed the coil well enough to test it.
+            strongest = np.abs(readings * used).argmax()
+            used[strongest], suspicion[strongest] = False, 1.5 * SUSPECT
+        prior = self._model.start(fix, state.belief)
+        correction = self._fit(prior, readings, used, fewest=len(used))
+        if not correction.plausible:
+            return state._replace(trouble=_NO_START["ok"])
+        fresh = State.first(state.t, len(used))._replace(
+            suspicion=suspicion,
+            corrected_at=state.t,
+            searched_at=state.t,
+            slip=Slip(share=state.slip.share),
+            misfit=state.misfit,
+            lever_evidence=state.lever_evidence,
+        )
+        return fresh.accepting(correction, present)
+
+    def _objection(self, fix: Fix, readings: int) -> str:
+        if fix.status == "ok":
+            return self._model.complaint(fix)
+        # Without a reading to spare no fix is ok, but a known mount supplies the check.
+        checkable = isinstance(self._model, WheeledModel) and readings == self._site.unknowns
+        if checkable and fix.status == "ambiguous" and not self._model.complaint(fix):
+            return ""
+        return _NO_START[fix.status]
