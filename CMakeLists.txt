@@ -5,6 +5,7 @@ project(nf_localization)
 set(NODES
   localizer
   simulator
+  tracker
   visualizer
 )
 

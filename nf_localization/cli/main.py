@@ -15,6 +15,7 @@ COMMANDS = {
     "plan": "Predict the accuracy in a room, and place the anchors.",
     "simulate": "Simulate a recording in a site.",
     "solve": "Find the coil's pose in each frame of a recording.",
+    "track": "Follow a robot or a hand-held coil through a recording.",
 }
 
 _EXAMPLES = """\b

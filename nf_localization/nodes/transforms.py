@@ -19,6 +19,9 @@ class TransformPublisher:
         self._transform = _transform_between(parent, child)
         self._message = TFMessage(transforms=[self._transform])
 
+    def rename_child(self, child: str) -> None:
+        self._transform.child_frame_id = child
+
     def publish(self, stamp: Time, position: Sequence[float], quat_xyzw: Sequence[float]) -> None:
         _place(self._transform, stamp, position, quat_xyzw)
         self._publisher.publish(self._message)

@@ -23,7 +23,7 @@ class Drive:
     """
 
     def __init__(self, site: Site, settings: SimulationSettings, rng: np.random.Generator) -> None:
-        self.coil_offset = _fitted_offset(site, settings.coil_offset)
+        self.coil_offset = fitted_offset(site, settings.coil_offset)
         self._coil_axis = np.array(settings.coil_axis) / np.linalg.norm(settings.coil_axis)
         self._floor = _floor(site, self.coil_offset)
         self._leg = _LEG * np.ptp(self._floor, axis=0).max()
@@ -66,7 +66,7 @@ class Drive:
         return steps * np.minimum(1, self._leg / np.linalg.norm(steps, axis=1, keepdims=True))
 
 
-def _fitted_offset(site: Site, offset: tuple[float, float, float]) -> np.ndarray:
+def fitted_offset(site: Site, offset: tuple[float, float, float]) -> np.ndarray:
     """The mount as given. Only the default is adapted, and only to a site that it does not suit."""
     low, high = site.bounds
     width = (high - low)[:2].min()

@@ -1,8 +1,8 @@
 """The tracker's result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +10,8 @@ STATUSES = ("ok", "no_heading", "coasting", "lost")
 UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3
 
 
-def _unknown(*shape: int) -> Any:
-    return field(default_factory=lambda: np.full(shape, np.nan))
+def _unknown(*shape: int) -> Callable[[], np.ndarray]:
+    return lambda: np.full(shape, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,19 +21,20 @@ class Estimate:
     `status` is `ok`; `no_heading`, where the covariance covers every heading that is still
     possible; `coasting`, on the prediction alone; or `lost`, with no pose. `reason` says why it is
     not `ok`. All vectors are along the site's axes, and the 6 x 6 covariances are in ROS's order.
+    `residuals` are in standard deviations, each against the prediction and the other anchors.
     """
 
     t: float
     status: str
     reason: str = ""
-    position: np.ndarray = _unknown(3)
+    position: np.ndarray = field(default_factory=_unknown(3))
     yaw: float = math.nan  # of the base
-    axis: np.ndarray = _unknown(3)  # of the coil
-    coil_position: np.ndarray = _unknown(3)
-    covariance: np.ndarray = _unknown(6, 6)
-    twist: np.ndarray = _unknown(6)  # m/s and rad/s
-    twist_covariance: np.ndarray = _unknown(6, 6)
+    axis: np.ndarray = field(default_factory=_unknown(3))  # of the coil
+    coil_position: np.ndarray = field(default_factory=_unknown(3))
+    covariance: np.ndarray = field(default_factory=_unknown(6, 6))
+    twist: np.ndarray = field(default_factory=_unknown(6))  # m/s and rad/s
+    twist_covariance: np.ndarray = field(default_factory=_unknown(6, 6))
     odometry_scale_error: float = math.nan  # the fraction by which it overstates distance
     odometry_yaw_bias: float = math.nan  # rad/s
-    residuals: np.ndarray = _unknown(0)  # (N,), of the latest frame, in standard deviations
+    residuals: np.ndarray = field(default_factory=_unknown(0))  # (N,), of the latest frame
     excluded: tuple[str, ...] = ()  # the anchors that are left out as faulty

@@ -50,7 +50,8 @@ class Filter:
         if state.belief is None:
             return self._restarted(state, frame)
         # One frame outweighs a hint, and one faulty anchor is likelier than several.
-        blames_many = state.faulty.sum() > 1 and state.t > state.searched_at + _SECOND_OPINIONS
+        is_due = state.t > state.searched_at + _SECOND_OPINIONS
+        blames_many = is_due and np.count_nonzero(state.suspicion > 2 * SUSPECT) > 1
         if state.unconfirmed or blames_many:
             if not (restarted := self._restarted(state, frame)).trouble:
                 return restarted

@@ -23,7 +23,6 @@ class Mount:
         self.tolerance = settings.mount_tolerance or _TOLERANCE * site.size
         self.axis = np.array(settings.coil_axis) / math.hypot(*settings.coil_axis)
         self.tangents = np.linalg.svd(self.axis[None])[2][1:]
-        self.level_tangents = self.tangents[:, 0] + 1j * self.tangents[:, 1]
         self._either_way = site.amplitudes != "signed"
 
     def height_complaint(self, height: float, variance: float) -> str:

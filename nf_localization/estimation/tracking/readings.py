@@ -65,6 +65,8 @@ class ReadingModel:
         )
         strengths *= gains
         variances = 1 + (self._site.model_error**2 + _FINEST**2 + curvatures) * strengths
+        if len(variances) > 1:  # or else a hypothesis would gain by keeping away from the anchors
+            variances[:] = variances.max(axis=0)
 
         if self._site.amplitudes == "iq":
             readings = readings * _common_signs(readings * expected / variances)

@@ -45,6 +45,7 @@ class Tracker:
         model = WheeledModel(site, settings) if self._wheeled else HandHeldModel(site, settings)
         self._filter = Filter(site, model, settings.coast_time)
         self._judge = Judge(site, settings, model)
+        self._first_hint: tuple[complex, float] | None = None  # given before any odometry
         self._start_afresh()
 
     def add_odometry(self, t: float, x: float, y: float, yaw: float) -> None:
@@ -59,6 +60,8 @@ class Tracker:
         self.counts["odometry breaks"] += self._odometry.latest_movement.blind_time > 0
         if not self._steps:
             self._steps.append((_Input(t), State.first(t, len(self.site.ids))))
+            self._insert(_Input(t, hint=self._first_hint))
+            self._first_hint = None
         while self._waiting and self._waiting[0].t <= t:
             self._insert(self._waiting.pop(0))
         if t > self._steps[-1][0].t + _LONGEST_STRIDE:
@@ -86,6 +89,8 @@ class Tracker:
         _check_finite("a hint", x, y, yaw)
         if self._wheeled and self._steps:
             self._insert(_Input(self._now, hint=(complex(x, y), yaw)))
+        else:
+            self._first_hint = complex(x, y), yaw
 
     def estimate(self, t: float | None = None) -> Estimate:
         """The pose at `t`, by default that of the latest odometry or, without any, frame."""

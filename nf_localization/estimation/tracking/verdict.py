@@ -39,7 +39,8 @@ class Judge:
             return Estimate(state.t, "lost", fields, **anchors)
         if variance := state.misfit.position_variance:
             fields["covariance"][POSITION, POSITION] += variance * np.eye(3)
-        return Estimate(state.t, *self._status(state, fields), **fields, **anchors)
+        status, reason = self._status(state, fields)
+        return Estimate(state.t, status, reason, **fields, **anchors)
 
     def is_coasting(self, state: State) -> bool:
         return state.t > state.corrected_at + self._settings.max_delay

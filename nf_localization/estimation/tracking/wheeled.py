@@ -34,6 +34,9 @@ class WheeledModel:
     def __init__(self, site: Site, settings: TrackerSettings) -> None:
         self._site, self._speed_noise = site, settings.speed_noise
         self.mount = Mount(site, settings)
+        slopes = np.zeros((len(_IDENTITY), 3))  # of the coil's axis on the base, by each state
+        slopes[YAW], slopes[_TILTS] = np.cross([0, 0, 1], self.mount.axis), self.mount.tangents
+        self._level_slopes, self._up_slopes = slopes[:, 0] + 1j * slopes[:, 1], slopes[:, 2]
         size, tilt = site.size, settings.tilt_noise
         # What the variances gain in a second, and at once in a jolt.
         self._at_rest = _variances(1e-5 * size, 1e-6 * size, tilt=1e-5, gain=gain_std(site, 0.03))
@@ -115,18 +118,15 @@ class WheeledModel:
         return np.array([level.real, level.imag, up]) / math.hypot(ahead, left, up)
 
     def coil(self, belief: Belief) -> Coil:
-        """The Jacobian by the tilts is that at no tilt, which they stay close to."""
-        means = belief.means
-        axes = np.array([self.axis(mean) for mean in means])
-        jacobians = np.zeros((len(means), 3, len(_IDENTITY)))
-        jacobians[:, 0, YAW], jacobians[:, 1, YAW], jacobians[:, :, GAIN] = (
-            -axes[:, 1],
-            axes[:, 0],
-            axes,
-        )
-        level = np.exp(1j * means[:, YAW, None]) * self.mount.level_tangents
-        jacobians[:, 0, _TILTS], jacobians[:, 1, _TILTS] = level.real, level.imag
-        jacobians[:, 2, _TILTS] = self.mount.tangents[:, 2]
+        """The Jacobian is that of the mount as declared.
+
+        A tilted coil that stands still cannot tell a turn from an error of its mount. A Jacobian
+        that followed the noise of the estimate would seem to.
+        """
+        means, jacobians = belief.means, np.empty((len(belief.means), 3, len(_IDENTITY)))
+        level = np.exp(1j * means[:, YAW, None]) * self._level_slopes
+        jacobians[:, 0], jacobians[:, 1], jacobians[:, 2] = level.real, level.imag, self._up_slopes
+        jacobians[:, :, GAIN] = [self.axis(mean) for mean in means]
         jacobians *= np.exp(means[:, GAIN, None, None])
         return Coil(jacobians[:, :, GAIN], jacobians)
 

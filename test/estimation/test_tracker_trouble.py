@@ -1,0 +1,220 @@
+"""The tracker when the wheels, the anchors, the mount or the clock are at fault."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drives import Run, driven, during, recorded, rms, silenced, tracker_for
+from sites import reference_room
+
+from nf_localization.estimation import TrackerSettings
+from nf_localization.model import InputError
+from nf_localization.model.recording import Recording
+from nf_localization.simulation import simulate_odometry
+
+ROOM = reference_room()
+BENDS = [(2, 0.5, 0.3), (2, 0.6, -0.5)]  # seconds, speed, rate of turn
+DRIVE = recorded(ROOM, driven(2 * BENDS))
+
+
+def wrong_as_good(run):
+    """How many poses are over 5 cm off, and far outside their covariance."""
+    return int(((run.distances > 0.05) & (run.mahalanobis2 > 25)).sum())
+
+
+def interrupted(truly, by_the_wheels):
+    return recorded(ROOM, *(driven([*BENDS, leg, *BENDS]) for leg in (truly, by_the_wheels)))
+
+
+def assert_recovered(run):
+    assert run.last.status == "ok"
+    assert run.distances[-25:].max() < 0.01
+    assert run.degrees[-25:].max() < 1
+
+
+@pytest.mark.parametrize(
+    ("truly", "by_the_wheels"),
+    [
+        ((1.5, 0, 0), (1.5, 0.6, 0)),
+        ((1, 0.3, 0), (1, 0.5, 1)),
+        ((1, 0.3, 1), (1, 0.3, 0)),
+        ((1.5, 0.45, 0), (1.5, 0.5, 0.05)),
+        ((1.5, 0.7, 1), (1.5, 0, 0)),
+    ],
+    ids=["stuck", "one wheel spins", "skid", "a tenth", "dragged"],
+)
+def test_wheel_slip(truly, by_the_wheels):
+    run = Run(ROOM, interrupted(truly, by_the_wheels))
+    assert "lost" not in run.status[10:]
+    assert wrong_as_good(run) <= 2
+    assert_recovered(run)
+
+
+def test_a_robot_that_is_put_elsewhere_is_found_within_a_second():
+    run = Run(ROOM, interrupted((0.02, -150, 100), (0.02, 0, 0)))
+    assert run.estimates[200].status == "lost"
+    assert run.estimates[200].reason.startswith("moved")
+    assert wrong_as_good(run) == 0
+    assert (run.status[run.during(5)] == "ok").all()
+    assert run.distances[run.during(5)].max() < 0.015
+
+
+@pytest.mark.parametrize("anchors", [range(12), (0, 4)], ids=["all", "two"])
+def test_a_robot_carried_in_silence_gives_no_wrong_pose_once_anchors_answer(anchors):
+    drive = silenced(silenced(interrupted((2, 0.7, 1), (2, 0, 0)), 4, 6), 6, but=anchors)
+    run = Run(ROOM, drive)
+    assert (run.status[run.during(4.6, 6)] == "coasting").all()
+    assert not (run.mahalanobis2[run.during(6)] > 25).any()
+    assert run.last.status == ("ok" if len(anchors) == 12 else "lost")
+
+
+@pytest.mark.parametrize("reading", [np.nan, 0.0, np.inf])
+def test_coasting_ends(reading):
+    frames = np.where(during(DRIVE, 3)[:, None], reading, DRIVE.amplitudes)
+    run = Run(ROOM, replace(DRIVE, amplitudes=frames), coast_time=2.0)
+    assert (run.status[run.during(3.6, 4.9)] == "coasting").all()
+    assert (run.status[run.during(5.1)] == "lost").all()
+    assert np.isnan(run.last.position).all()
+
+
+def test_outliers_are_gated():
+    rng, frames = np.random.default_rng(1), DRIVE.amplitudes.copy()
+    frames[50:] *= np.where(rng.random((350, 12)) < 0.01, 5, 1)
+    frames[60::40] = rng.normal(size=(9, 12)) * np.abs(frames).max()
+    run = Run(ROOM, replace(DRIVE, amplitudes=frames))
+    assert (run.status[50:] == "ok").all()
+    assert rms(run.distances[50:]) < 0.004
+
+
+@pytest.mark.parametrize("fault", ["flipped", "dead", "doubled"])
+def test_a_start_beside_a_faulty_anchor(fault):
+    run = Run(ROOM, recorded(ROOM, driven(BENDS, (1, 1, 0)), fault=fault, fault_anchor="a1"))
+    assert run.last.excluded == ("a1",)
+    assert wrong_as_good(run) == 0
+    assert_recovered(run)
+
+
+@pytest.mark.parametrize(
+    ("mount", "complaint"),
+    [
+        ({"coil_offset": (0.2, 0, 0)}, r"z = 0\.[45]"),
+        ({"floor_height": 0.4}, "not 0.9 m"),
+        ({"coil_axis": (0.5, 0, 1)}, "not 27 deg"),
+    ],
+)
+def test_a_wrong_height_or_tilt_never_gives_a_pose(mount, complaint):
+    run = Run(ROOM, DRIVE[:100], **mount)
+    assert (run.status == "lost").all()
+    assert re.match(f"wrong mount.*{complaint}", run.last.reason)
+
+
+def test_a_wrong_lever_arm_is_found_in_turns_and_measured():
+    drive = recorded(ROOM, driven(4 * BENDS, (1, 5, 0.5)))
+    run = Run(ROOM, drive, coil_offset=(0, 0, 0.5))
+    assert not (run.mahalanobis2[run.during(3)] > 25).any()
+    assert run.last.status == "lost"
+    assert float(run.last.reason.split("about ")[1].split()[0]) == pytest.approx(0.2, abs=0.06)
+
+
+def test_a_coil_that_faces_another_way_than_declared_is_found_out():
+    run = Run(ROOM, recorded(ROOM, driven(2 * BENDS), axis=(1, 0, 1)), coil_axis=(0, 1, 1))
+    assert "ok" not in run.status[run.during(1)]
+
+
+def test_odometry_that_resets_is_bridged():
+    odometry = DRIVE.odometry.copy()
+    odometry[200:] = simulate_odometry(
+        DRIVE.t[200:], DRIVE.base_poses[200:], np.random.default_rng(0)
+    )
+    run = Run(ROOM, silenced(replace(DRIVE, odometry=odometry), 3.9, 4.3))
+    assert (run.status[50:] == "ok").all()
+    assert run.distances[50:].max() < 0.03
+    assert wrong_as_good(run) == 0
+
+
+def test_odometry_that_pauses_gives_no_pose_meanwhile():
+    run = Run(
+        ROOM,
+        replace(DRIVE, odometry=np.where(during(DRIVE, 3, 5)[:, None], np.nan, DRIVE.odometry)),
+    )
+    assert (run.status[run.during(3, 4.4)] == "lost").all()
+    assert wrong_as_good(run) == 0
+    assert_recovered(run)
+
+
+def test_odometry_may_be_slower_than_the_frames():
+    odometry = np.where((np.arange(400) % 5 == 4)[:, None], DRIVE.odometry, np.nan)
+    run = Run(ROOM, replace(DRIVE, odometry=odometry))
+    assert (run.status[50:] == "ok").all()
+    assert rms(run.distances[50:]) < 0.003
+
+
+@pytest.mark.parametrize("motion", ["odometry", "constant_velocity"])
+def test_the_order_of_arrival_does_not_matter(motion):
+    drive, tracker = DRIVE[:100], tracker_for(ROOM, motion=motion)
+    arrivals = np.r_[drive.t, drive.t + np.random.default_rng(0).uniform(-0.05, 0.15, 100)]
+    arrivals[100:103] = 1e-3
+    for event in np.argsort(arrivals, kind="stable"):
+        if event < 100:
+            tracker.add_odometry(drive.t[event], *drive.odometry[event])
+        else:
+            tracker.add_frame(drive.t[event - 100], drive.amplitudes[event - 100])
+    expected = Run(ROOM, drive, motion=motion).last
+    assert not tracker.counts.total()
+    assert tracker.estimate().position == pytest.approx(expected.position, abs=1e-5)
+    assert tracker.estimate().covariance == pytest.approx(expected.covariance, rel=1e-2)
+
+
+def test_frames_on_another_clock_are_counted_and_dropped():
+    tracker = tracker_for(ROOM)
+    for t, frame, pose in zip(DRIVE.t[:20], DRIVE.amplitudes, DRIVE.odometry, strict=False):
+        tracker.add_odometry(100 + t, *pose)
+        tracker.add_frame(t, frame)
+        tracker.add_frame(1e9 + t, frame)
+    assert +tracker.counts == {"late frames": 20, "frames without odometry": 20}
+    assert tracker.estimate().status == "lost"
+
+
+@pytest.mark.parametrize("motion", ["odometry", "constant_velocity"])
+def test_a_looping_recording_starts_afresh(motion):
+    run = Run(ROOM, Recording.concatenate([DRIVE[:75]] * 2), motion=motion)
+    assert (run.positions[:75] == run.positions[75:]).all()
+
+
+def hinted(drive, hint, row=0):
+    tracker = tracker_for(ROOM)
+    estimates = list(tracker.follow(drive[:row]))
+    tracker.add_hint(*hint)
+    return Run(ROOM, drive, estimates + list(tracker.follow(drive[row:])))
+
+
+def test_a_hint_gives_a_standing_robot_its_heading_but_not_its_position():
+    run = hinted(recorded(ROOM, driven([(1, 0, 0)])), (7, 7, 1.1), row=20)
+    assert run.status[19:21].tolist() == ["no_heading", "ok"]
+    assert run.degrees[-1] < 10 < run.degree_stds[-1]
+    assert run.distances[-1] < 0.04
+
+
+def test_motion_overrules_a_wrong_hint_and_a_known_heading_ignores_one():
+    assert hinted(DRIVE[:100], (4, 4, -2)).degrees[25:].max() < 5
+    assert hinted(DRIVE[:100], (1, 1, -2), row=90).distances[90:].max() < 0.01
+
+
+def test_a_hint_starts_the_tracker_on_too_few_anchors_unless_it_is_wrong():
+    drive = silenced(DRIVE[:200], 0, but=(0, 1, 4, 10))
+    assert (Run(ROOM, drive).status == "lost").all()
+    run = hinted(drive, (4.2, 3.8, 1.2))  # 28 cm off
+    assert run.distances[-1] < 0.1
+    assert np.nanmax(run.mahalanobis2) < 25
+    assert wrong_as_good(hinted(drive, (8, 8, 1))) == 0
+
+
+def test_bad_input_is_refused():
+    tracker = tracker_for(ROOM)
+    with pytest.raises(InputError, match="12 real numbers"):
+        tracker.add_frame(0, np.zeros(12, complex))
+    with pytest.raises(InputError, match="not finite"):
+        tracker.add_odometry(0, np.nan, 0, 0)
+    with pytest.raises(InputError, match="coil_axis is zero"):
+        TrackerSettings(coil_axis=(0, 0, 0))
