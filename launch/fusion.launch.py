@@ -4,7 +4,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from nf_localization.nodes.fusion_launching import ekf, simulated_base
-from nf_localization.nodes.launching import Robot, is_on, robot_arguments, switch
+from nf_localization.nodes.launching import Robot, is_on, robot_arguments, rviz_switch
 
 
 def start(context: LaunchContext) -> list[Action]:
@@ -26,6 +26,6 @@ def generate_launch_description() -> LaunchDescription:
         choice("filter", ["tracker", "ekf"], "Our tracker, or robot_localization's ekf_node."),
         choice("source", ["simulator", "hardware"], "With hardware, your robot publishes odom."),
         *robot_arguments(),
-        switch("rviz", True, "Open RViz2, if it is installed and there is a display."),
+        rviz_switch(),
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])

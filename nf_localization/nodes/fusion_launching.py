@@ -1,5 +1,6 @@
 """The parts of fusion.launch.py that depend on the site."""
 
+import json
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -9,7 +10,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from nf_localization.formats import load_site
 from nf_localization.model import InputError
-from nf_localization.nodes.launching import CONFIG, Robot, _end_launch_on_failure
+from nf_localization.nodes.launching import CONFIG, Robot, end_launch_on_failure
 from nf_localization.simulation import SimulationSettings
 from nf_localization.simulation.wheeled import fitted_offset
 
@@ -18,7 +19,9 @@ def simulated_base(robot: Robot) -> list[Action]:
     """Gives the nodes that follow the simulator's mount, unless `params_file` has another."""
     offset = fitted_offset(load_site(Path(robot.site).expanduser()), SimulationSettings.coil_offset)
     simulator = robot.node("simulator", path="wheeled", publish_clock=robot.use_sim_time)
-    return [SetParameter("coil_offset", offset.tolist()), simulator]
+    # It goes on the nodes' command lines as it is, so it must be YAML.
+    mount = ParameterValue(json.dumps(offset.tolist()), value_type=str)
+    return [SetParameter("coil_offset", mount), simulator]
 
 
 def ekf(robot: Robot) -> Node:
@@ -42,5 +45,5 @@ def ekf(robot: Robot) -> Node:
         parameters=[CONFIG / "ekf.yaml", texts, *users, {"use_sim_time": robot.use_sim_time}],
         remappings=[("odometry/filtered", "odometry")],
         output="screen",
-        on_exit=_end_launch_on_failure,
+        on_exit=end_launch_on_failure,
     )

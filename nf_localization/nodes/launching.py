@@ -91,7 +91,7 @@ class Robot:
             namespace=self.namespace,
             parameters=[*files, shared | parameters],
             output="screen",
-            on_exit=_end_launch_on_failure,
+            on_exit=end_launch_on_failure,
         )
 
     def rviz(self, *others: "Robot") -> Action:
@@ -123,7 +123,7 @@ class Robot:
         return [rviz]
 
 
-def _end_launch_on_failure(event: Any, context: LaunchContext) -> Action | None:
+def end_launch_on_failure(event: Any, context: LaunchContext) -> Action | None:
     if event.returncode and not context.is_shutdown:
         return Shutdown(reason=f"{event.process_name} failed")
     return None

@@ -1,6 +1,7 @@
 """fusion.launch.py with the real `ros2 launch`, tf2 and ekf_node, where they are installed."""
 
 import math
+import re
 
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
@@ -26,6 +27,8 @@ def test_one_filter_puts_the_base_in_the_map(choice, package):
         poses, truths = ros.listen(Odometry, "r/odometry"), ros.listen(PoseStamped, "r/base_truth")
         arguments = f"filter:={choice}", "namespace:=r", "use_sim_time:=true", "rviz:=false"
         process = ros.run("ros2", "launch", "nf_localization", "fusion.launch.py", *arguments)
+        ros.wait_until(lambda: poses or not process.running)
+        assert process.running, process.output
         ros.wait_until(lambda: sum(pose.pose.covariance[0] < 0.01**2 for pose in poses) > 100)
         truth = truths[-10]
         time = Time.from_msg(truth.header.stamp)
@@ -37,4 +40,6 @@ def test_one_filter_puts_the_base_in_the_map(choice, package):
         on_tf = {entry.node_name for entry in ros.node.get_publishers_info_by_topic("/tf")}
         assert on_tf == {"simulator", "localizer", choice}
         assert process.stop() == 0
-        assert "died" not in process.output
+        # Not ekf_node: the launch passes the terminal's SIGINT on, and a second one can kill it.
+        for node in on_tf - {"ekf"}:
+            assert re.search(rf"{node}-\d+\]: process has finished cleanly", process.output)
