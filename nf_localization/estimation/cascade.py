@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from nf_localization.estimation.cost import NO_FIT, Fit, evaluate
-from nf_localization.estimation.descent import clearance
 from nf_localization.estimation.faults import (
-    is_still_faulty,
+    is_cleared,
     leave_out,
     may_leave_out,
     search_without_each,
     take_back,
 )
+from nf_localization.estimation.history import continues, known_suspect, prefer_nearest
 from nf_localization.estimation.minima import NOBODY, clear, remember
 from nf_localization.estimation.problem import (
     Problem,
@@ -21,7 +21,6 @@ from nf_localization.estimation.problem import (
 )
 from nf_localization.estimation.results import (
     NO_FIX,
-    OK,
     fix_before,
     fix_in,
     write_anchors,
@@ -29,8 +28,8 @@ from nf_localization.estimation.results import (
 from nf_localization.estimation.rivals import try_folds, try_mirrors, try_signs
 from nf_localization.estimation.search import ml_weighting, refine, search
 from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
-from nf_localization.model.jit import Record, entry_point, inlined, spliced, variable
-from nf_localization.model.vectors import load, norm, subtract
+from nf_localization.model.jit import Record, entry_point, inlined, kernel, spliced, variable
+from nf_localization.model.vectors import load
 
 _MOST_STARTS = variable(64)
 _MOST_MOVES = 3  # from a minimum to a better neighbour
@@ -68,15 +67,10 @@ def _locate(
     clear(minima)
     followed, fit = False, NO_FIT
     if has_signal(problem):
-        followed, fit = _follow(problem, minima, previous)
-        if not followed:
-            _search_everywhere(problem, pools)
+        followed, fit = _find_best(problem, pools, spread, previous)
     if minima[0].score == math.inf:
         write_no_fix(previous, fix)
         return
-    leave_out(problem, minima[0].left_out)
-    if not followed:
-        fit = _revisit(problem, minima[0])
     determined = describe(problem, fit, spread, fix)
     for _ in range(_MOST_MOVES):
         score = minima[0].score
@@ -90,57 +84,53 @@ def _locate(
         if minima[0].score > score - 1e-3:
             break
         determined = describe(problem, fit, spread, fix)
-    write_fix(problem, minima, fit, spread, determined, previous, fix)
+    if prefer_nearest(problem, minima, previous):
+        fit = _revisit(problem, minima[0])
+        determined = describe(problem, fit, spread, fix)
+    write_fix(problem, minima, fit, spread, determined, followed, previous, fix)
+
+
+@spliced
+def _find_best(
+    problem: Problem, pools: np.ndarray, spread: Record, previous: Record
+) -> tuple[bool, Fit]:
+    """As `_follow_or_search`, and leaves a faulty anchor out if there is one."""
+    minima, suspect = pools[0], known_suspect(problem, previous)
+    if suspect != NOBODY:
+        leave_out(problem, suspect)
+        followed, fit = _follow_or_search(problem, pools, previous, suspect)
+        if minima[0].plausible and not is_cleared(problem, suspect, fit, spread):
+            return followed, fit
+        take_back(problem, suspect)
+        clear(minima)
+    followed, fit = _follow_or_search(problem, pools, previous, NOBODY)
+    if minima[0].plausible or minima[0].score == math.inf or not may_leave_out(problem):
+        return followed, fit
+    if search_without_each(problem, pools):
+        leave_out(problem, minima[0].left_out)
+        try_mirrors(problem, minima)
+    return False, _revisit(problem, minima[0])
+
+
+@kernel
+def _follow_or_search(
+    problem: Problem, pools: np.ndarray, previous: Record, left_out: int
+) -> tuple[bool, Fit]:
+    """Whether a descent from the last pose sufficed, and the best fit, with the links at it."""
+    minima = pools[0]
+    if previous.status != NO_FIX:
+        fit = refine(problem, load(previous.position), load(previous.moment))
+        remember(problem, minima, fit, left_out)
+        if continues(problem, minima[0], previous):
+            return True, fit
+    search(problem, minima, pools[1], left_out, _MOST_STARTS)
+    if minima[0].score == math.inf:
+        return False, NO_FIT
+    try_mirrors(problem, minima)
+    return False, _revisit(problem, minima[0])
 
 
 @inlined
 def _revisit(problem: Problem, minimum: Record) -> Fit:
     moment = load(minimum.moment)
     return evaluate(problem, ml_weighting(problem, moment), load(minimum.position), moment)
-
-
-@spliced
-def _follow(problem: Problem, minima: np.ndarray, previous: Record) -> tuple[bool, Fit]:
-    """Descends from the last pose. Says whether that settles the frame, and with which fit."""
-    if previous.status == NO_FIX:
-        return False, NO_FIT
-    position, moment = load(previous.position), load(previous.moment)
-    suspect = int(previous.left_out)
-    if suspect != NOBODY and may_leave_out(problem) and problem.links[suspect].used:
-        leave_out(problem, suspect)
-        fit = refine(problem, position, moment)
-        remember(problem, minima, fit, suspect)
-        take_back(problem, suspect)
-        if _settles(problem, minima[0], previous) and is_still_faulty(problem, suspect, fit):
-            return True, fit
-        clear(minima)
-    fit = refine(problem, position, moment)
-    remember(problem, minima, fit, NOBODY)
-    return _settles(problem, minima[0], previous), fit
-
-
-@inlined
-def _settles(problem: Problem, minimum: Record, previous: Record) -> bool:
-    moved = norm(subtract(load(minimum.position), load(previous.position)))
-    trusted = previous.status == OK and minimum.plausible
-    return trusted and moved < 0.25 * clearance(problem, load(previous.position))
-
-
-@spliced
-def _search_everywhere(problem: Problem, pools: np.ndarray) -> None:
-    minima, basins, partial = pools[0], pools[1], pools[2]
-    search(problem, minima, basins, NOBODY, _MOST_STARTS)
-    if minima[0].score == math.inf:
-        return
-    try_mirrors(problem, minima)
-    if minima[0].plausible or not may_leave_out(problem):
-        return
-    clear(partial)
-    search_without_each(problem, partial, basins, minima[0])
-    if partial[0].plausible:
-        for place in range(len(minima)):
-            minima[place] = partial[place]
-        suspect = minima[0].left_out
-        leave_out(problem, suspect)
-        try_mirrors(problem, minima)
-        take_back(problem, suspect)

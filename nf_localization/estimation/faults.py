@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from nf_localization.estimation.cost import Fit, evaluate, residual
-from nf_localization.estimation.minima import NOBODY, remember
-from nf_localization.estimation.problem import Problem, redundancy
+from nf_localization.estimation.minima import NOBODY, clear, remember
+from nf_localization.estimation.modes import factorise
+from nf_localization.estimation.problem import Problem, redundancy, unknowns
 from nf_localization.estimation.search import refine, search, wls_weighting
 from nf_localization.estimation.starts import strongest_anchor
-from nf_localization.model.jit import Record, inlined, spliced, variable
-from nf_localization.model.vectors import Vector, dot, load
+from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
+from nf_localization.model.vectors import Vector, dot, load, load_matrix, times
 
 _MOST_SUSPECTS = 16
 _STARTS_A_SUSPECT = variable(8)
@@ -24,43 +25,52 @@ def may_leave_out(problem: Problem) -> bool:
 
 @inlined
 def leave_out(problem: Problem, anchor: int) -> None:
-    if anchor != NOBODY:
-        problem.links[anchor].used = False
+    problem.links[anchor].used = False
 
 
 @inlined
 def take_back(problem: Problem, anchor: int) -> None:
-    if anchor != NOBODY:
-        problem.links[anchor].used = True
+    problem.links[anchor].used = True
 
 
-@inlined
-def is_still_faulty(problem: Problem, anchor: int, fit: Fit) -> bool:
-    """Whether an anchor's reading is far from what the fit without it predicts.
+@kernel
+def is_cleared(problem: Problem, anchor: int, fit: Fit, spread: Record) -> bool:
+    """Whether a suspect reads what the fit without it predicts, and that prediction is sharp.
 
-    Next to a faulty anchor the pose can absorb its error, so a good chi² does not clear it.
+    A good chi² does not clear it: the pose can absorb the error of a strong or a quiet anchor.
     """
+    if not factorise(problem, fit, spread):
+        return True
     link = problem.links[anchor]
-    expected = dot(load(link.field), fit.moment)
+    field, slope = load(link.field), times(load_matrix(link.gradient), fit.moment)
+    variance = 1.0 / link.weight**2
+    for mode in range(unknowns(problem)):
+        move, turn = load(spread.modes[mode]), load(spread.modes[mode, 3:])
+        variance += (dot(slope, move) + dot(field, turn)) ** 2
+    expected, sigma = dot(field, fit.moment), math.sqrt(variance)
     reading = math.copysign(link.reading, expected) if problem.model.magnitudes else link.reading
-    return abs(reading - expected) > 3.0 / link.weight + 0.2 * abs(expected)
+    return abs(reading - expected) < 2.0 * sigma and abs(expected) > 8.0 * sigma
 
 
 @spliced
-def search_without_each(
-    problem: Problem, minima: np.ndarray, basins: np.ndarray, best: Record
-) -> None:
-    """Adds fits that lack one anchor to `minima`. `best` is the best minimum with all anchors."""
-    position, moment = load(best.position), load(best.moment)
+def search_without_each(problem: Problem, pools: np.ndarray) -> bool:
+    """Replaces the minima by fits that lack one anchor, if one of those is plausible."""
+    minima, basins, partial = pools[0], pools[1], pools[2]
+    position, moment = load(minima[0].position), load(minima[0].moment)
+    clear(partial)
     _rank_suspects(problem, position, moment)
     for _ in range(_MOST_SUSPECTS):
         suspect = _next_suspect(problem.links)
         if suspect == NOBODY:
-            return
+            break
         leave_out(problem, suspect)
-        remember(problem, minima, refine(problem, position, moment), suspect)
-        search(problem, minima, basins, suspect, _STARTS_A_SUSPECT)
+        remember(problem, partial, refine(problem, position, moment), suspect)
+        search(problem, partial, basins, suspect, _STARTS_A_SUSPECT)
         take_back(problem, suspect)
+    if partial[0].plausible:
+        for place in range(len(minima)):
+            minima[place] = partial[place]
+    return partial[0].plausible
 
 
 @spliced

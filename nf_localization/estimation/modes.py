@@ -34,6 +34,7 @@ SPREAD = record(
     bends=(float, (6, 21)),  # row k: Qᵀ H in the direction of mode k, as a packed triangle
     shifts=(float, 6),  # the mean second-order error, in modes
     mixing=(float, (6, 6)),  # the mean square of the whole error, in modes
+    volume=float,  # that the modes span
     bent=np.bool_,  # whether `bends` or `shifts` holds anything
 )
 
@@ -55,6 +56,7 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
         slope = scale(link.weight, times(load_matrix(link.gradient), fit.moment))
         store(link.basis, slope if link.used else ZERO)
         store(link.basis[3:], (dot(field, first), dot(field, second), dot(field, unit(fit.moment))))
+    spread.volume = 1.0
     for mode in range(count):
         whole = _overlap(links, mode, mode)
         for earlier in range(mode):
@@ -63,6 +65,7 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
         if not left > 1e-24 * whole:
             return False
         _rescale(links, modes, mode, 1.0 / math.sqrt(left))
+        spread.volume /= math.sqrt(left)
     return True
 
 

@@ -62,7 +62,7 @@ def locate_as_published(
                 add_shortfall(problem, fit, spread)
                 write_covariance(problem, fit, spread, spread.bent, fix.covariance)
             minima[0].left_out, minima[0].plausible = NOBODY, chi2 < gate(problem)
-            write_fix(problem, minima, fit, spread, determined, previous, fix)
+            write_fix(problem, minima, fit, spread, determined, False, previous, fix)
         else:
             write_no_fix(previous, fix)
         write_anchors(problem, fix, results[row])

@@ -7,10 +7,12 @@ import numpy as np
 from nf_localization.estimation.cost import Fit
 from nf_localization.estimation.covariance import write_covariance
 from nf_localization.estimation.curvature import measure_curvature
-from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.evidence import beats_noise
+from nf_localization.estimation.minima import BOUNDS_MARGIN, NOBODY, RIVAL_MARGIN
 from nf_localization.estimation.modes import factorise
 from nf_localization.estimation.problem import Problem, redundancy
 from nf_localization.estimation.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
+from nf_localization.estimation.starts import overshoot
 from nf_localization.model.jit import Record, inlined, kernel
 from nf_localization.model.vectors import (
     Vector,
@@ -57,6 +59,7 @@ def write_fix(
     fit: Fit,
     spread: Record,
     determined: bool,
+    followed: bool,
     previous: Record,
     fix: Record,
 ) -> None:
@@ -72,10 +75,15 @@ def write_fix(
     fix.left_out = minima[0].left_out
     if not minima[0].plausible:
         fix.status = POOR_FIT
-    elif not determined or redundancy(problem) == 0 or _has_rival(problem, minima, fix):
-        fix.status = AMBIGUOUS
     else:
-        fix.status = OK
+        trusted = (
+            determined
+            and redundancy(problem) > 0
+            and overshoot(problem, fit.position) <= BOUNDS_MARGIN * problem.model.size
+            and not _has_rival(problem, minima, fix)
+            and (followed or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
+        )
+        fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
         write_covariance(problem, fit, spread, problem.model.second_order, fix.covariance)
 
@@ -101,7 +109,7 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
     for place in range(1, len(minima)):
         rival = minima[place]
         if not rival.score < minima[0].score + RIVAL_MARGIN:
-            break
+            return False
         offset = subtract(load(rival.position), load(fix.position))
         rival_axis = unit(load(rival.moment))
         if dot(rival_axis, load(fix.axis)) < 0.0 and not problem.model.either_way:

@@ -1,0 +1,58 @@
+"""What the last fix says about this frame."""
+
+import numpy as np
+
+from nf_localization.estimation.descent import clearance
+from nf_localization.estimation.faults import may_leave_out
+from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.problem import Problem
+from nf_localization.estimation.results import NO_FIX, OK
+from nf_localization.model.jit import Record, inlined, kernel
+from nf_localization.model.vectors import load, load_matrix, norm, subtract, trace
+
+# Both are shares of the distance to the nearest anchor.
+_LONGEST_MOVE = 0.25  # farther than this, a descent may have changed basins
+_USUAL_MOVE = 0.01
+
+
+@inlined
+def known_suspect(problem: Problem, previous: Record) -> int:
+    """The anchor that the last fix left out as faulty, if this frame can do without it."""
+    suspect = int(previous.left_out)
+    if previous.status == NO_FIX or suspect == NOBODY or not may_leave_out(problem):
+        return NOBODY
+    return suspect if problem.links[suspect].used else NOBODY
+
+
+@inlined
+def continues(problem: Problem, minimum: Record, previous: Record) -> bool:
+    """Whether a minimum is a good fix close to a good one, which makes a search needless."""
+    moved = norm(subtract(load(minimum.position), load(previous.position)))
+    trusted = previous.status == OK and minimum.plausible
+    return trusted and moved < _LONGEST_MOVE * clearance(problem, load(previous.position))
+
+
+@kernel
+def prefer_nearest(problem: Problem, minima: np.ndarray, previous: Record) -> bool:
+    """Of minima that fit about equally, puts the one nearest the last pose first. True if it moved.
+
+    The scores stay as they are, so history never turns an ambiguous frame into a good one.
+    """
+    if previous.status == NO_FIX or not minima[1].score < minima[0].score + RIVAL_MARGIN:
+        return False
+    last = load(previous.position)
+    variance = trace(load_matrix(previous.covariance))
+    variance += (_USUAL_MOVE * clearance(problem, last)) ** 2
+    choice, lowest = 0, minima[0].score + RIVAL_MARGIN
+    for place in range(len(minima) - 1):
+        minimum = minima[place]
+        if minimum.plausible and minimum.left_out == minima[0].left_out:
+            distance = norm(subtract(load(minimum.position), last))
+            score = minimum.score + min(0.5 * RIVAL_MARGIN, distance**2 / variance)
+            if score < lowest:
+                choice, lowest = place, score
+    if choice > 0:
+        minima[-1] = minima[0]
+        minima[0] = minima[choice]
+        minima[choice] = minima[-1]
+    return choice > 0
