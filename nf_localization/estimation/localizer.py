@@ -107,6 +107,8 @@ class Localizer:
     def _history(self, previous: Fix | None) -> np.ndarray:
         if previous is None:
             return _NO_HISTORY
+        if type(previous) is not Fix:
+            raise InputError(f"previous must be one Fix, not {type(previous).__name__}")
         if previous._ids is not self._ids and previous._ids != self._ids:
             raise InputError("previous is a fix from a site with other anchors")
         return previous._rows
@@ -114,6 +116,8 @@ class Localizer:
     def _checked(self, amplitudes: ArrayLike, ndim: int) -> np.ndarray:
         """Real frames (M, N) of the one array type that the kernels are compiled for."""
         try:
+            if isinstance(amplitudes, np.ma.MaskedArray):
+                amplitudes = (amplitudes * 1.0).filled(np.nan)
             frames = np.array(amplitudes, order="C")
             if frames.dtype is not _FLOAT and frames.dtype.kind != "c":
                 frames = frames.astype(float)

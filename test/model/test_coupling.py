@@ -1,12 +1,13 @@
 from dataclasses import replace
 
-import magpylib
 import numpy as np
 import pytest
 from sites import poses, reference_room
 
 from nf_localization.model import Coupling, InputError
 from nf_localization.model.windings import area_vector, circle, rectangle
+
+magpylib = pytest.importorskip("magpylib")
 
 ROOM = reference_room()
 POSITIONS, AXES = poses(ROOM, 50, np.random.default_rng(1))
