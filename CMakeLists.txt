@@ -3,6 +3,7 @@ project(nf_localization)
 
 # Each is a module in nf_localization/nodes.
 set(NODES
+  bridge
   localizer
   simulator
   tracker

@@ -25,6 +25,12 @@ from launch_ros.parameter_descriptions import ParameterValue
 PACKAGE = "nf_localization"
 CONFIG = Path(get_package_share_directory(PACKAGE), "config")
 
+_BRIDGE_ARGUMENTS = {
+    "port": "The receiver's serial device, udp:NUMBER or udp:ADDRESS:NUMBER.",
+    "baud": "The speed of a serial device.",
+    "scale": "One count of the receiver, in the unit of the site's gain.",
+}
+
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
     return DeclareLaunchArgument(name, default_value=str(default).lower(), description=description)
@@ -51,6 +57,14 @@ def robot_arguments() -> list[DeclareLaunchArgument]:
         DeclareLaunchArgument(
             "params_file", default_value="", description="Parameters that override config/."
         ),
+    ]
+
+
+def bridge_arguments() -> list[DeclareLaunchArgument]:
+    """The arguments that `Robot.bridge` reads. One that is left empty comes from the files."""
+    return [
+        DeclareLaunchArgument(name, default_value="", description=description)
+        for name, description in _BRIDGE_ARGUMENTS.items()
     ]
 
 
@@ -93,6 +107,12 @@ class Robot:
             output="screen",
             on_exit=end_launch_on_failure,
         )
+
+    def bridge(self, context: LaunchContext) -> Node:
+        """The arguments go to the node as text, and it says what is wrong with them."""
+        given = {name: context.launch_configurations[name] for name in _BRIDGE_ARGUMENTS}
+        texts = {name: ParameterValue(text, value_type=str) for name, text in given.items() if text}
+        return self.node("bridge", **texts)
 
     def rviz(self, *others: "Robot") -> Action:
         """RViz2 and a visualizer for each robot, or a line that says why RViz2 cannot open."""

@@ -1,0 +1,76 @@
+"""`nf-localization record`"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+import click
+import numpy as np
+
+from nf_localization.cli.options import output_option, settings_options, site_argument
+from nf_localization.cli.progress import progress_bar
+from nf_localization.cli.stopping import stop_request
+from nf_localization.formats import load_site, write_recording
+from nf_localization.formats.device_clock import Stamper
+from nf_localization.formats.line_decoder import Tally
+from nf_localization.formats.outputs import check_outputs
+from nf_localization.formats.receiver_link import LinkSettings, ReceiverLink
+from nf_localization.model import InputError
+from nf_localization.model.recording import Recording
+
+_PATIENCE = 3.0
+"""Seconds without a frame until the user is told why."""
+
+_EXAMPLES = """\b
+Examples:
+  nf-localization record survey.yaml --port /dev/ttyACM0 -o walk.csv
+  nf-localization record survey.yaml --port udp:5005 --scale 1e-9 --duration 60 -o walk.csv
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@site_argument
+@output_option("the recording")
+@settings_options(LinkSettings)
+@click.option(
+    "--duration",
+    type=click.FloatRange(min=0, min_open=True),
+    help="Seconds to record.  [default: until Ctrl-C]",
+)
+def record(site_path: str, output: str, settings: LinkSettings, duration: float | None) -> None:
+    """Record what a receiver in SITE sends, without ROS. Ctrl-C ends the recording and keeps it."""
+    check_outputs([output], [site_path, settings.port])
+    site = load_site(site_path)
+    with (
+        stop_request() as stopped,
+        closing(ReceiverLink(site, settings)) as link,
+        progress_bar("Recording", output) as progress,
+    ):
+        start = time.monotonic()
+
+        def is_over() -> bool:
+            elapsed = time.monotonic() - start
+            if duration:
+                progress(elapsed / duration)
+            return stopped() or elapsed > (duration or math.inf)
+
+        write_recording(_chunks(link, is_over), site, output)
+    tally = link.tally
+    summary = f"Recorded {tally.frames} frames; {tally.lost} lost, {tally.bad.total()} bad lines."
+    click.echo(summary + (f" The last: {tally.complaint}" if tally.bad else ""), err=True)
+
+
+def _chunks(link: ReceiverLink, is_over: Callable[[], bool]) -> Iterator[Recording]:
+    """`t` is the system's time, so that true poses from elsewhere can be matched to it."""
+    stamper, at_last_frame, deadline = Stamper(), Tally(), time.monotonic() + _PATIENCE
+    while not is_over():
+        if frames := link.read():
+            stamps = [stamper.stamp(time.monotonic() - f.time, time.time_ns()) for f in frames]
+            yield Recording(np.array(stamps) / 1e9, np.array([f.amplitudes for f in frames]))
+            at_last_frame, deadline = link.tally.copy(), time.monotonic() + _PATIENCE
+        elif time.monotonic() > deadline:
+            click.echo(f"Waiting: {link.why_no_frames(at_last_frame)}", err=True)
+            deadline = math.inf
+    if not link.tally.frames:
+        raise InputError(link.why_no_frames(at_last_frame))

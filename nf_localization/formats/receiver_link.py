@@ -1,0 +1,128 @@
+"""The link to a receiver: frames from a port that may come and go."""
+
+import errno
+import math
+import os
+import time
+from dataclasses import dataclass
+
+from nf_localization.formats.line_decoder import LineDecoder, Tally, TimedFrame
+from nf_localization.formats.line_protocol import LineParser
+from nf_localization.formats.line_splitter import LineSplitter
+from nf_localization.formats.ports import LOOPBACK, READ_TIMEOUT, SerialPort, UdpPort, udp_address
+from nf_localization.model.errors import InputError
+from nf_localization.model.settings import Settings, setting
+from nf_localization.model.site import Site
+
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.1, 2.0
+_CURES = {
+    errno.ENOENT: "it does not exist; is the receiver plugged in?",
+    errno.EACCES: "permission denied; for a serial device, join its group, usually dialout",
+    errno.EAGAIN: "another program is reading it",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings(Settings):
+    port: str = setting(
+        "",
+        "A serial device such as `/dev/ttyACM0`, `udp:NUMBER` on loopback, or "
+        "`udp:ADDRESS:NUMBER`. Required.",
+    )
+    baud: int = setting(115200, "The speed of a serial device, bit/s.", limits=(50, 100_000_000))
+    scale: float = setting(1.0, "One count of the receiver, in the unit of the site's `gain`.")
+    delay: float = setting(
+        0.0,
+        "The least time from a measurement to the arrival of its line, s. Stamps are that much "
+        "earlier.",
+        limits=(0, 10),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.port:
+            raise InputError("port is not set; name a device such as /dev/ttyACM0, or udp:NUMBER")
+        if not self.scale:
+            raise InputError("scale must not be 0; give the size of one count")
+        udp_address(self.port)
+
+
+class ReceiverLink:
+    """Opens the port when it can, and again after any failure, at growing intervals."""
+
+    def __init__(self, site: Site, settings: LinkSettings) -> None:
+        self.settings = settings
+        self.tally = Tally()
+        self.failure = ""
+        """Why the port is not open."""
+        self._parser = LineParser(site, settings.scale)
+        self._port: SerialPort | UdpPort | None = None
+        self._wait, self._next_try = _SHORTEST_WAIT, -math.inf
+        self._begin_connection()
+
+    @property
+    def drift(self) -> float:
+        """The fraction by which the receiver's clock is slow."""
+        return self._decoder.clock.offset.drift
+
+    def read(self) -> list[TimedFrame]:
+        """The frames that arrive within `READ_TIMEOUT`, timed by `time.monotonic`."""
+        if not self._port and time.monotonic() < self._next_try:
+            time.sleep(READ_TIMEOUT)
+            return []
+        try:
+            data = (self._port or self._open()).read()
+        except OSError as error:
+            self._fail(error)
+            return []
+        arrival = time.monotonic() - self.settings.delay
+        self._wait = _SHORTEST_WAIT
+        self.tally.bytes += len(data)
+        lines = self._splitter.feed(data)
+        if isinstance(self._port, UdpPort):  # the next datagram need not be the next one sent
+            lines += self._splitter.cut()
+        return [frame for line in lines if (frame := self._decoder.decode(line, arrival))]
+
+    def why_no_frames(self, since: Tally) -> str:
+        """The likeliest cause, given the counts from when the frames stopped."""
+        port = self.settings.port
+        if self.failure:
+            return self.failure
+        if self.tally.copy().bad.total() > since.bad.total():
+            return f"no frames from {port}: {self.tally.complaint}"
+        if self.tally.bytes > since.bytes:
+            return f"no frames from {port}, only bytes; check the baud rate and the line feeds"
+        address = udp_address(port)
+        hint = (
+            "; other machines need udp:ADDRESS:NUMBER" if address and address[0] == LOOPBACK else ""
+        )
+        return f"nothing arrives on {port}{hint}"
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+        self._port = None
+
+    def _open(self) -> SerialPort | UdpPort:
+        port = self.settings.port
+        address = udp_address(port)
+        self._port = UdpPort(address) if address else SerialPort(port, self.settings.baud)
+        self.failure = ""
+        self.tally.connections += 1
+        self._begin_connection()
+        return self._port
+
+    def _begin_connection(self) -> None:
+        self._splitter = LineSplitter()
+        self._decoder = LineDecoder(self._parser, self.tally)
+
+    def _fail(self, error: OSError) -> None:
+        number = error.errno or 0
+        cause = _CURES.get(number) or (os.strerror(number) if number > 0 else str(error))
+        port = self.settings.port
+        self.failure = (
+            f"lost {port}; is it unplugged?" if self._port else f"cannot open {port}: {cause}"
+        )
+        self.close()
+        self._next_try = time.monotonic() + self._wait
+        self._wait = min(2 * self._wait, _LONGEST_WAIT)
