@@ -44,7 +44,9 @@ def _columns(result: Calibration) -> dict[str, list[str]]:
         "gain factor": _with_errors(factors, factors * gain_sigmas),
         "moved, mm": _with_errors(1000 * moves, 1000 * move_sigmas),
         "turned, deg": _with_errors(turns, np.degrees(turn_sigmas)),
-        "phase, deg": [f"{phase:.1f}" for phase in np.degrees(site.stacked("phase"))],
+        "phase, deg": [
+            f"{phase:.1f}" for phase in np.degrees(site.stacked("phase")).round(1) + 0.0
+        ],
         "noise_std": [f"{std:.3g}" for std in site.stacked("noise_std")],
         "outliers": [str(count) for count in result.outliers.sum(axis=0)],
     }

@@ -13,7 +13,7 @@ from nf_localization.estimation.calibration.wiring import ROUGH_MODEL_ERROR, Wir
 from nf_localization.estimation.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
-_WILD = 1.7  # rough gains can be this far off, and the descent copes with a survey that is
+_WILD = 1.7  # within this factor, the descent finds a gain, and a rough estimate may be wrong
 _OTHER_UNIT = 2.0  # a factor on all gains beyond this is no error of the survey, and no drift
 
 
