@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 from nf_localization.formats.line_decoder import LineDecoder, Tally, TimedFrame
 from nf_localization.formats.line_protocol import LineParser
-from nf_localization.formats.line_splitter import LineSplitter
+from nf_localization.formats.line_splitter import Line, LineSplitter
 from nf_localization.formats.ports import LOOPBACK, READ_TIMEOUT, SerialPort, UdpPort, udp_address
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
 from nf_localization.model.site import Site
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.1, 2.0
+_STALL = 0.5
+"""Seconds without reading, after which a buffer on the way may have overflowed."""
+_DRAINING = 0.25
 _CURES = {
     errno.ENOENT: "it does not exist; is the receiver plugged in?",
     errno.EACCES: "permission denied; for a serial device, join its group, usually dialout",
@@ -60,6 +63,11 @@ class ReceiverLink:
         self._wait, self._next_try = _SHORTEST_WAIT, -math.inf
         self._begin_connection()
 
+    def _begin_connection(self) -> None:
+        self._last_read, self._stale_until = time.monotonic(), -math.inf
+        self._splitter = LineSplitter()
+        self._decoder = LineDecoder(self._parser, self.tally)
+
     @property
     def drift(self) -> float:
         """The fraction by which the receiver's clock is slow."""
@@ -75,12 +83,10 @@ class ReceiverLink:
         except OSError as error:
             self._fail(error)
             return []
-        arrival = time.monotonic() - self.settings.delay
+        now = time.monotonic()
         self._wait = _SHORTEST_WAIT
         self.tally.bytes += len(data)
-        lines = self._splitter.feed(data)
-        if isinstance(self._port, UdpPort):  # the next datagram need not be the next one sent
-            lines += self._splitter.cut()
+        lines, arrival = self._lines(data, now), now - self.settings.delay
         return [frame for line in lines if (frame := self._decoder.decode(line, arrival))]
 
     def why_no_frames(self, since: Tally) -> str:
@@ -103,6 +109,18 @@ class ReceiverLink:
             self._port.close()
         self._port = None
 
+    def _lines(self, data: bytes, now: float) -> list[Line]:
+        lines = self._splitter.feed(data)
+        if isinstance(self._port, UdpPort):  # the next datagram need not be the next one sent
+            lines += self._splitter.cut()
+        if now - self._last_read > _STALL:
+            self._stale_until = now + _DRAINING
+        self._last_read = now
+        if now < self._stale_until:
+            flaw = "stale line: this computer fell behind, so plain lines may have lost bytes"
+            return [Line(line.text, line.flaw or flaw) for line in lines]
+        return lines
+
     def _open(self) -> SerialPort | UdpPort:
         port = self.settings.port
         address = udp_address(port)
@@ -111,10 +129,6 @@ class ReceiverLink:
         self.tally.connections += 1
         self._begin_connection()
         return self._port
-
-    def _begin_connection(self) -> None:
-        self._splitter = LineSplitter()
-        self._decoder = LineDecoder(self._parser, self.tally)
 
     def _fail(self, error: OSError) -> None:
         number = error.errno or 0

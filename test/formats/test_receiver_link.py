@@ -100,6 +100,16 @@ def test_datagrams_are_never_joined_and_delay_makes_times_earlier():
     assert start <= frames[-1].time + 5 <= time.monotonic()
 
 
+def test_a_backlog_may_have_overflowed_so_only_checksums_are_trusted(tmp_path):
+    with pseudo_terminal(port := tmp_path / "receiver") as terminal, link_to(port) as link:
+        link.read()
+        total = os.write(terminal, PLAIN * 2 + PLAIN[:1] + PLAIN[2:] + signed("$NF1 1 1 a1=9"))
+        time.sleep(0.6)
+        frames = read_until(link, lambda: link.tally.bytes == total)
+    assert [frame.amplitudes[0] for frame in frames] == [9]
+    assert link.tally.bad == {"stale line": 3}
+
+
 def test_the_emulator_drops_only_whole_lines_when_nobody_reads(tmp_path):
     with emulated_port(port := str(tmp_path / "receiver")) as send, link_to(port) as link:
         link.read()

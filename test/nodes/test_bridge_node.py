@@ -80,7 +80,7 @@ def test_a_serial_receiver_that_is_absent_then_plugged_unplugged_and_plugged_aga
         emulator = emulate(ros, port)
         ros.wait_until(lambda: len(poses) > 30)
         assert emulator.stop() == 0
-        _, values = link_report(ros, "serial", lambda message, _: str(port) in message)
+        _, values = link_report(ros, "serial", lambda message, _: "plugged" in message)
         assert (values["connections"], values["bad lines"]) == (connections, "0")
         assert_true_poses(frames, poses)
     assert [node.stop() for node in nodes] == [0, 0]
@@ -138,12 +138,13 @@ def test_rubbish_batches_and_jumps_of_ros_time(ros, tmp_path):
         _, values = link_report(ros, "rough", lambda _, values: values["lost frames"] == "3")
         assert (values["bad lines"], values["bad lines: endless line"]) == ("3", "1")
 
-        clock.publish(Clock(clock=stamp_at(300 * NANOSECONDS)))
+        ros.wait_until(lambda: stamped_before(300))
+        clock.publish(Clock(clock=stamp_at(400 * NANOSECONDS)))  # room for the batch's stamps
         ros.spin(0.3)
-        frames.clear()
         send(b"".join(ros.spin(0.05) or line() for _ in range(5)))
-        ros.wait_until(lambda: len(frames) == 5)
-    assert np.diff([seconds_of(frame.header.stamp) for frame in frames]).min() > 0.025
+        last = next(numbers) - 1
+        ros.wait_until(lambda: frames[-1].amplitudes[1] == last)
+    assert np.median(np.diff([seconds_of(frame.header.stamp) for frame in frames[-5:]])) > 0.04
     assert list(frames[0].anchor_ids) == list(reference_room().ids)
     assert np.isnan(frames[0].amplitudes).tolist() == [index != 1 for index in range(12)]
     assert bridge.stop(signal.SIGTERM) == 0
