@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 import numpy as np
-from scenes import LAYOUTS, moving_poses, random_site, with_noise
+from scenes import LAYOUTS, many_runs, random_site, with_noise
 from scores import Score
 
 from nf_localization.estimation import Localizer, LocalizerSettings
@@ -74,9 +74,7 @@ def signals(count: int, rng: np.random.Generator) -> Iterator[str]:
     yield row("Signal", "Within 10 cm", "ok", "In 95% ellipsoid", "Over 50")
     for kind in ("signed", "iq", "magnitude", "free gain"):
         for tracking in (False, True):
-            poses = (moving_poses if tracking else random_poses)(
-                ROOM, count * (1 + 9 * tracking), rng
-            )
+            poses = (many_runs if tracking else random_poses)(ROOM, count * (1 + 9 * tracking), rng)
             if kind == "free gain":
                 site = replace(ROOM, agent_gain="free")
                 frames = frames_with_gains(
@@ -96,7 +94,7 @@ def faults(count: int, rng: np.random.Generator) -> Iterator[str]:
     faulty = np.arange(count) * anchors // count
     for name, factor in {"none": 1.0, **FAULTS}.items():
         for tracking in (False, True):
-            poses = (moving_poses if tracking else random_poses)(ROOM, count, rng)
+            poses = (many_runs if tracking else random_poses)(ROOM, count, rng)
             gains = np.where(faulty[:, None] == np.arange(anchors), factor, 1.0)
             frames = frames_with_gains(ROOM, poses, gains, rng)
             fixes = localizer.locate_many(frames, sequential=tracking)

@@ -49,8 +49,15 @@ def _layout(layout: str, count: int, rng: np.random.Generator) -> tuple[np.ndarr
     return shares, np.eye(3)[across] * (1 - 2 * far_side)[:, None]
 
 
+def many_runs(site: Site, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Paths of 500 frames each, end to end: a far better sample of the site than one long path."""
+    runs = [moving_poses(site, 500, rng) for _ in range(0, count, 500)]
+    positions, axes = (np.concatenate(parts)[:count] for parts in zip(*runs, strict=True))
+    return positions, axes
+
+
 def moving_poses(site: Site, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Random poses along a path: it bounces off the bounds, so over time it is uniform in them.
+    """Random poses along a path: it bounces off the bounds, so each pose is uniform in them.
 
     At 50 Hz it moves at 0.7 m/s in a 10 m room, and the axis turns by about 0.6 rad/s.
     """

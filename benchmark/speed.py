@@ -15,7 +15,7 @@ from pathlib import Path
 
 import click
 import numpy as np
-from scenes import moving_poses
+from scenes import many_runs
 from scipy_baseline import ScipyCascade
 
 from nf_localization.estimation import Localizer
@@ -48,7 +48,7 @@ def durations(locate: Callable[[np.ndarray], object], frames: np.ndarray) -> np.
 def single_frames(site: Site, rng: np.random.Generator) -> None:
     localizer = Localizer(site)
     cold = simulate_readings(site, *random_poses(site, 20_000, rng), rng)
-    moving = simulate_readings(site, *moving_poses(site, 200_000, rng), rng)
+    moving = simulate_readings(site, *many_runs(site, 200_000, rng), rng)
     contenders: dict[str, tuple[Callable[[np.ndarray], object], np.ndarray]] = {
         "SciPy baseline": (ScipyCascade(site, rng).locate, cold[:1000]),
         "locate(), cold": (localizer.locate, cold),

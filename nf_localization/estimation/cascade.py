@@ -12,7 +12,7 @@ from nf_localization.estimation.faults import (
     search_without_each,
     take_back,
 )
-from nf_localization.estimation.history import continues, known_suspect, prefer_nearest
+from nf_localization.estimation.history import continues, is_near, known_suspect, prefer_nearest
 from nf_localization.estimation.minima import NOBODY, clear, remember
 from nf_localization.estimation.problem import (
     Problem,
@@ -25,7 +25,7 @@ from nf_localization.estimation.results import (
     fix_in,
     write_anchors,
 )
-from nf_localization.estimation.rivals import try_folds, try_mirrors, try_signs
+from nf_localization.estimation.rivals import try_around_anchor, try_folds, try_mirrors, try_signs
 from nf_localization.estimation.search import ml_weighting, refine, search
 from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
 from nf_localization.model.jit import Record, entry_point, inlined, kernel, spliced, variable
@@ -80,6 +80,8 @@ def _locate(
             try_signs(problem, minima, fit)
         if not (try_folds(problem, minima, fit, spread, fix, followed) or problem.model.magnitudes):
             break
+        if not (followed or is_near(problem, minima[0], previous)):
+            try_around_anchor(problem, minima, fit, spread, fix)
         fit = _revisit(problem, minima[0])
         if minima[0].score > score - 1e-3:
             break

@@ -27,9 +27,15 @@ def known_suspect(problem: Problem, previous: Record) -> int:
 @inlined
 def continues(problem: Problem, minimum: Record, previous: Record) -> bool:
     """Whether a minimum is a good fix close to a good one, which makes a search needless."""
+    return previous.status == OK and minimum.plausible and is_near(problem, minimum, previous)
+
+
+@inlined
+def is_near(problem: Problem, minimum: Record, previous: Record) -> bool:
+    if previous.status == NO_FIX:
+        return False
     moved = norm(subtract(load(minimum.position), load(previous.position)))
-    trusted = previous.status == OK and minimum.plausible
-    return trusted and moved < _LONGEST_MOVE * clearance(problem, load(previous.position))
+    return moved < _LONGEST_MOVE * clearance(problem, load(previous.position))
 
 
 @kernel

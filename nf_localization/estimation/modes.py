@@ -14,8 +14,11 @@ from nf_localization.estimation.problem import Problem, unknowns
 from nf_localization.model.jit import Record, inlined, kernel, record
 from nf_localization.model.vectors import (
     ZERO,
+    ZERO_MATRIX,
+    Matrix,
     Vector,
     add_scaled,
+    add_square,
     dot,
     load,
     load_matrix,
@@ -110,3 +113,14 @@ def influence(problem: Problem, link: Record, spread: Record) -> Change:
         move = add_scaled(move, link.basis[mode], load(spread.modes[mode]))
         turn = add_scaled(turn, link.basis[mode], load(spread.modes[mode, 3:]))
     return move, turn
+
+
+@inlined
+def without_link(problem: Problem, link: Record, spread: Record) -> tuple[Vector, Matrix]:
+    """The mode that the position gains without this link, and its covariance then."""
+    move, _ = influence(problem, link, spread)
+    gained = scale(1.0 / math.sqrt(1.0 - leverage(problem, link)), move)
+    covariance = add_square(ZERO_MATRIX, 1.0, gained)
+    for mode in range(unknowns(problem)):
+        covariance = add_square(covariance, 1.0, load(spread.modes[mode]))
+    return gained, covariance

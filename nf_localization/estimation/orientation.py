@@ -13,6 +13,7 @@ from nf_localization.model.vectors import (
     add_identity,
     add_scaled,
     dot,
+    largest_row,
     norm,
     solve,
     trace,
@@ -54,13 +55,12 @@ def best_axis(normal: Matrix, right: Vector) -> Vector:
 @kernel
 def _degenerate_axis(shifted: Matrix, right: Vector) -> Vector:
     """c is orthogonal to A's smallest eigenvector, which then supplies the missing length."""
-    x, y, z = (
+    inverse = (
         solve(shifted, (1.0, 0.0, 0.0)),
         solve(shifted, (0.0, 1.0, 0.0)),
         solve(shifted, (0.0, 0.0, 1.0)),
     )
-    longest = x if x[0] >= max(y[1], z[2]) else y if y[1] >= z[2] else z
-    return _onto_sphere(solve(shifted, right), unit(solve(shifted, unit(longest))))
+    return _onto_sphere(solve(shifted, right), unit(solve(shifted, unit(largest_row(inverse)))))
 
 
 @inlined

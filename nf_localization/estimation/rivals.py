@@ -7,8 +7,8 @@ import numpy as np
 from nf_localization.estimation.cost import Fit, Weighting, evaluate, residual
 from nf_localization.estimation.descent import Stop, clearance, converged, descend
 from nf_localization.estimation.minima import RIVAL_MARGIN, remember
-from nf_localization.estimation.modes import influence, leverage
-from nf_localization.estimation.problem import Problem, unknowns
+from nf_localization.estimation.modes import leverage, without_link
+from nf_localization.estimation.problem import Problem
 from nf_localization.estimation.search import (
     ML_STEPS,
     is_promising,
@@ -16,24 +16,26 @@ from nf_localization.estimation.search import (
     refine,
     wls_weighting,
 )
-from nf_localization.estimation.starts import overshoot, strongest_anchor
+from nf_localization.estimation.starts import in_shell, overshoot, strongest_anchor
 from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.model.vectors import (
-    ZERO_MATRIX,
+    Matrix,
     Vector,
     add_scaled,
-    add_square,
     dot,
+    largest_row,
     load,
     load_matrix,
     norm,
     scale,
     subtract,
     times,
+    trace,
     unit,
 )
 
 _MIRROR_STEPS, _SIGN_STEPS = variable(2), variable(20)
+_SHELL_SIGMAS, _SHELL_STARTS = 8.0, 16
 _PROBE_SIGMAS, _PROBE_TOLERANCE = 3.5, 1e-2
 # A second sheet lies about 1 / fold standard deviations away. A followed pose was probed in the
 # frames before, so a nearer limit and one direction do for it.
@@ -72,37 +74,49 @@ def try_folds(
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.fold > (_FOLLOWED_FOLD if followed else _COLD_FOLD):
-            move, _ = influence(problem, link, spread)
-            across = scale(1.0 / math.sqrt(1.0 - leverage(problem, link)), move)
-            _probe(problem, minima, fit, fix, _longest_axis(spread, unknowns(problem), across))
+            across, covariance = without_link(problem, link, spread)
+            _probe(problem, minima, fit, fix, _longest_axis(covariance))
             if not followed:
                 _probe(problem, minima, fit, fix, across)
             looked = True
     return looked
 
 
-@kernel
-def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: Vector) -> None:
-    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
-    weighting, left_out = ml_weighting(problem, fit.moment), minima[0].left_out
-    reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.position) / norm(sigma))
-    for side in (-reach, reach):
-        other = descend(problem, weighting, add_scaled(fit.position, side, sigma), fit.moment, stop)
-        if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
-            remember(problem, minima, refine(problem, other.position, other.moment), left_out)
+@spliced
+def try_around_anchor(
+    problem: Problem, minima: np.ndarray, fit: Fit, spread: Record, fix: Record
+) -> None:
+    """If the other links barely tell the agent from the strongest anchor, minima lie all around."""
+    anchor = strongest_anchor(problem)
+    link = problem.links[anchor]
+    distance = norm(subtract(load(problem.coils[anchor].position), fit.position))
+    _, covariance = without_link(problem, link, spread)
+    if link.fold > _COLD_FOLD and distance**2 < _SHELL_SIGMAS**2 * trace(covariance):
+        for attempt in range(_SHELL_STARTS):
+            _probe_from(problem, minima, fit, fix, in_shell(problem, attempt))
 
 
 @inlined
-def _longest_axis(spread: Record, count: int, extra: Vector) -> Vector:
-    """The longest half-axis of the position's ellipsoid with one more mode, by power iteration."""
-    ellipsoid, axis = add_square(ZERO_MATRIX, 1.0, extra), extra
-    for mode in range(count):
-        move = load(spread.modes[mode])
-        ellipsoid = add_square(ellipsoid, 1.0, move)
-        if dot(move, move) > dot(axis, axis):
-            axis = move
-    axis = unit(times(ellipsoid, times(ellipsoid, unit(axis))))
-    return scale(math.sqrt(dot(axis, times(ellipsoid, axis))), axis)
+def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: Vector) -> None:
+    reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.position) / norm(sigma))
+    for side in (-reach, reach):
+        _probe_from(problem, minima, fit, fix, add_scaled(fit.position, side, sigma))
+
+
+@kernel
+def _probe_from(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, start: Vector) -> None:
+    """ML3D alone, since WLS would lead every start back to the same basin."""
+    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
+    other = descend(problem, ml_weighting(problem, fit.moment), start, fit.moment, stop)
+    if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
+        remember(problem, minima, refine(problem, other.position, other.moment), minima[0].left_out)
+
+
+@inlined
+def _longest_axis(covariance: Matrix) -> Vector:
+    """The longest half-axis of the 1-sigma ellipsoid, roughly, by power iteration."""
+    axis = unit(times(covariance, times(covariance, unit(largest_row(covariance)))))
+    return scale(math.sqrt(dot(axis, times(covariance, axis))), axis)
 
 
 @spliced

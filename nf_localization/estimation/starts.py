@@ -62,11 +62,15 @@ def overshoot(problem: Problem, point: Vector) -> float:
     return norm(subtract(point, into_bounds(problem, point)))
 
 
-@kernel
+@inlined
 def start_position(problem: Problem, attempt: int) -> Vector:
-    """Mostly in the shell that the strongest reading allows; now and then anywhere in bounds."""
-    if attempt % 4 == 3:
-        return in_bounds(problem, attempt // 4 + 1)
+    """Mostly near the strongest anchor, and now and then anywhere."""
+    return in_bounds(problem, attempt // 4 + 1) if attempt % 4 == 3 else in_shell(problem, attempt)
+
+
+@kernel
+def in_shell(problem: Problem, attempt: int) -> Vector:
+    """A point in bounds, at a distance from the strongest anchor that suits its reading."""
     anchor = strongest_anchor(problem)
     coil, level = problem.coils[anchor], max(abs(problem.links[anchor].reading), 1.0)
     reach = (coil.gain / level) ** (1.0 / 3.0)

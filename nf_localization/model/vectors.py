@@ -95,6 +95,13 @@ def trace(matrix: Matrix) -> float:
 
 
 @inlined
+def largest_row(matrix: Matrix) -> Vector:
+    """The row with the largest diagonal entry: a good start for power iteration."""
+    x, y, z = matrix
+    return x if x[0] >= max(y[1], z[2]) else y if y[1] >= z[2] else z
+
+
+@inlined
 def add_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
     """matrix + a bᵀ"""
     return (

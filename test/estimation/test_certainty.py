@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from accuracy import FAULTS, frames_with_gains
-from scenes import moving_poses
+from scenes import many_runs, moving_poses
 from scores import Score
 from sites import reference_room
 
@@ -87,6 +87,16 @@ def test_readings_without_a_sign(kind, least, rng):
     score = Score(site, Localizer(site).locate_many(simulate_readings(site, *poses, rng)), *poses)
     assert score.within_10_cm >= least
     assert_honest(score, far_outside=0.002)
+
+
+def test_tracking_magnitudes_is_almost_as_good_as_knowing_the_signs(rng):
+    poses = many_runs(ROOM, 50000, rng)
+    frames = simulate_readings(ROOM, *poses, rng)
+    signed, magnitude = (
+        Score(site, Localizer(site).locate_many(readings, sequential=True), *poses).within_10_cm
+        for site, readings in ((ROOM, frames), (replace(ROOM, amplitudes="magnitude"), abs(frames)))
+    )
+    assert magnitude > signed - 0.002
 
 
 def test_free_agent_gain(rng):

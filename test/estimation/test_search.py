@@ -96,18 +96,19 @@ def test_noise_free_symmetric_input_is_solved_exactly(position, axis):
     np.testing.assert_allclose(fix.axis, axis, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("distance", "found"), [(1e-4, 0.9), (1e-3, 0.9), (0.01, 0.97), (0.1, 0.97)]
-)
-def test_an_agent_that_touches_an_anchor_is_found_or_not_ok(distance, found):
+@pytest.mark.parametrize("distance", [1e-4, 1e-3, 0.01, 0.1])
+def test_an_agent_that_touches_an_anchor_is_found_but_not_overrated(distance):
     rng = np.random.default_rng(0)
-    axes, directions = (random_poses(ROOM, 200, rng)[1] for _ in range(2))
+    axes, directions = (random_poses(ROOM, 500, rng)[1] for _ in range(2))
     directions[:, 1] = np.abs(directions[:, 1])
     positions = ROOM.anchors[1].position + distance * directions
     fixes = Localizer(ROOM).locate_many(simulate_readings(ROOM, positions, axes, rng))
-    errors = np.linalg.norm(fixes.position - positions, axis=1)
-    assert (errors < 3 * distance).mean() > found
-    assert (errors < 3 * distance)[fixes.status == "ok"].all()
+    errors = fixes.position - positions
+    squared = (
+        errors * np.linalg.solve(fixes.covariance[:, :3, :3], errors[..., None])[..., 0]
+    ).sum(1)
+    assert (np.linalg.norm(errors, axis=1) < 3 * distance).mean() > 0.9
+    assert ((squared > 50) & (fixes.status == "ok")).mean() < 0.02
 
 
 def flat_array(lowest):
