@@ -6,6 +6,7 @@ All run at once, as processes, with the parameters in config/. Each pose is comp
 at its own stamp. Odometry alone is given the true starting pose; the others are given nothing.
 """
 
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from fusion import MOUNT, SETTLING, rms
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from node_load import SITE
+from node_load import SITE, drain
 
 from nf_localization.model.rotations import wrapped
 from nf_localization.nodes.conversions import seconds_of, yaw_of
@@ -63,6 +64,11 @@ def record(seed: int, seconds: float, ekf_configs: list[Path]) -> dict[str, np.n
         ros.start("simulator", path="wheeled", seed=seed, speed=0.7, **common)
         ros.wait_until(lambda: all(heard.values()))
         ros.spin(seconds)
+        for process in ros.processes:
+            process.popen.send_signal(signal.SIGSTOP)  # a queue is lost when its publisher ends
+        drain(ros, *heard.values())
+        for process in ros.processes:
+            process.popen.send_signal(signal.SIGCONT)
         return {name: table_of(messages) for name, messages in heard.items()}
 
 

@@ -54,6 +54,12 @@ def test_the_covariance_is_the_errors_when_the_settings_are_the_odometrys():
     assert rms((run.degrees / run.degree_stds)[settled]) == pytest.approx(1, rel=0.35)
 
 
+def test_the_covariance_is_the_errors_while_the_heading_is_being_found():
+    runs = [Run(ROOM, random_drive(ROOM, 0.2, seed)) for seed in range(40)]
+    assert 1.2 < np.nanmean([run.mahalanobis2 for run in runs]) < 2.6
+    assert 0.6 < np.nanmean([(run.degrees / run.degree_stds) ** 2 for run in runs]) < 1.4
+
+
 def test_standing_still_gives_no_heading_and_a_covariance_that_covers_the_lever_arm():
     run = Run(ROOM, recorded(ROOM, driven([(4, 0, 0), (1, 0.5, 0)])))
     standing = run.during(0, 4)
@@ -147,6 +153,12 @@ def test_a_hand_held_coil_is_smoothed(site):
     velocities = np.gradient(walk.positions, walk.t, axis=0)
     assert np.linalg.norm(run.last.twist[:3] - velocities[-1]) < 0.25
     assert np.linalg.eigvalsh(run.last.covariance).min() > 0
+
+
+def test_a_hand_held_coil_at_five_frames_a_second():
+    run = Run(ROOM, random_drive(ROOM, 2, path="tumble", rate=5.0), motion="constant_velocity")
+    assert (run.status[1:] == "ok").all()
+    assert run.mahalanobis2[1:].mean() < 4
 
 
 def test_a_desk_rig_in_other_units_and_above_the_origin_behaves_as_the_room():

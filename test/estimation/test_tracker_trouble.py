@@ -139,7 +139,8 @@ def test_odometry_that_pauses_gives_no_pose_meanwhile():
         replace(DRIVE, odometry=np.where(during(DRIVE, 3, 5)[:, None], np.nan, DRIVE.odometry)),
     )
     assert (run.status[run.during(3, 4.4)] == "lost").all()
-    assert wrong_as_good(run) == 0
+    assert run.status[250] == "no_heading"  # it may have turned
+    assert np.nanmax(run.distances) < 2 * 0.2
     assert_recovered(run)
 
 
@@ -208,6 +209,22 @@ def test_a_hint_starts_the_tracker_on_too_few_anchors_unless_it_is_wrong():
     assert run.distances[-1] < 0.1
     assert np.nanmax(run.mahalanobis2) < 25
     assert wrong_as_good(hinted(drive, (8, 8, 1))) == 0
+    assert (hinted(silenced(drive, 0, but=(0, 4, 10)), (8, 8, 1)).status == "lost").all()
+
+
+@pytest.mark.parametrize("motion", ["odometry", "constant_velocity"])
+def test_absurd_numbers_leave_the_covariance_sound(motion):
+    rng, tracker = np.random.default_rng(0), tracker_for(ROOM, motion=motion)
+    for t, frame, pose in zip(DRIVE.t, DRIVE.amplitudes, DRIVE.odometry, strict=True):
+        wild = (t < 6) & (rng.random(4) < 0.04)
+        tracker.add_odometry(t, *pose + wild[0] * rng.normal(size=3) * 10.0 ** rng.integers(13))
+        for _ in range(1 + wild[1]):
+            tracker.add_frame(t, frame * 10.0 ** (wild[2] * rng.integers(-300, 300)))
+        if wild[3]:
+            tracker.add_hint(*rng.normal(size=3) * 10.0 ** rng.integers(12))
+        if (estimate := tracker.estimate()).status != "lost":
+            assert np.linalg.eigvalsh(estimate.covariance).min() > 0
+    assert estimate.coil_position == pytest.approx(DRIVE.positions[-1], abs=0.05)
 
 
 def test_bad_input_is_refused():

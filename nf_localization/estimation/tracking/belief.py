@@ -13,6 +13,7 @@ POSITION, GAIN = slice(0, 3), -1
 LEVER, MODEL_ERRORS = slice(0, 2), slice(2, None)
 
 _NEGLIGIBLE = np.log(1e-8)
+_WIDEST = 0.05  # of the site's diagonal, RMS
 
 
 class Belief(NamedTuple):
@@ -47,6 +48,11 @@ class Belief(NamedTuple):
         """With the share of the model error that persists."""
         biases = self.biases[..., MODEL_ERRORS]
         return self.covariances + biases @ transposed(biases) if biases.size else self.covariances
+
+    def is_vague(self, site_size: float) -> bool:
+        """Whether it is too wide to be of use, or to be narrowed reliably."""
+        variance = self.covariances[self.leader, POSITION, POSITION].trace()
+        return bool(variance > (_WIDEST * site_size) ** 2)
 
     def select(self, rows: np.ndarray | list[int]) -> "Belief":
         return Belief(*(array[rows] for array in self))

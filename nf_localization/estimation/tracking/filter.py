@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.localizer import Localizer
 from nf_localization.estimation.tracking.belief import Belief
 from nf_localization.estimation.tracking.correction import Correction, corrected, trimmed
@@ -17,9 +16,9 @@ from nf_localization.model import Site
 _LONGEST_STRAY = 0.25  # s of frames that fit no pose, before the output stops
 _SECOND_OPINIONS = 0.5  # s apart
 _REJECTIONS_TO_RESTART = 3
-_FRAMES_TO_CONFIRM_A_HINT = 10
+_FRAMES_TO_CONFIRM_A_HINT = 25
+_NARROWINGS = 0.1, 0.1, 1.0, 1.0  # bold steps find the place, and the last one is honest about it
 _NO_START = {
-    "ok": "wrong mount: the frame does not fit coil_offset and coil_axis",
     "ambiguous": "ambiguous: more than one pose fits the frame",
     "poor_fit": "poor fit: no pose explains the frame; check the site file",
     "no_fix": "too few anchors: they cannot place the coil without a hint",
@@ -31,6 +30,7 @@ class Filter:
 
     def __init__(self, site: Site, model: WheeledModel | HandHeldModel, coast_time: float) -> None:
         self._site, self._model, self._coast_time = site, model, coast_time
+        self._size = site.size
         self._readings = ReadingModel(site)
         self._localizer = Localizer(site)
 
@@ -49,14 +49,16 @@ class Filter:
             return state
         if state.belief is None:
             return self._restarted(state, frame)
-        # One frame outweighs a hint, and one faulty anchor is likelier than several.
-        is_due = state.t > state.searched_at + _SECOND_OPINIONS
-        blames_many = is_due and np.count_nonzero(state.suspicion > 2 * SUSPECT) > 1
-        if state.unconfirmed or blames_many:
+        if self._wants_second_opinion(state):
             if not (restarted := self._restarted(state, frame)).trouble:
                 return restarted
             state = state._replace(searched_at=state.t)
-        return self._followed(state, readings, present) or self._rejected(state, frame)
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                followed = self._followed(state, readings, present)
+        except (ArithmeticError, np.linalg.LinAlgError):  # the frame or the belief is absurd
+            followed = None
+        return followed or self._rejected(state, frame)
 
     def hinted(self, state: State, position: complex, yaw: float, is_placed: bool) -> State:
         """Anchors that place the coil overrule the hint's position, and motion its heading."""
@@ -69,13 +71,24 @@ class Filter:
             belief=self._model.start_at_hint(position, yaw, state.belief),
             corrected_at=state.t,
             unconfirmed=_FRAMES_TO_CONFIRM_A_HINT,
-            trouble="unconfirmed hint: waiting for the anchors to agree with it",
+            trouble="unconfirmed hint: waiting for four anchors to agree with it",
         )
+
+    def _wants_second_opinion(self, state: State) -> bool:
+        """A fix beats a hint or a vague belief, and one faulty anchor is likelier than several."""
+        assert state.belief is not None
+        if state.unconfirmed or state.belief.is_vague(self._size):
+            return True
+        is_due = state.t > state.searched_at + _SECOND_OPINIONS
+        return is_due and np.count_nonzero(state.suspicion > 2 * SUSPECT) > 1
 
     def _followed(self, state: State, readings: np.ndarray, present: np.ndarray) -> State | None:
         """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order."""
         assert state.belief is not None
         count = int(present.sum())
+        if state.unconfirmed:  # with excuses, any hint would fit
+            correction = self._fit(state.belief, readings, present, count)
+            return state.accepting(correction, present) if correction.plausible else None
         fewest, trusted = count - count // 3, present & (state.suspicion < SUSPECT)
         used = trusted if trusted.sum() >= fewest else present
         correction = self._fit(state.belief, readings, used, fewest)
@@ -97,12 +110,23 @@ class Filter:
     def _fit(
         self, prior: Belief, readings: np.ndarray, used: np.ndarray, fewest: int
     ) -> Correction:
-        innovations = self._readings.innovations(prior, self._model.coil(prior), readings)
-        return trimmed(prior, innovations, corrected(prior, innovations, used), fewest)
+        """A prior too wide to linearise over is corrected anew, about the last result."""
+        about = prior
+        for narrowing in _NARROWINGS:
+            innovations = self._readings.innovations(
+                prior, about, self._model.coil(about), readings
+            )
+            correction = trimmed(prior, innovations, corrected(prior, innovations, used), fewest)
+            if about is prior and not (innovations.is_bent and correction.plausible):
+                break
+            about = correction.belief
+            about = about._replace(covariances=narrowing * about.covariances)
+        return correction
 
     def _rejected(self, state: State, frame: np.ndarray) -> State:
         """A stray frame that fits no pose at all is passed over. Any other stops the output."""
-        state = state._replace(rejections=state.rejections + 1)
+        unconfirmed = state.unconfirmed and _FRAMES_TO_CONFIRM_A_HINT
+        state = state._replace(rejections=state.rejections + 1, unconfirmed=unconfirmed)
         restarted = self._restarted(state, frame)
         is_brief = state.t < state.corrected_at + _LONGEST_STRAY
         if restarted.trouble == _NO_START["poor_fit"] and is_brief:
@@ -115,7 +139,7 @@ class Filter:
         """A new belief from this frame alone, or else the old one with the reason why not."""
         readings, present = self._readings.readings(frame)
         fix = self._localizer.locate(np.where(present, frame, np.nan))
-        if objection := self._objection(fix, int(present.sum())):
+        if objection := _NO_START.get(fix.status) or self._model.complaint(fix):
             return state._replace(trouble=objection)
         used = np.array([id_ not in fix.excluded for id_ in self._site.ids])
         suspicion = MOST_SUSPICION * (present & ~used)
@@ -127,7 +151,7 @@ class Filter:
         prior = self._model.start(fix, state.belief)
         correction = self._fit(prior, readings, used, fewest=len(used))
         if not correction.plausible:
-            return state._replace(trouble=_NO_START["ok"])
+            return state._replace(trouble="no fit: the frame contradicts the mount or the site")
         fresh = State.first(state.t, len(used))._replace(
             suspicion=suspicion,
             corrected_at=state.t,
@@ -137,12 +161,3 @@ class Filter:
             lever_evidence=state.lever_evidence,
         )
         return fresh.accepting(correction, present)
-
-    def _objection(self, fix: Fix, readings: int) -> str:
-        if fix.status == "ok":
-            return self._model.complaint(fix)
-        # Without a reading to spare no fix is ok, but a known mount supplies the check.
-        checkable = isinstance(self._model, WheeledModel) and readings == self._site.unknowns
-        if checkable and fix.status == "ambiguous" and not self._model.complaint(fix):
-            return ""
-        return _NO_START[fix.status]

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.quadrature import PhaseRemover
-from nf_localization.estimation.tracking.belief import GAIN, MODEL_ERRORS, Belief
+from nf_localization.estimation.tracking.belief import MODEL_ERRORS, Belief
 from nf_localization.model import Coupling, Site
 
 _LARGEST_READING = 1e30  # standard deviations
@@ -31,6 +31,7 @@ class Innovations(NamedTuple):
     jacobians: np.ndarray  # (H, N, n), by the whitened state: `roots` times that is the state
     roots: np.ndarray  # (H, n, n), Cholesky factors of the covariances
     log_stds: np.ndarray  # (H, N)
+    is_bent: bool  # whether most readings lose more to linearising than to noise
 
 
 class ReadingModel:
@@ -50,41 +51,46 @@ class ReadingModel:
         readings = np.where(present, real, 0.0) * self._scales
         return readings, present & (readings @ readings > self._signal_levels[present.sum()])
 
-    def innovations(self, belief: Belief, coil: Coil, readings: np.ndarray) -> Innovations:
-        fields, gradients = self._fields(belief.means[:, :3])
+    def innovations(
+        self, prior: Belief, about: Belief, coil: Coil, readings: np.ndarray
+    ) -> Innovations:
+        """Linearised at the means of `about`, whose coil this is, and valid over its spread."""
+        fields, gradients = self._fields(about.means[:, :3])
         expected = (fields @ coil.moments[:, :, None])[..., 0]
         jacobians = fields @ coil.jacobians
         jacobians[..., :3] += (gradients @ coil.moments[:, None, :, None])[..., 0]
-        roots = np.linalg.cholesky(belief.covariances)
-        whitened = jacobians @ roots
-        gains = np.exp(2 * belief.means[:, GAIN, None])  # squared, like the next five
-        strengths, slopes = _squares(fields, 2), _squares(gradients, 2)
-        shifts, turns = _squares(roots[:, :3], 1), _squares(coil.jacobians @ roots, 1)
-        curvatures = _curvatures(
-            slopes / (strengths + 1e-300), shifts[:, None], turns[:, None] / gains
-        )
-        strengths *= gains
-        variances = 1 + (self._site.model_error**2 + _FINEST**2 + curvatures) * strengths
+        roots = np.linalg.cholesky(prior.covariances)
+        spreads = roots if about is prior else np.linalg.cholesky(about.covariances)
+        strengths, curvatures = _strengths_and_curvatures(fields, gradients, coil, spreads)
+        noise = 1 + (self._site.model_error**2 + _FINEST**2) * strengths
+        is_bent = 2 * np.count_nonzero(curvatures > noise) > noise.size
+        variances = noise + curvatures
         if len(variances) > 1:  # or else a hypothesis would gain by keeping away from the anchors
             variances[:] = variances.max(axis=0)
 
         if self._site.amplitudes == "iq":
             readings = readings * _common_signs(readings * expected / variances)
         elif self._site.amplitudes == "magnitude":
-            totals = variances + _squares(whitened, 2)
+            totals = variances + _squares(jacobians @ spreads, 2)
             folded = expected**2 < _FOLD**2 * totals
-            jacobians[folded] = whitened[folded] = 0.0
-            variances = np.where(folded, totals, variances)
+            jacobians[folded], variances = 0.0, np.where(folded, totals, variances)
             readings = np.copysign(readings, expected)
 
-        by_errors = -jacobians @ belief.biases
-        if self._site.model_error:
-            anchors = np.arange(fields.shape[1])
-            by_model_errors = by_errors[..., MODEL_ERRORS]
-            by_model_errors[:, anchors, anchors] += self._site.model_error * np.sqrt(strengths)
-        columns = np.concatenate([(readings - expected)[..., None], by_errors], axis=2)
+        innovations = (readings - expected)[..., None]
+        if about is not prior:
+            innovations += jacobians @ (about.means - prior.means)[..., None]
+        columns = np.concatenate([innovations, self._by_errors(prior, jacobians, strengths)], 2)
         stds = np.sqrt(variances)[..., None]
-        return Innovations(columns / stds, whitened / stds, roots, np.log(stds[..., 0]))
+        whitened = jacobians @ roots / stds
+        return Innovations(columns / stds, whitened, roots, np.log(stds[..., 0]), is_bent)
+
+    def _by_errors(self, prior: Belief, jacobians: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+        """How the innovations change with each persistent error: through the mean, and directly."""
+        changes = -jacobians @ prior.biases
+        if self._site.model_error:
+            anchors, by_model_errors = np.arange(strengths.shape[1]), changes[..., MODEL_ERRORS]
+            by_model_errors[:, anchors, anchors] += self._site.model_error * np.sqrt(strengths)
+        return changes
 
     def _fields(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fields, gradients = self._coupling.fields(positions)
@@ -100,14 +106,21 @@ def fix_stds(fix: Fix) -> tuple[float, float]:
     return math.sqrt(np.trace(fix.covariance[:3, :3])), math.sqrt(tilt_variance)
 
 
-def _curvatures(steepness: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """What linearising leaves out, as a share of the field. Next to an anchor it dwarfs the noise.
+def _strengths_and_curvatures(
+    fields: np.ndarray, gradients: np.ndarray, coil: Coil, spreads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Squares (H, N): of the most that each anchor could read, and of what linearising leaves out.
 
-    All are squares: the result, gradient over field, and the uncertainties of position and moment.
-    Each derivative of a field exceeds the last by about that steepness, so the second-order term
-    is about the square of the field's relative change.
+    Next to an anchor the second dwarfs the noise. Each derivative of a field exceeds the last by
+    about gradient over field, so the second-order term is the field times its relative change,
+    squared, over the uncertainty of the position and of the moment.
     """
-    return (shifts * steepness + turns) ** 2
+    field_squares, gain_squares = _squares(fields, 2), _squares(coil.moments, 1)[:, None]
+    steepness = _squares(gradients, 2) / (field_squares + 1e-300)
+    changes = steepness * _squares(spreads[:, :3], 1)[:, None]
+    changes += _squares(coil.jacobians @ spreads, 1)[:, None] / gain_squares
+    strengths = field_squares * gain_squares
+    return strengths, strengths * changes**2
 
 
 def _squares(array: np.ndarray, kept: int) -> np.ndarray:

@@ -13,7 +13,8 @@ SUSPECT = 2.0
 """An anchor with this many recent outliers sits out."""
 MOST_SUSPICION = 20.0  # from which it takes 2.3 s of good readings to come back
 _SUSPICION_MEMORY = 1.0  # s
-_STILL_WRONG = 3.0  # standard deviations
+_STILL_WRONG, _SURELY_WRONG = 3.0, 4.5  # standard deviations
+_FEWEST_TO_CONFIRM = 4  # anchors; fewer agree with a wrong hint too often
 
 
 class State(NamedTuple):
@@ -37,14 +38,15 @@ class State(NamedTuple):
         return cls(t, np.full(anchors, np.nan), np.zeros(anchors, bool), np.zeros(anchors))
 
     def accepting(self, correction: Correction, present: np.ndarray) -> "State":
-        outliers = present & ~correction.used & (np.abs(correction.residuals) > _STILL_WRONG)
+        left_out, sizes = present & ~correction.used, np.abs(correction.residuals)
+        outliers = left_out & (sizes > _STILL_WRONG)
         fade = math.exp((self.corrected_at - self.t) / _SUSPICION_MEMORY)
         suspicion = np.minimum(fade * self.suspicion + outliers, MOST_SUSPICION)
         is_steady = len(correction.belief.means) == 1 and not self.slip.is_acute
-        unconfirmed = max(0, self.unconfirmed - 1)
+        unconfirmed = max(0, self.unconfirmed - int(present.sum() >= _FEWEST_TO_CONFIRM))
         return self._replace(
             residuals=np.where(present, correction.residuals, np.nan),
-            faulty=outliers | (self.faulty & ~correction.used & present),
+            faulty=left_out & (self.faulty | (sizes > _SURELY_WRONG)),
             suspicion=suspicion,
             belief=correction.belief.pruned(),
             trouble=self.trouble if unconfirmed else "",

@@ -16,8 +16,7 @@ from nf_localization.estimation.tracking.state import State
 from nf_localization.estimation.tracking.wheeled import WheeledModel
 from nf_localization.model import Site
 
-_WIDEST_POSITION = 0.05  # of the site's diagonal, 1 sigma
-_LONGEST_LEVER = 0.1  # likewise
+_LONGEST_LEVER = 0.1  # of the site's diagonal, 1 sigma
 _WIDEST_HEADING = math.radians(20)
 _MOST_SLIP = 0.5  # of the recent time
 _LEVER_DOUBT = 4.0  # standard deviations, from which the covariance covers a lever's error
@@ -50,9 +49,8 @@ class Judge:
         belief = state.belief
         if belief is None or state.trouble:
             return state.trouble
-        variance = belief.covariances[belief.leader, POSITION, POSITION].trace()
-        if variance > (_WIDEST_POSITION * self._size) ** 2:
-            return "too uncertain: too few anchors answer"
+        if belief.is_vague(self._size):
+            return "too uncertain: the anchors that answer do not place the coil"
         if isinstance(self._model, HandHeldModel):
             return coil_motion(belief)
         return self._base_fields(self._model, state, belief, moved)
