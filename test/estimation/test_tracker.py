@@ -178,10 +178,11 @@ def test_a_desk_rig_in_other_units_and_above_the_origin_behaves_as_the_room():
     assert (run.positions[50:] - origin) / scale == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("start", [(2, 0.02, 0), (4.3, 0.01, 0)])
-def test_it_stays_consistent_centimetres_from_an_anchor(start):
-    offset = (0.2, 0, 2.8)
-    drive = recorded(ROOM, driven([(1, 0.5, 0), (1, 0, 0), (5, 0.5, 0)], start), offset=offset)
+@pytest.mark.parametrize("beside", [0.002, 0.015])
+def test_it_stays_consistent_centimetres_from_an_anchor(beside):
+    offset, start = (0.2, 0, 2.8), (5 + beside, 1.715, -np.pi / 2)
+    legs = [(3, 0.5, 0), (1, 0, 0), (1, 0, 0.5), (2, -0.5, 0)]
+    drive = recorded(ROOM, driven(legs, start), offset=offset)
     run = Run(ROOM, drive, coil_offset=offset)
     assert np.linalg.norm(drive.positions - ROOM.anchors[1].position, axis=1).min() < 0.025
     assert (run.status[run.during(2.5)] == "ok").all()

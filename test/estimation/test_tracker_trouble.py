@@ -144,6 +144,13 @@ def test_odometry_that_pauses_gives_no_pose_meanwhile():
     assert_recovered(run)
 
 
+def test_a_pause_does_not_teach_a_standing_robot_its_heading():
+    drive = recorded(ROOM, driven([(2, 0, 0)]))
+    odometry = np.where(during(drive, 0.5, 1.02)[:, None], np.nan, np.zeros((100, 3)))
+    run = Run(ROOM, silenced(replace(drive, odometry=odometry), 1, 1.1))
+    assert run.degree_stds[-1] > 95
+
+
 def test_odometry_may_be_slower_than_the_frames():
     odometry = np.where((np.arange(400) % 5 == 4)[:, None], DRIVE.odometry, np.nan)
     run = Run(ROOM, replace(DRIVE, odometry=odometry))

@@ -81,7 +81,7 @@ class Tracker:
         elif t <= self._odometry.end + self.settings.max_delay:
             insort(self._waiting, entry, key=lambda waiting: waiting.t)
             del self._waiting[_MOST_FRAMES:]
-        else:
+        elif self._steps:
             self.counts["frames without odometry"] += 1
 
     def add_hint(self, x: float, y: float, yaw: float) -> None:
