@@ -80,7 +80,7 @@ class Filter:
         if state.unconfirmed or state.belief.is_vague(self._size):
             return True
         is_due = state.t > state.searched_at + _SECOND_OPINIONS
-        return is_due and np.count_nonzero(state.suspicion > 2 * SUSPECT) > 1
+        return is_due and int(np.count_nonzero(state.suspicion > 2 * SUSPECT)) > 1
 
     def _followed(self, state: State, readings: np.ndarray, present: np.ndarray) -> State | None:
         """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order."""
