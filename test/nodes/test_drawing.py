@@ -95,8 +95,10 @@ def test_a_winding_is_drawn_as_it_is_and_anchors_at_one_place_share_a_label():
     markers = drawing.markers(health)
     coil = next(marker for marker in markers if marker.ns == "coils")
     assert np.array_equal([vector_of(p) for p in coil.points], wound.wire[[0, 1, 2, 3, 0]])
-    assert [m.text for m in markers if m.text][:3] == ["a1", "x-z", "a3"]
-    assert "y faulty" in [m.text for m in drawing.markers([*health[:2], "faulty", *health[3:]])]
+    assert [m.text.strip() for m in markers if m.text][:3] == ["a1", "x-z", "a3"]
+    assert "y faulty" in [
+        m.text.strip() for m in drawing.markers([*health[:2], "faulty", *health[3:]])
+    ]
 
 
 def test_a_path_is_bounded_ends_at_the_newest_point_and_bridges_no_gap():

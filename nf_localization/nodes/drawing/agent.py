@@ -16,6 +16,7 @@ from nf_localization.nodes.drawing.watch import Watch, position_covariance
 
 _CHI2_95 = 7.8147
 """The 95% quantile of chi² with three degrees of freedom."""
+_USUAL_MAGNIFICATION = 20.0
 _KNOWN_HEADING = math.radians(20) ** 2
 _UP = np.array([0.0, 0.0, 1.0])
 _POINTER = np.array([[1.3, 0, 0], [-0.8, 0.8, 0], [-0.35, 0, 0], [-0.8, -0.8, 0]])
@@ -87,22 +88,24 @@ class AgentDrawing:
             return
         factor = self._magnify(radius)
         shape = _CHI2_95 * factor**2 * position_covariance(pose)
-        colour = shapes.faded(self._colour, 0.35)
+        colour = shapes.faded(shapes.WHITE, 0.5)
         yield shapes.ellipsoid("covariance", _centre_of(pose), shape, colour)
-        scale = "true size" if factor == 1 else f"enlarged {factor:g}x"
-        yield self._label(pose, f"95% region, {scale}", self._colour, "covariance")
+        scale = "true size" if factor == 1 else f"{factor:g}x"
+        yield self._label(pose, f"95% region at {scale}", shapes.WHITE, "covariance")
 
     def _magnify(self, radius: float) -> float:
-        """Kept while the ellipsoid has a readable size, so that one sees it grow and shrink."""
-        unit = self._stage.unit
-        if self._is_automatic and not 2 * unit < self._magnification * radius < 10 * unit:
-            self._magnification = max(1.0, round_number(6 * unit / radius))
+        """The usual factor wherever it will do, so that sizes compare over time and robots."""
+        size = radius / self._stage.unit
+        if self._is_automatic and 1.5 < _USUAL_MAGNIFICATION * size < 10:
+            self._magnification = _USUAL_MAGNIFICATION
+        elif self._is_automatic and not 1 < self._magnification * size < 14:
+            self._magnification = max(1.0, round_number(7 / size))
         return self._magnification
 
     def _label(
         self, pose: PoseWithCovariance, words: str, colour: shapes.Colour, name: str = "coil"
     ) -> Marker:
-        place = _centre_of(pose) + 8 * self._stage.unit * _UP
+        place = _centre_of(pose) + 7 * self._stage.unit * _UP
         return shapes.text(name, words, place, 0.85 * self._stage.text_height, colour, line=-1)
 
     def _base(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Marker:

@@ -50,8 +50,9 @@ class AnchorDrawing:
         leaders = together.argmax(axis=1)
         self._groups = [np.flatnonzero(leaders == leader) for leader in np.unique(leaders)]
         spacing = float(np.median(np.where(together, np.inf, distances).min(axis=1)))
-        self._diameter = min(4 * stage.unit, 0.35 * spacing)
-        self._text_height = min(stage.text_height, max(0.24 * spacing, 1.2 * stage.unit))
+        self._diameter = min(4 * stage.unit, 0.45 * spacing)
+        self._text_height = float(np.clip(spacing / 3, 0.65 * stage.text_height, stage.text_height))
+        self._places = site.stacked("position")[np.unique(leaders)]
         self._health: list[str] = []
         self._markers: list[Marker] = []
 
@@ -60,41 +61,44 @@ class AnchorDrawing:
             self._health, self._markers = health, [self._posts()]
             for anchor, state in zip(self._anchors, health, strict=True):
                 self._markers += self._coil(anchor, COLOURS[state])
-            for group in self._groups:
-                self._markers += self._label(group)
+            self._markers += self._labels()
         return self._markers
 
     def _coil(self, anchor: Anchor, colour: shapes.Colour) -> Iterator[Marker]:
         if anchor.wire is None:
             yield shapes.ring("coils", anchor.position, anchor.axis, self._diameter, colour)
         else:
-            yield shapes.loop("coils", anchor.wire, _wire_width(anchor.wire, self._stage), colour)
+            yield shapes.loop("coils", anchor.wire, 0.25 * self._stage.unit, colour)
         yield shapes.arrow("axes", anchor.position, 0.9 * self._diameter * anchor.axis, colour)
 
-    def _label(self, group: np.ndarray) -> Iterator[Marker]:
+    def _labels(self) -> Iterator[Marker]:
+        """Above their anchors, or below where they would run into an earlier label."""
+        lift = np.array([0, 0, 0.6 * self._diameter])
+        spots = self._stage.on_screen(self._places)
+        above: list[int] = []
+        for n, group in enumerate(self._groups):
+            room = self._text_height * np.array([0.55 * len(self._name(group)), 1])
+            line = 1 if (abs(spots[above] - spots[n]) < room).all(axis=1).any() else -1
+            above += [n] if line < 0 else []
+            words, height, colour = self._caption(group)
+            yield shapes.text("labels", words, self._places[n] - line * lift, height, colour, line)
+
+    def _caption(self, group: np.ndarray) -> tuple[str, float, shapes.Colour]:
+        worst = min((self._health[n] for n in group), key=list(COLOURS).index)
+        if worst in ("good", "silent"):
+            colour = shapes.WHITE if worst == "good" else shapes.GREY
+            return self._name(group), self._text_height, colour
+        ailing = np.array([n for n in group if self._health[n] == worst])
+        return f"{self._name(ailing)} {worst}", self._stage.text_height, COLOURS[worst]
+
+    def _name(self, group: np.ndarray) -> str:
         ids = [self._anchors[n].id for n in group]
         is_run = len(group) > 2 and (np.diff(group) == 1).all()
-        words = f"{ids[0]}-{ids[-1]}" if is_run else " ".join(ids)
-        worst = min((self._health[n] for n in group), key=list(COLOURS).index)
-        colour = shapes.WHITE if worst == "good" else COLOURS[worst]
-        if worst not in ("good", "silent"):
-            ailing = [self._anchors[n].id for n in group if self._health[n] == worst]
-            words = f"{' '.join(ailing)} {worst}"
-        place = self._anchors[group[0]].position + np.array([0, 0, self._diameter])
-        place[2] += 0.4 * self._text_height
-        yield shapes.text("labels", words, place, self._text_height, colour)
+        return f"{ids[0]}-{ids[-1]}" if is_run else " ".join(ids)
 
     def _posts(self) -> Marker:
         """Lines down to the floor, without which height and distance look the same."""
-        tops = [self._anchors[group[0]].position for group in self._groups]
-        ends = [end for top in tops for end in (top, self._stage.on_floor(top))]
+        ends = [end for top in self._places for end in (top, self._stage.on_floor(top))]
         return shapes.segments(
             "posts", ends, 0.1 * self._stage.unit, shapes.faded(shapes.GREY, 0.4)
         )
-
-
-def _wire_width(wire: np.ndarray, stage: Stage) -> float:
-    """Thinner for a winding of many turns, which would otherwise be a blot."""
-    length = np.linalg.norm(wire - np.roll(wire, 1, axis=0), axis=1).sum()
-    turns = length / (np.pi * np.ptp(wire, axis=0).max())
-    return 0.4 * stage.unit / max(1.0, float(turns) / 2)

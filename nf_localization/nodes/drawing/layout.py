@@ -9,7 +9,7 @@ import yaml
 
 from nf_localization.formats import load_site
 from nf_localization.model import InputError, Site
-from nf_localization.nodes.drawing.stage import PITCH, Stage
+from nf_localization.nodes.drawing.stage import Stage
 
 _SHARED = ("Room", "Anchors")
 """Displays that would cover each other, so that only the first robot's are switched on."""
@@ -37,7 +37,7 @@ def _fitted(layout: dict[str, Any], site: Site, namespaces: Sequence[str]) -> di
         "Focal Point": dict(zip("XYZ", focus.tolist(), strict=True)),
         "Distance": distance,
         "Yaw": stage.yaw,
-        "Pitch": PITCH,
+        "Pitch": stage.pitch,
         "Near Clip Distance": stage.unit,
     }
     if len(namespaces) > 1:

@@ -7,8 +7,6 @@ import numpy as np
 
 from nf_localization.model import Site
 
-PITCH = math.radians(30)
-_FROM_THE_SIDE = math.radians(22)
 _HALF_HEIGHT = math.tan(math.radians(45 / 2))
 """RViz's field of view."""
 _HALF_WIDTH = 1.3 * _HALF_HEIGHT
@@ -29,15 +27,15 @@ class Stage:
         points = np.vstack([site.bounds, site.stacked("position"), *wires])
         self.low, self.high = points.min(axis=0), points.max(axis=0)
         self.unit = math.dist(self.low, self.high) / 100
-        self.text_height = 2.3 * self.unit
-        self.yaw = self._facing_the_anchors(site) + _FROM_THE_SIDE
+        self.yaw, self.pitch = self._view_angles(site)
         self._centre = (self.low + self.high) / 2
         self._right = np.array([-math.sin(self.yaw), math.cos(self.yaw), 0])
-        self._back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(PITCH)])
-        self._back *= math.cos(PITCH)
+        self._back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(self.pitch)])
+        self._back *= math.cos(self.pitch)
         self._up = np.cross(self._back, self._right)
         self._corners = corners_of(np.array([self.low, self.high]))
         self._distance = self._distance_to_see(self._corners, self._centre)
+        self.text_height = self._distance / 48
 
     def on_floor(self, point: np.ndarray) -> np.ndarray:
         return np.array([point[0], point[1], self.low[2]])
@@ -51,7 +49,7 @@ class Stage:
     def legend_place(self, column: float) -> np.ndarray:
         """Below the site. Column 0 is the middle."""
         height = self._heights().min() - self.text_height
-        return self._centre + height * self._up + 20 * column * self.unit * self._right
+        return self._centre + height * self._up + 8 * column * self.text_height * self._right
 
     def camera(self, robots: int) -> tuple[np.ndarray, float]:
         """The focal point and the distance that show the site, the legend and every status."""
@@ -60,10 +58,14 @@ class Stage:
         focus = (top + bottom) / 2
         return focus, 1.04 * self._distance_to_see(np.vstack([self._corners, top, bottom]), focus)
 
+    def on_screen(self, points: np.ndarray) -> np.ndarray:
+        """Where points (M, 3) appear (M, 2), in the plane through the centre that faces us."""
+        offsets = points - self._centre
+        nearness = 1 - offsets @ self._back / self._distance
+        return offsets @ np.array([self._right, self._up]).T / nearness[:, None]
+
     def _heights(self) -> np.ndarray:
-        """Where the corners appear, in the plane through the centre that faces the camera."""
-        offsets = self._corners - self._centre
-        return offsets @ self._up / (1 - offsets @ self._back / self._distance)
+        return self.on_screen(self._corners)[:, 1]
 
     def _distance_to_see(self, points: np.ndarray, focus: np.ndarray) -> float:
         offsets = points - focus
@@ -71,10 +73,12 @@ class Stage:
         up = abs(offsets @ self._up) / _HALF_HEIGHT
         return float((offsets @ self._back + np.maximum(across, up)).max())
 
-    def _facing_the_anchors(self, site: Site) -> float:
-        """Anchors that are all on one side become the backdrop. Otherwise x runs to the right."""
+    def _view_angles(self, site: Site) -> tuple[float, float]:
+        """Obliquely, so that no wall is edge-on. Anchors all on one side become the backdrop."""
         x, y, _ = site.bounds.mean(axis=0) - site.stacked("position").mean(axis=0)
-        return math.atan2(y, x) if math.hypot(x, y) > 15 * self.unit else -math.pi / 2
+        if math.hypot(x, y) > 15 * self.unit:
+            return math.atan2(y, x) + math.radians(28), math.radians(16)
+        return math.radians(-54), math.radians(32)
 
 
 def corners_of(box: np.ndarray) -> np.ndarray:

@@ -1,0 +1,30 @@
+"""The launch example for two robots, with the real RViz2 where that is installed."""
+
+import shutil
+
+import pytest
+
+from nf_localization.msg import Fix
+from nf_localization.nodes.harness import Session
+
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not installed")
+
+
+@pytest.mark.skipif(
+    not (shutil.which("rviz2") and shutil.which("Xvfb")), reason="needs rviz2 and Xvfb"
+)
+def test_rviz_subscribes_to_both_robots_and_everything_ends_cleanly():
+    with Session() as ros:
+        screen = ros.run("Xvfb", "-displayfd", "1", "-nolisten", "tcp")
+        ros.wait_until(lambda: any(line.isdigit() for line in screen.output.splitlines()))
+        display = next(filter(str.isdigit, screen.output.splitlines()))
+        fixes = [ros.listen(Fix, f"robot{n}/fix") for n in (1, 2)]
+        command = "ros2", "launch", "nf_localization", "two_robots.launch.py", "use_sim_time:=true"
+        launch = ros.run(*command, DISPLAY=f":{display}")
+        topics = [f"/robot{n}/markers/{k}" for n in (1, 2) for k in ("status", "agent", "paths")]
+        ros.wait_until(lambda: all(fixes) and all(map(ros.node.count_subscribers, topics)))
+        ros.wait_until(lambda: all(map(ros.node.count_publishers, topics)))
+        assert [inbox[-1].child_frame_id for inbox in fixes] == ["robot1/nf_coil", "robot2/nf_coil"]
+        assert ros.node.count_publishers("/clock") == 1
+        assert launch.stop() == 0
+        assert launch.output.count("finished cleanly") == 7
