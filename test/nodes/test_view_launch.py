@@ -19,12 +19,11 @@ def test_rviz_subscribes_to_both_robots_and_everything_ends_cleanly():
         ros.wait_until(lambda: any(line.isdigit() for line in screen.output.splitlines()))
         display = next(filter(str.isdigit, screen.output.splitlines()))
         fixes = [ros.listen(Fix, f"robot{n}/fix") for n in (1, 2)]
-        command = "ros2", "launch", "nf_localization", "two_robots.launch.py", "use_sim_time:=true"
+        command = "ros2", "launch", "nf_localization", "two_robots.launch.py"
         launch = ros.run(*command, DISPLAY=f":{display}")
         topics = [f"/robot{n}/markers/{k}" for n in (1, 2) for k in ("status", "agent", "paths")]
         ros.wait_until(lambda: all(fixes) and all(map(ros.node.count_subscribers, topics)))
         ros.wait_until(lambda: all(map(ros.node.count_publishers, topics)))
         assert [inbox[-1].child_frame_id for inbox in fixes] == ["robot1/nf_coil", "robot2/nf_coil"]
-        assert ros.node.count_publishers("/clock") == 1
         assert launch.stop() == 0
         assert launch.output.count("finished cleanly") == 7

@@ -14,18 +14,19 @@ from nf_localization.nodes.drawing import shapes
 from nf_localization.nodes.drawing.stage import Stage, round_number
 from nf_localization.nodes.drawing.watch import Watch, position_covariance
 
-_CHI2_95 = 7.8147
-"""The 95% quantile of chi² with three degrees of freedom."""
+_CHI2_95 = {2: 5.9915, 3: 7.8147}
+"""The 95% quantile of chi², by degrees of freedom."""
 _USUAL_MAGNIFICATION = 20.0
 _KNOWN_HEADING = math.radians(20) ** 2
 _UP = np.array([0.0, 0.0, 1.0])
-_POINTER = np.array([[1.3, 0, 0], [-0.8, 0.8, 0], [-0.35, 0, 0], [-0.8, -0.8, 0]])
+_POINTER = np.array([[1.4, 0, 0], [-0.7, 0.7, 0], [-0.3, 0, 0], [-0.7, -0.7, 0]])
 _DOUBTS = {Fix.AMBIGUOUS: shapes.YELLOW, Fix.POOR_FIT: shapes.RED}
 
 
-def radius_95(pose: PoseWithCovariance) -> float:
-    """The longest semi-axis of the ellipsoid that holds the position 95% of the time, m."""
-    return math.sqrt(_CHI2_95 * max(0.0, np.linalg.eigvalsh(position_covariance(pose))[-1]))
+def radius_95(pose: PoseWithCovariance, dimensions: int = 3) -> float:
+    """The longest semi-axis of the 95% ellipsoid, or of the ellipse in x and y, m."""
+    variances = np.linalg.eigvalsh(position_covariance(pose)[:dimensions, :dimensions])
+    return math.sqrt(_CHI2_95[dimensions] * max(0.0, variances[-1]))
 
 
 def knows_heading(pose: PoseWithCovariance) -> bool:
@@ -87,7 +88,7 @@ class AgentDrawing:
         if not (radius := radius_95(pose)):
             return
         factor = self._magnify(radius)
-        shape = _CHI2_95 * factor**2 * position_covariance(pose)
+        shape = _CHI2_95[3] * factor**2 * position_covariance(pose)
         colour = shapes.faded(shapes.WHITE, 0.5)
         yield shapes.ellipsoid("covariance", _centre_of(pose), shape, colour)
         scale = "true size" if factor == 1 else f"{factor:g}x"
@@ -105,7 +106,7 @@ class AgentDrawing:
     def _label(
         self, pose: PoseWithCovariance, words: str, colour: shapes.Colour, name: str = "coil"
     ) -> Marker:
-        place = _centre_of(pose) + 7 * self._stage.unit * _UP
+        place = _centre_of(pose) + 8.5 * self._stage.unit * _UP
         return shapes.text(name, words, place, 0.85 * self._stage.text_height, colour, line=-1)
 
     def _base(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Marker:
@@ -113,8 +114,9 @@ class AgentDrawing:
         unit, centre = self._stage.unit, _centre_of(pose)
         if not knows_heading(pose):
             return shapes.ring("base", centre, _UP, 6 * unit, colour)
-        outline = turned_about_z(4 * unit * _POINTER, yaw_of(pose.pose.orientation))
-        return shapes.loop("base", centre + outline, 0.5 * unit, colour)
+        outline = turned_about_z(5.5 * unit * _POINTER, yaw_of(pose.pose.orientation))
+        ends = np.roll(np.repeat(outline, 2, axis=0), 1, axis=0)
+        return shapes.segments("base", centre + ends, 0.4 * unit, colour)
 
 
 def _centre_of(pose: PoseWithCovariance) -> np.ndarray:

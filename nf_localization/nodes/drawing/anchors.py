@@ -72,16 +72,24 @@ class AnchorDrawing:
         yield shapes.arrow("axes", anchor.position, 0.9 * self._diameter * anchor.axis, colour)
 
     def _labels(self) -> Iterator[Marker]:
-        """Above their anchors, or below where they would run into an earlier label."""
-        lift = np.array([0, 0, 0.6 * self._diameter])
-        spots = self._stage.on_screen(self._places)
+        for group, place, lift in zip(self._groups, self._places, self._lifts(), strict=True):
+            words, height, colour = self._caption(group)
+            place = place + lift * self._stage.up + self._diameter * self._stage.back
+            yield shapes.text("labels", words, place, height, colour)
+
+    def _lifts(self) -> Iterator[float]:
+        """Inside a winding. Above a ring, or below where that would run into an earlier label."""
+        spots, height = self._stage.on_screen(self._places), self._text_height
         above: list[int] = []
         for n, group in enumerate(self._groups):
-            room = self._text_height * np.array([0.55 * len(self._name(group)), 1])
-            line = 1 if (abs(spots[above] - spots[n]) < room).all(axis=1).any() else -1
-            above += [n] if line < 0 else []
-            words, height, colour = self._caption(group)
-            yield shapes.text("labels", words, self._places[n] - line * lift, height, colour, line)
+            size = height * np.array([0.48 * len(self._name(group)), 1])
+            if self._anchors[group[0]].wire is not None:
+                yield -0.45 * height
+            elif (abs(spots[above] - spots[n]) < size).all(axis=1).any():
+                yield -0.6 * (self._diameter + height)
+            else:
+                above.append(n)
+                yield 0.6 * (self._diameter + height)
 
     def _caption(self, group: np.ndarray) -> tuple[str, float, shapes.Colour]:
         worst = min((self._health[n] for n in group), key=list(COLOURS).index)

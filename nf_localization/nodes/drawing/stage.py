@@ -20,7 +20,10 @@ HEADLINE = 1.6
 
 
 class Stage:
-    """`unit` is a hundredth of the diagonal of the box around the bounds and the anchors."""
+    """`unit` is a hundredth of the diagonal of the box around the bounds and the anchors.
+
+    `up` and `back` are the first view's directions: up the screen, and out of it.
+    """
 
     def __init__(self, site: Site) -> None:
         wires = [anchor.wire for anchor in site.anchors if anchor.wire is not None]
@@ -30,9 +33,9 @@ class Stage:
         self.yaw, self.pitch = self._view_angles(site)
         self._centre = (self.low + self.high) / 2
         self._right = np.array([-math.sin(self.yaw), math.cos(self.yaw), 0])
-        self._back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(self.pitch)])
-        self._back *= math.cos(self.pitch)
-        self._up = np.cross(self._back, self._right)
+        self.back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(self.pitch)])
+        self.back *= math.cos(self.pitch)
+        self.up = np.cross(self.back, self._right)
         self._corners = corners_of(np.array([self.low, self.high]))
         self._distance = self._distance_to_see(self._corners, self._centre)
         self.text_height = self._distance / 48
@@ -44,25 +47,25 @@ class Stage:
         """Above the site, between the headline and the lines of one robot's status."""
         lines = _STATUS_LINES * (self.text_height + _LINE_GAP)
         block = lines + HEADLINE * self.text_height + _LINE_GAP
-        return self._centre + (self._heights().max() + lines + row * block) * self._up
+        return self._centre + (self._heights().max() + lines + row * block) * self.up
 
     def legend_place(self, column: float) -> np.ndarray:
         """Below the site. Column 0 is the middle."""
         height = self._heights().min() - self.text_height
-        return self._centre + height * self._up + 8 * column * self.text_height * self._right
+        return self._centre + height * self.up + 8 * column * self.text_height * self._right
 
     def camera(self, robots: int) -> tuple[np.ndarray, float]:
         """The focal point and the distance that show the site, the legend and every status."""
-        top = self.status_place(robots - 1) + (HEADLINE * self.text_height + _LINE_GAP) * self._up
-        bottom = self.legend_place(0) - self.text_height * self._up
+        top = self.status_place(robots - 1) + (HEADLINE * self.text_height + _LINE_GAP) * self.up
+        bottom = self.legend_place(0) - self.text_height * self.up
         focus = (top + bottom) / 2
         return focus, 1.04 * self._distance_to_see(np.vstack([self._corners, top, bottom]), focus)
 
     def on_screen(self, points: np.ndarray) -> np.ndarray:
         """Where points (M, 3) appear (M, 2), in the plane through the centre that faces us."""
         offsets = points - self._centre
-        nearness = 1 - offsets @ self._back / self._distance
-        return offsets @ np.array([self._right, self._up]).T / nearness[:, None]
+        nearness = 1 - offsets @ self.back / self._distance
+        return offsets @ np.array([self._right, self.up]).T / nearness[:, None]
 
     def _heights(self) -> np.ndarray:
         return self.on_screen(self._corners)[:, 1]
@@ -70,8 +73,8 @@ class Stage:
     def _distance_to_see(self, points: np.ndarray, focus: np.ndarray) -> float:
         offsets = points - focus
         across = abs(offsets @ self._right) / _HALF_WIDTH
-        up = abs(offsets @ self._up) / _HALF_HEIGHT
-        return float((offsets @ self._back + np.maximum(across, up)).max())
+        up = abs(offsets @ self.up) / _HALF_HEIGHT
+        return float((offsets @ self.back + np.maximum(across, up)).max())
 
     def _view_angles(self, site: Site) -> tuple[float, float]:
         """Obliquely, so that no wall is edge-on. Anchors all on one side become the backdrop."""

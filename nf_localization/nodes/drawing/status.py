@@ -71,7 +71,7 @@ class StatusDrawing:
         if base := bases.current:
             yaw = math.degrees(yaw_of(base.pose.pose.orientation))
             heading = f"{round(yaw)} deg" if knows_heading(base.pose) else "unknown"
-            within = shapes.length_words(radius_95(base.pose))
-            yield f"base: heading {heading}, 95% within {within}", self._colour
+            within = shapes.length_words(radius_95(base.pose, dimensions=2))
+            yield f"base: heading {heading}, x and y 95% within {within}", self._colour
         elif bases.last_good:
             yield f"base: nothing for {bases.silence:.0f} s", shapes.RED
