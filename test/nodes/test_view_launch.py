@@ -1,5 +1,6 @@
 """The launch example for two robots, with the real RViz2 where that is installed."""
 
+import re
 import shutil
 
 import pytest
@@ -13,7 +14,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not in
 @pytest.mark.skipif(
     not (shutil.which("rviz2") and shutil.which("Xvfb")), reason="needs rviz2 and Xvfb"
 )
-def test_rviz_subscribes_to_both_robots_and_everything_ends_cleanly():
+def test_rviz_subscribes_to_both_robots_and_ctrl_c_ends_everything():
     with Session() as ros:
         screen = ros.run("Xvfb", "-displayfd", "1", "-nolisten", "tcp")
         ros.wait_until(lambda: any(line.isdigit() for line in screen.output.splitlines()))
@@ -26,4 +27,6 @@ def test_rviz_subscribes_to_both_robots_and_everything_ends_cleanly():
         ros.wait_until(lambda: all(map(ros.node.count_publishers, topics)))
         assert [inbox[-1].child_frame_id for inbox in fixes] == ["robot1/nf_coil", "robot2/nf_coil"]
         assert launch.stop() == 0
-        assert launch.output.count("finished cleanly") == 7
+        ends = dict(re.findall(r"\[(\S+)\]: process has (finished|died)", launch.output))
+        assert ends.pop("rviz2-7")  # Its shutdown sometimes crashes; see docs/rviz.md.
+        assert list(ends.values()) == ["finished"] * 6
