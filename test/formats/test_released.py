@@ -1,0 +1,128 @@
+"""What users have stored must open in every later release, with the same meaning.
+
+The files in released/ are never edited or written again. A changed format adds a file.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sites import REPOSITORY
+
+from nf_localization.formats import load_site, read_recording
+from nf_localization.formats.fixes import FIXES_HEADER
+from nf_localization.formats.poses import POSES_HEADER
+
+pytestmark = pytest.mark.filterwarnings("error::nf_localization.model.InputWarning")
+
+RELEASED = Path(__file__).with_name("released")
+TIMES = [1700000000.25, 1700000000.5]
+IN_PHASE = [
+    [1.5e-4, -2e-5, 3e-4, 4e-5, -5e-4, 6e-6],
+    [2.5e-4, np.nan, 3.5e-4, 4.5e-5, -5.5e-4, 7e-6],
+]
+QUADRATURE = [
+    [1e-5, 2e-6, -3e-5, 4e-6, 5e-5, -6e-7],
+    [1.5e-5, np.nan, -3.5e-5, 4.5e-6, 5.5e-5, -7e-7],
+]
+MESSAGES = {
+    "AnchorAmplitudes": [
+        "std_msgs/Header header",
+        "string[] anchor_ids",
+        "float64[] amplitudes",
+        "float64[] quadrature",
+    ],
+    "Fix": [
+        'string OK="ok"',
+        'string AMBIGUOUS="ambiguous"',
+        'string POOR_FIT="poor_fit"',
+        'string NO_FIX="no_fix"',
+        "std_msgs/Header header",
+        "string child_frame_id",
+        "string status",
+        "string reason",
+        "geometry_msgs/PoseWithCovariance pose",
+        "float64 chi2",
+        "float64 agent_gain",
+        "string[] anchor_ids",
+        "float64[] residuals",
+        "string[] excluded",
+        "uint32 iterations",
+        "float64 solve_time",
+        "float64 latency",
+    ],
+}
+
+
+def read(name, amplitudes):
+    if not name.endswith(".csv"):
+        pytest.importorskip("rosbags")
+    site = replace(load_site(RELEASED / "every_key.yaml"), amplitudes=amplitudes)
+    return read_recording(RELEASED / name, site)
+
+
+@pytest.mark.parametrize("name", ["every_key.yaml", "saved.yaml"])
+def test_site(name):
+    site = load_site(RELEASED / name)
+    assert (site.frame_id, site.amplitudes, site.agent_gain) == ("lab", "iq", "free")
+    assert (site.bounds.tolist(), site.model_error) == ([[-1, 0, 0.25], [4, 3, 2]], 0.02)
+    assert site.ids == ("door", "007", "süd", "lamp", "floor", "=west")
+    positions = [[0, 0, 1], [4, 0, 2], [2, 0, 0.5], [2, 1, 2], [1, 1, 0], [-1, 3, 1]]
+    axes = [[0, 1, 0], [-0.6, 0.8, 0], [0, 1, 0], [0, 0, 1], [0, 0, 1], [1, 0, 0]]
+    assert_array_equal(site.stacked("position"), positions)
+    assert_allclose(site.stacked("axis"), axes)
+    assert_allclose(site.stacked("gain"), [5e-4, 6e-4, 5e-4, 5e-4, 5e-4, 5.39566e-4], rtol=1e-6)
+    assert_allclose(
+        site.stacked("noise_std"), [1e-8, 2e-8, 1e-8, 1e-8, 1e-8, 3.554067e-9], rtol=1e-6
+    )
+    assert_array_equal(site.stacked("phase"), [0, 0.5, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("name", ["every_key.yaml", "saved.yaml"])
+def test_coil_shapes(name):
+    dipole, _, circle, rectangle, wire, _ = (a.wire for a in load_site(RELEASED / name).anchors)
+    assert dipole is None
+    assert_allclose(np.linalg.norm(circle - [2, 0, 0.5], axis=1), 0.25, rtol=0.01)
+    corners = [[1.75, 0.5, 2], [1.75, 1.5, 2], [2.25, 0.5, 2], [2.25, 1.5, 2]]
+    assert_allclose(sorted(rectangle.tolist()), corners)
+    assert_array_equal(wire, [[0, 0, 0], [3, 0, 0], [0, 3, 0]])
+
+
+@pytest.mark.parametrize("name", ["drive.csv", "drive.mcap"])
+def test_recording_with_all_optional_parts(name):
+    drive = read(name, "signed")
+    assert_array_equal(drive.t, TIMES)
+    assert_array_equal(drive.amplitudes, IN_PHASE)
+    assert_array_equal(drive.positions, [[1, 2, 0.5], [1.25, 2, 0.75]])
+    assert_allclose(drive.axes, [[0, 0, 1], [0.6, 0, 0.8]], atol=1e-14)
+    assert_allclose(drive.odometry, [[0, 0.125, 0.5], [0.25, 0.125, -3]])
+    assert_allclose(drive.base_poses, [[0.75, 2, 1.5], [1, 1.75, -2]])
+
+
+@pytest.mark.parametrize("name", ["iq.csv", "iq.db3"])
+def test_iq_recording(name):
+    recording = read(name, "iq")
+    assert_array_equal(recording.t, TIMES)
+    assert_array_equal(recording.amplitudes.real, IN_PHASE)
+    assert_array_equal(recording.amplitudes.imag, QUADRATURE)
+    assert recording.positions is recording.odometry is None
+
+
+def test_messages_keep_their_fields_in_order():
+    """Any change, an added field too, makes recorded bags unplayable. Add a new message instead."""
+    found = {}
+    for path in (REPOSITORY / "msg").glob("*.msg"):
+        lines = (line.partition("#")[0].split() for line in path.read_text().splitlines())
+        found[path.stem] = [" ".join(words) for words in lines if words]
+    assert found == MESSAGES
+
+
+def test_results_keep_their_columns_and_add_new_ones_last():
+    covariance = "cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz"
+    assert FIXES_HEADER.startswith(f"t,status,x,y,z,ox,oy,oz,{covariance},chi2,excluded")
+    assert POSES_HEADER.startswith(
+        f"t,x,y,z,yaw,status,ox,oy,oz,{covariance},cov_xyaw,cov_yyaw,cov_yawyaw,"
+        "odometry_scale_error,odometry_yaw_bias,excluded"
+    )
