@@ -1,8 +1,9 @@
 """Recordings from rosbag2, with no ROS installed."""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import Reader
 
+from nf_localization.formats.bag_paths import BagPath
 from nf_localization.formats.bag_poses import PoseTopic, stamp_of, times_of
 from nf_localization.formats.bag_topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.bag_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
@@ -39,7 +41,8 @@ def _chunks(
     companions = _companions(bag, topic, topics, site)
     frames, messages = _Frames(site), bag.messages(topic, AMPLITUDES)
     while batch := list(islice(messages, frames_at_once(site))):
-        received, t = times_of([(received, stamp_of(message)) for received, message in batch])
+        times = np.array([(received, stamp_of(message)) for received, message in batch])
+        received, t = times_of(*times.T)
         parts = {"amplitudes": np.array([frames.assemble(message) for _, message in batch])}
         for name, poses in companions.items():
             if name == "truth":
@@ -60,7 +63,7 @@ def _companions(bag: "_Bag", topic: str, topics: BagTopics, site: Site) -> dict[
         ("odometry", ODOMETRY, "odom", topics.odom_topic),
     ):
         if source := side_topic(bag.topics(kind), wanted, name, topic):
-            poses = PoseTopic(bag.messages(source, kind))
+            poses = bag.poses(source, kind)
             if kind == TRUTH and (strange := poses.frame_ids - {"", site.frame_id}):
                 frames = f"its frame is {min(strange)!r:.40} and the site's is {site.frame_id!r}"
                 _warn(f"{bag.path}: {source} is ignored, as {frames}")
@@ -75,10 +78,12 @@ class _Bag:
         if Path(path).is_dir() and not Path(path, "metadata.yaml").exists():
             raise InputError("this folder has no metadata.yaml; name a bag, or its .mcap or .db3")
         with _damage_named():
-            self._reader = Reader(Path(path))
+            self._reader = Reader(BagPath(path))
             self._reader.open()
+        self._spools = ExitStack()
 
     def close(self) -> None:
+        self._spools.close()
         self._reader.close()
 
     def topics(self, kind: str) -> list[str]:
@@ -89,12 +94,20 @@ class _Bag:
     def count(self, topic: str) -> int:
         return sum(c.msgcount for c in self._reader.connections if c.topic == topic)
 
+    def poses(self, topic: str, kind: str) -> PoseTopic:
+        spool = self._spools.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        return PoseTopic(self.messages(topic, kind), spool)
+
     def messages(self, topic: str, kind: str) -> Iterator[tuple[float, Any]]:
         """Each message, with the time at which the bag received it."""
         wanted = [c for c in self._reader.connections if (c.topic, c.msgtype) == (topic, kind)]
+        found = False
         with _damage_named():
             for _, received_ns, data in self._reader.messages(wanted):
+                found = True
                 yield received_ns / 1e9, typestore().deserialize_cdr(data, kind)
+            if not found:
+                raise LookupError(f"it lists messages on {topic}, but has none")
 
 
 class _Frames:

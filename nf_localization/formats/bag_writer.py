@@ -1,5 +1,6 @@
 """Recordings as rosbag2, on the topics that the simulator node publishes."""
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from nf_localization.formats.bag_paths import BagPath
 from nf_localization.formats.bag_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
 from nf_localization.formats.frames import split_frame
 from nf_localization.formats.outputs import is_stream, staged_output
@@ -22,6 +24,7 @@ from nf_localization.model.rotations import (
 from nf_localization.model.site import Site
 
 _LATEST_STAMP = 2**31 - 1
+_RESTART_NS = 1000  # still a step in the seconds of a Unix time as a float
 
 Messages = list[Any]
 
@@ -32,10 +35,14 @@ def write_bag(
     """Write a bag's folder, or only the storage file, which ROS can play as well."""
     if is_stream(path):
         raise InputError(f"{path}: a bag cannot go to a stream; name a file or a new folder")
+    if as_folder and os.path.isfile(path):
+        raise InputError(f"{path}: this is an existing file; a bag's folder needs a new name")
     with staged_output(path) as draft:
         folder = draft if as_folder else draft.with_name("bag")
+        writer = Writer(folder, version=8, storage_plugin=StoragePlugin[storage.upper()])
+        writer.path = BagPath(folder)
         try:
-            with Writer(folder, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
+            with writer:
                 _write_messages(writer, _Composer(site).messages(chunks))
         except sqlite3.OperationalError as error:
             raise InputError(f"{path}: the bag cannot be written: {error}") from None
@@ -44,12 +51,16 @@ def write_bag(
 
 
 def _write_messages(writer: Writer, messages: Iterable[tuple[str, Any]]) -> None:
+    """A bag is read in the order of receipt, so that time goes on where the stamps go back."""
     store, connections = typestore(), {}
+    received_ns = last_ns = 0
     for topic, message in messages:
         kind, stamp = message.__msgtype__, message.header.stamp
         if topic not in connections:
             connections[topic] = writer.add_connection(topic, kind, typestore=store)
-        received_ns = stamp.sec * 10**9 + stamp.nanosec
+        stamp_ns = stamp.sec * 10**9 + stamp.nanosec
+        received_ns += stamp_ns - last_ns if stamp_ns >= last_ns else _RESTART_NS
+        last_ns = stamp_ns
         writer.write(connections[topic], received_ns, store.serialize_cdr(message, kind))
 
 
@@ -147,5 +158,6 @@ def _header(stamp: Any, frame_id: str) -> Any:
 def _stamps(t: np.ndarray) -> Messages:
     if not (t.min() >= 0 and t.max() <= _LATEST_STAMP):
         raise InputError(f"a bag's times must be from 0 to {_LATEST_STAMP} s")
-    stamps = (divmod(round(seconds * 1e9), 10**9) for seconds in t.tolist())
+    # A float cannot hold the nanoseconds since 1970, so the whole seconds stay apart.
+    stamps = (divmod(int(s) * 10**9 + round(s % 1 * 1e9), 10**9) for s in t.tolist())
     return [_new("builtin_interfaces/msg/Time", *stamp) for stamp in stamps]

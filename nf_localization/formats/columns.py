@@ -1,6 +1,7 @@
 """The columns of a recording, and how a header's names are matched to them."""
 
 import re
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
 
@@ -104,5 +105,5 @@ class Columns:
 
 def _loose(name: str) -> str:
     """Without case, spaces, a comment sign, or the zeros that a spreadsheet strips from 007."""
-    words = name.lstrip("#'% ").casefold().split()
+    words = unicodedata.normalize("NFKC", name).lstrip("#'% ").casefold().split()
     return re.sub(r"^0+(?=\d+$)", "", "_".join(words))

@@ -1,6 +1,7 @@
 """The receiver's end of a port: a pseudo-terminal, or a UDP sender."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -9,6 +10,8 @@ from nf_localization.formats.ports import udp_address, udp_socket
 from nf_localization.model.errors import InputError
 
 Send = Callable[[bytes], object]
+
+_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def pseudo_terminal(link: Path) -> Iterator[int]:
         raise InputError("this system has no pseudo-terminals; use udp:NUMBER")
     import tty  # only where there are terminals
 
-    if link.exists():
+    if link.exists() or (link.is_symlink() and not _TERMINAL.fullmatch(os.readlink(link))):
         raise InputError(f"{link}: this exists already; choose another name, or remove it")
     link.unlink(missing_ok=True)  # a link to nowhere, from an emulator that was killed
     with ExitStack() as stack:

@@ -1,5 +1,6 @@
 """Outputs that are written whole or not at all, and never over an input."""
 
+import io
 import os
 import shutil
 import sys
@@ -61,6 +62,8 @@ def staged_output(path: FilePath) -> Iterator[Path]:
 def text_output(path: FilePath) -> Iterator[TextIO]:
     """A UTF-8 file under `staged_output`. A stream is written as the text comes."""
     if os.fspath(path) in _STANDARD_OUTPUT:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # its locale may lack the letters of an id
+            sys.stdout.reconfigure(encoding="utf-8")
         yield sys.stdout
         sys.stdout.flush()
     elif is_stream(path):

@@ -5,7 +5,10 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 from nf_localization.formats.bag_topics import BagTopics
+from nf_localization.formats.columns import TRIPLES
 from nf_localization.formats.outputs import text_output
 from nf_localization.formats.plausibility import warn_of_implausible
 from nf_localization.formats.recording_csv import read_csv, write_csv
@@ -32,6 +35,8 @@ def stream_recording(
     """The frames in chunks of bounded size. `progress` is told the fraction read so far."""
     topics = topics or BagTopics()
     Path(path).stat()  # a missing input gets the same message in every format
+    if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
+        raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
     if Path(path).is_dir() or Path(path).suffix in _BAG_SUFFIXES:
         chunks = _bag_module("bag_reader", path).read_bag(path, site, topics, progress)
     elif topics != BagTopics():
@@ -57,7 +62,7 @@ def write_recording(
     A name that ends in .mcap or .db3 makes a bag of one file. Any other makes a CSV file or, with
     the `file_format` "mcap" or "sqlite3", a bag's folder.
     """
-    chunks = [recording] if isinstance(recording, Recording) else recording
+    chunks = _checked([recording] if isinstance(recording, Recording) else recording, site, path)
     implied = _BAG_SUFFIXES.get(Path(path).suffix)
     chosen = file_format or implied or "csv"
     if chosen not in RECORDING_FORMATS or chosen != (implied or chosen):
@@ -68,6 +73,26 @@ def write_recording(
             write_csv(chunks, site, file)
     else:
         _bag_module("bag_writer", path).write_bag(chunks, site, path, chosen, not implied)
+
+
+def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterator[Recording]:
+    """Refuses what would not read back as it is."""
+    first: list[str] | None = None
+    for chunk in filter(len, chunks):
+        present = [key for key in TRIPLES if getattr(chunk, key) is not None]
+        if first is not None and present != first:
+            raise InputError(f"{path}: all chunks must have the same parts; fill gaps with NaN")
+        first = present
+        for key, width in {"amplitudes": len(site.ids), **dict.fromkeys(present, 3)}.items():
+            if (shape := np.shape(getattr(chunk, key))) != (len(chunk), width):
+                raise InputError(f"{path}: {key} must have the shape (M, {width}), not {shape}")
+        if np.iscomplexobj(chunk.amplitudes) != (site.amplitudes == "iq"):
+            raise InputError(f"{path}: amplitudes must be complex if, and only if, the site has iq")
+        if not np.isfinite(chunk.t).all():
+            raise InputError(f"{path}: t is missing; give each frame its time in seconds")
+        yield chunk
+    if first is None:
+        raise InputError(f"{path}: there are no frames to write")
 
 
 def _bag_module(name: str, path: FilePath) -> ModuleType:

@@ -7,25 +7,24 @@ _LONGEST_GAP = 10  # usual periods; nothing is made up across a longer silence
 
 
 class Series:
-    """Values (K, D), each with its stamp and the rising time at which the bag received it.
+    """K messages, each with its stamp and the rising time at which the bag received it.
 
     Where the clock was reset, stamps repeat, and the time of receipt tells the runs apart.
     """
 
-    def __init__(self, received: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> None:
+    def __init__(self, received: np.ndarray, stamps: np.ndarray) -> None:
         starts = np.flatnonzero(np.diff(stamps) < -_CLOCK_RESET) + 1
         self._received, self._stamps, self._starts = received, stamps, starts
-        self._runs = list(map(_Run, np.split(stamps, starts), np.split(values, starts)))
-        self._width = values.shape[1]
+        self._runs = list(map(_Run, np.split(stamps, starts), [0, *starts]))
 
     def around(
         self, received: np.ndarray, stamps: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values (M, D) before and after each stamp, and its share (M, 1) of the way between.
+        """The rows (M,) before and after each stamp, and its share (M, 1) of the way between.
 
         The share is NaN before the first value, after the last, and in a gap.
         """
-        before, after = np.empty((2, len(stamps), self._width))
+        before, after = np.empty((2, len(stamps)), int)
         shares = np.empty(len(stamps))
         runs = self._runs_of(received, stamps)
         for run in np.unique(runs):
@@ -42,9 +41,11 @@ class Series:
 
 
 class _Run:
-    def __init__(self, stamps: np.ndarray, values: np.ndarray) -> None:
-        self._stamps, self._rows = np.unique(stamps, return_index=True)
-        self._values = values
+    def __init__(self, stamps: np.ndarray, first_row: int) -> None:
+        self._stamps, self._first_row = stamps, first_row
+        self._order: np.ndarray | None = None  # the usual run needs no sorted copy
+        if not (stamps[1:] > stamps[:-1]).all():
+            self._stamps, self._order = np.unique(stamps, return_index=True)
         periods = np.diff(self._stamps)
         self._longest_gap = _LONGEST_GAP * np.median(periods) if len(periods) else 0.0
 
@@ -57,4 +58,6 @@ class _Run:
         gaps = self._stamps[after] - self._stamps[before]
         shares = (stamps - self._stamps[before]) / np.where(gaps > 0, gaps, np.inf)
         shares[~inside | (gaps > self._longest_gap)] = np.nan
-        return self._values[self._rows[before]], self._values[self._rows[after]], shares
+        if self._order is not None:
+            before, after = self._order[before], self._order[after]
+        return self._first_row + before, self._first_row + after, shares

@@ -69,3 +69,5 @@ def test_the_emulator_replaces_no_file(tmp_path):
     (notes := tmp_path / "notes").write_text("mine")
     assert_refused("exists already", "emulate", REFERENCE_ROOM, "--port", notes)
     assert notes.read_text() == "mine"
+    (link := tmp_path / "link").symlink_to("on an unplugged disk")
+    assert_refused("exists already", "emulate", REFERENCE_ROOM, "--port", link, "--frames", 1)

@@ -135,3 +135,42 @@ def test_a_cut_off_mcap_file_and_a_plain_folder_are_named(tmp_path):
         read_recording(tmp_path / "a.mcap", ROOM)
     with pytest.raises(InputError, match=r"no metadata\.yaml"):
         read_recording(tmp_path, ROOM)
+
+
+@pytest.mark.parametrize("name", ["run#1", "why?", "100%25"])
+def test_a_name_that_means_more_in_a_uri_writes_no_other_file(tmp_path, name):
+    write_recording(DRIVE, ROOM, tmp_path / name, "sqlite3")
+    write_recording(DRIVE, ROOM, tmp_path / name / "single.db3")
+    assert_same(read_recording(tmp_path / name, ROOM), DRIVE)
+    assert_same(read_recording(tmp_path / name / "single.db3", ROOM), DRIVE)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["a.mcap", "a.db3"])
+@pytest.mark.parametrize("start", [0, 1.7e9])
+def test_frames_keep_their_order_where_time_goes_back(tmp_path, name, start):
+    looped = replace(DRIVE, t=start + np.arange(101) % 70 / 32)
+    write_recording(looped, ROOM, tmp_path / name)
+    assert_same(read_recording(tmp_path / name, ROOM), looped)
+
+
+def test_poses_that_arrive_out_of_order_are_sorted(edited_bag):
+    bag = edited_bag("UPDATE messages SET timestamp = 530000000 WHERE {odom} AND timestamp = 5e8")
+    assert_same(read_recording(bag, ROOM), DRIVE)
+
+
+def test_a_folder_replaces_no_file_and_is_read_by_its_own_name(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(InputError, match="existing file"):
+        write_recording(DRIVE, ROOM, tmp_path / "notes", "mcap")
+    write_recording(DRIVE, ROOM, tmp_path / "bag", "mcap")
+    with pytest.raises(InputError, match="name the bag's folder"):
+        read_recording(tmp_path / "bag" / "metadata.yaml", ROOM)
+
+
+def test_a_topic_that_is_only_listed_is_damage(tmp_path):
+    write_recording(DRIVE, ROOM, tmp_path / "bag", "sqlite3")
+    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3")) as database:
+        database.executescript("DELETE FROM messages WHERE topic_id = 1")
+    with pytest.raises(InputError, match="lists messages on /odom, but has none"):
+        read_recording(tmp_path / "bag", ROOM)

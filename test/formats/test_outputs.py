@@ -1,3 +1,4 @@
+import io
 import os
 from pathlib import Path
 
@@ -42,6 +43,13 @@ def test_standard_output_takes_text_and_staged_files(capfd, name):
     with staged_output(name) as draft:
         draft.write_text("file")
     assert capfd.readouterr().out == "text file"
+
+
+def test_standard_output_is_utf8_in_any_locale(monkeypatch):
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
+    with text_output("-") as file:
+        file.write("süd")
+    assert written.getvalue() == "süd".encode()
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,7 @@ SPELLINGS = {
     "savetxt with commas": by_numpy("t,a1,007,süd,a4,a5", ","),
     "savetxt with commas in the header only": by_numpy("t, a1, 007, süd, a4, a5", " "),
     "savetxt with commas in the rows only": by_numpy("t a1 007 süd a4 a5", ", "),
+    "decomposed letters": CLEAN.replace("ü", "u\N{COMBINING DIAERESIS}"),
     "upper case": CLEAN.upper(),
     "empty rows and comments": CLEAN.replace("\n", "\n\n,,,,,\n  \n# note\n"),
     "extra columns": each_line(lambda line: f'T,{line},"two,\nlines"').replace(
@@ -170,3 +171,20 @@ def test_written_recording_reads_back_bit_for_bit_in_chunks(tmp_path, kind):
         np.testing.assert_array_equal(array, getattr(written, name))
     assert len(next(stream_recording(tmp_path / "run.csv", site))) < 12_000
     assert ",'=1+1,'-a," in (tmp_path / "run.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("message", "change"),
+    [
+        ("complex if, and only if", lambda r: replace(r, amplitudes=1j * r.amplitudes)),
+        (r"amplitudes must have the shape \(M, 5\)", lambda r: replace(r, amplitudes=r.t)),
+        (r"positions must have the shape \(M, 3\)", lambda r: replace(r, positions=r.amplitudes)),
+        ("t is missing", lambda r: replace(r, t=r.t * np.nan)),
+        ("the same parts", lambda r: [r, replace(r, odometry=r.amplitudes[:, :3])]),
+        ("no frames", lambda r: r[:0]),
+    ],
+)
+def test_what_would_not_read_back_is_not_written(read, tmp_path, message, change):
+    with pytest.raises(InputError, match=message):
+        write_recording(change(read(CLEAN)), SITE, tmp_path / "run.csv")
+    assert_clean(read_recording(tmp_path / "run.csv", SITE))
