@@ -109,6 +109,12 @@ def test_a_wrong_height_or_tilt_never_gives_a_pose(mount, complaint):
     assert re.match(f"wrong mount.*{complaint}", run.last.reason)
 
 
+def test_a_height_that_is_a_little_wrong_shows_only_in_the_variance_of_z():
+    run = Run(ROOM, DRIVE[:150], coil_offset=(0.2, 0, 0.47))
+    assert run.last.position == pytest.approx(Run(ROOM, DRIVE[:150]).last.position, abs=1e-4)
+    assert np.sqrt(run.last.covariance[2, 2]) == pytest.approx(0.03, abs=0.005)
+
+
 def test_a_wrong_lever_arm_is_found_in_turns_and_measured():
     drive = recorded(ROOM, driven(4 * BENDS, (1, 5, 0.5)))
     run = Run(ROOM, drive, coil_offset=(0, 0, 0.5))

@@ -11,7 +11,7 @@ from nf_localization.estimation.tracking.headings import YAW
 from nf_localization.estimation.tracking.mount import TILT_TOLERANCE, Mount
 from nf_localization.estimation.tracking.odometry import Movement
 from nf_localization.estimation.tracking.settings import TrackerSettings
-from nf_localization.estimation.tracking.wheeled import SCALE, TURN_SCALE, YAW_BIAS, X, Y
+from nf_localization.estimation.tracking.wheeled import SCALE, TURN_SCALE, YAW_BIAS, X, Y, Z
 
 
 def base_pose(belief: Belief, mount: Mount, lever_error: np.ndarray | None) -> dict[str, Any]:
@@ -42,9 +42,9 @@ def base_pose(belief: Belief, mount: Mount, lever_error: np.ndarray | None) -> d
     covariance[0, 1] = covariance[1, 0] = xy
     covariance[0, 5] = covariance[5, 0] = x_yaw
     covariance[1, 5] = covariance[5, 1] = y_yaw
-    covariance[2, 2] = mount.tolerance**2 / 4
     covariance[3, 3] = covariance[4, 4] = TILT_TOLERANCE**2 / 4
     leader = means[belief.leader]
+    covariance[2, 2] = blocks[belief.leader][Z][Z] + (leader[Z] - mount.height) ** 2
     return {
         "position": np.array([base.real, base.imag, mount.floor]),
         "yaw": yaw,
