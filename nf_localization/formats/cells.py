@@ -39,7 +39,7 @@ class NumberParser:
             cells = (cell for column in columns.values() for cell in column if mark in cell)
             if not all(GROUPED_DIGITS.fullmatch(cell.strip()) for cell in cells):
                 self._marks.add(mark)
-        marks = self._marks or {"," if delimiter == ";" and "," in present else "."}
+        marks = self._marks or (set() if delimiter == ";" else {"."})
         if present and (doubtful := present if len(marks) > 1 else present - marks):
             _refuse_grouped_digits(columns, doubtful)
         return {name: _numbers(name, cells) for name, cells in columns.items()}

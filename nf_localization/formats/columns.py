@@ -104,6 +104,7 @@ class Columns:
 
 
 def _loose(name: str) -> str:
-    """Without case, spaces, a comment sign, or the zeros that a spreadsheet strips from 007."""
-    words = unicodedata.normalize("NFKC", name).lstrip("#'% ").casefold().split()
+    """Without case, spaces, a comment sign, our unit, or the zeros that a spreadsheet strips."""
+    text = unicodedata.normalize("NFKC", name).lstrip("#'% ").casefold()
+    words = re.sub(r"[(\[](m|s|rad)[)\]]$", "", text).split()
     return re.sub(r"^0+(?=\d+$)", "", "_".join(words))

@@ -15,6 +15,7 @@ from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+BAG_SUFFIXES = {".mcap": "mcap", ".db3": "sqlite3"}
 
 
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
@@ -61,6 +62,8 @@ def staged_output(path: FilePath) -> Iterator[Path]:
 @contextmanager
 def text_output(path: FilePath) -> Iterator[TextIO]:
     """A UTF-8 file under `staged_output`. A stream is written as the text comes."""
+    if Path(path).suffix in BAG_SUFFIXES or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"{path}: this names a bag or a folder, but the output is a text file")
     if os.fspath(path) in _STANDARD_OUTPUT:
         if isinstance(sys.stdout, io.TextIOWrapper):  # its locale may lack the letters of an id
             sys.stdout.reconfigure(encoding="utf-8")
@@ -91,6 +94,8 @@ def _overwrites(target: Path, other: Path) -> bool:
 
 
 def _check_writable(path: FilePath, target: Path) -> None:
+    if not os.fspath(path):
+        raise InputError("an output's name is empty; name a file, or - for standard output")
     if target.is_dir():
         raise InputError(f"{path}: this is an existing folder; choose another name")
     if not target.parent.is_dir():

@@ -9,7 +9,7 @@ import numpy as np
 
 from nf_localization.formats.bag_topics import BagTopics
 from nf_localization.formats.columns import TRIPLES
-from nf_localization.formats.outputs import text_output
+from nf_localization.formats.outputs import BAG_SUFFIXES, text_output
 from nf_localization.formats.plausibility import warn_of_implausible
 from nf_localization.formats.recording_csv import read_csv, write_csv
 from nf_localization.formats.text import FilePath
@@ -18,7 +18,6 @@ from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
 RECORDING_FORMATS = ("csv", "mcap", "sqlite3")
-_BAG_SUFFIXES = {".mcap": "mcap", ".db3": "sqlite3"}
 
 
 def read_recording(path: FilePath, site: Site, topics: BagTopics | None = None) -> Recording:
@@ -37,7 +36,7 @@ def stream_recording(
     Path(path).stat()  # a missing input gets the same message in every format
     if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
         raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
-    if Path(path).is_dir() or Path(path).suffix in _BAG_SUFFIXES:
+    if Path(path).is_dir() or Path(path).suffix in BAG_SUFFIXES:
         chunks = _bag_module("bag_reader", path).read_bag(path, site, topics, progress)
     elif topics != BagTopics():
         raise InputError(f"{path}: only a bag has topics to choose from, and this is none")
@@ -63,7 +62,7 @@ def write_recording(
     the `file_format` "mcap" or "sqlite3", a bag's folder.
     """
     chunks = _checked([recording] if isinstance(recording, Recording) else recording, site, path)
-    implied = _BAG_SUFFIXES.get(Path(path).suffix)
+    implied = BAG_SUFFIXES.get(Path(path).suffix)
     chosen = file_format or implied or "csv"
     if chosen not in RECORDING_FORMATS or chosen != (implied or chosen):
         allowed = implied or " or ".join(RECORDING_FORMATS)

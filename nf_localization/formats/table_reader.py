@@ -32,6 +32,7 @@ class TableReader:
         self._ended = True  # whether the latest line had a line end
         self._lines = self._bounded_lines(file)
         self.header_line, self.header, self.delimiter = self._find_header(likeness)
+        self._header_delimiter = self.delimiter
         while self.header and not self.header[-1]:
             self.header.pop()
 
@@ -50,7 +51,7 @@ class TableReader:
         """Rows as wide as the header. `is_needed` says whether a column's cells will be read."""
         width = len(self.header)
         last_cells: deque[str] = deque(maxlen=100)
-        for row in self._cells():
+        for row in self._cells(is_labelled=not is_needed(0)):
             if len(row) != width:
                 row = self._fitted(row)
             elif not self._ended and is_needed(width - 1):
@@ -84,11 +85,25 @@ class TableReader:
                 break
         return best[1:]
 
-    def _cells(self) -> Iterator[Row]:
-        """Skips empty rows, comments, and the header where logs were joined."""
-        first = next((line for line in self._lines if _has_data(line)), "")
+    def _data_lines(self, is_labelled: bool) -> Iterator[str]:
+        """Skips empty rows and comments. A label in the first column could pass for a comment."""
+        for line in self._lines:
+            if _has_data(line):
+                yield line
+            elif _REMARK.match(line):
+                names = _names(line, self._header_delimiter)
+                if names != self.header and sorted(names) == sorted(self.header):
+                    raise self.error(self._line, "the columns change their order; split the file")
+                if is_labelled and names != self.header and len(names) == len(self.header):
+                    self.warn(self._line, "rows that begin with # are skipped as comments")
+                    is_labelled = False
+
+    def _cells(self, is_labelled: bool) -> Iterator[Row]:
+        """Skips the header where logs were joined."""
+        lines = self._data_lines(is_labelled)
+        first = next(lines, "")
         self.delimiter = _delimiter_of_rows(first, self.delimiter)
-        lines: Iterator[str] = filter(_has_data, chain([first], self._lines))
+        lines = chain([first] if first else [], lines)
         if self.delimiter == " ":
             lines = (line.strip().replace("\t", " ") for line in lines)
         try:
@@ -103,9 +118,14 @@ class TableReader:
         return [cell.strip() for cell in row[1 : len(self.header)]] == self.header[1:]
 
     def _check_quotes(self, row: Row) -> None:
-        """An unclosed quote in the last cell would swallow the rest of the file."""
+        """An unclosed quote swallows the rows up to the next quote, or the rest of the file."""
         if row[-1].endswith("\n") and self.delimiter in row[-1]:
             raise self.error(self._line - row[-1].count("\n") + 1, "a quote is never closed")
+        if "\n" in "".join(row):
+            for cell in row:
+                if "\n" in cell and cell.count(self.delimiter) >= len(self.header) - 1:
+                    first_line = self._line - cell.count("\n")
+                    raise self.error(first_line, "a quote is not closed in its row; remove it")
 
     def _fitted(self, row: Row) -> Row:
         width, line = len(self.header), self._line

@@ -45,6 +45,13 @@ def test_standard_output_takes_text_and_staged_files(capfd, name):
     assert capfd.readouterr().out == "text file"
 
 
+@pytest.mark.parametrize("name", ["old/", "new/", "drive.mcap", "drive.db3"])
+def test_text_never_takes_the_name_of_a_folder_or_a_bag(old, name):
+    with pytest.raises(InputError, match="names a bag or a folder"), text_output(name):
+        pass
+    assert (os.listdir(), old.read_text()) == (["old"], "old")
+
+
 def test_standard_output_is_utf8_in_any_locale(monkeypatch):
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
     with text_output("-") as file:
@@ -62,6 +69,7 @@ def test_standard_output_is_utf8_in_any_locale(monkeypatch):
         (["new", "bag/../new"], "overwrite another output"),
         (["-", "/dev/stdout"], "only one output"),
         (["."], "existing folder"),
+        ([""], "name is empty"),
         (["nowhere/new"], "does not exist"),
     ],
 )

@@ -69,6 +69,8 @@ SPELLINGS = {
     "savetxt with commas in the header only": by_numpy("t, a1, 007, süd, a4, a5", " "),
     "savetxt with commas in the rows only": by_numpy("t a1 007 süd a4 a5", ", "),
     "decomposed letters": CLEAN.replace("ü", "u\N{COMBINING DIAERESIS}"),
+    "unit": CLEAN.replace("t,", "t (s),"),
+    "joined savetxt": by_numpy("t a1 007 süd a4 a5", " ") + "# t a1 007 süd a4 a5\n",
     "upper case": CLEAN.upper(),
     "empty rows and comments": CLEAN.replace("\n", "\n\n,,,,,\n  \n# note\n"),
     "extra columns": each_line(lambda line: f'T,{line},"two,\nlines"').replace(
@@ -133,6 +135,10 @@ FAULTS = {
     "line 3: '1,234'.*thousands": CLEAN.replace("4e-06", '"1,234"'),
     "line 3: '1.234'.*thousands": SPELLINGS["decimal commas"].replace("4e-06", "1.234"),
     "line 2: a quote is never closed": CLEAN.replace("1.25e-06", '"1.25e-06'),
+    "line 2: a quote is not closed": each_line(lambda line: '"in,' + line)[1:],
+    "line 2: '1.520'.*thousands": "t;a1;007;süd;a4;a5\n0;1.520;1;2;3;4\n",
+    "line 2: '1,520'.*thousands": "t;a1;007;süd;a4;a5\n0;1,520;1;2;3;4\n",
+    "line 4: the columns change": SPELLINGS["savetxt"] + by_numpy("t a5 007 süd a4 a1", " "),
     "line 4: a line may have at most": CLEAN + "1" * 1_000_001,
     "no frames": CLEAN.split("\n")[0],
     "not text": "PK\x03\x04\x14\x00\x06 a workbook",
@@ -143,6 +149,12 @@ FAULTS = {
 def test_faults_are_named_with_their_line(read, message):
     with pytest.raises(InputError, match=r"run\.csv.*" + message):
         read(FAULTS[message])
+
+
+def test_a_row_that_passes_for_a_comment_gets_a_warning(read):
+    text = each_line(lambda line: "point," + line).replace("point,0,", "#1,0,")
+    with pytest.warns(InputWarning, match="line 2: rows that begin with #"):
+        assert read(text).t.tolist() == [0.5]
 
 
 def test_an_id_that_is_also_a_column_is_refused(read):
