@@ -42,6 +42,13 @@ def test_2000_frames_without_truth_give_25_mm(path):
     assert result.frame_shift == pytest.approx(0.02 * np.sqrt(3 / 12), rel=0.05)
 
 
+@pytest.mark.parametrize(("real", "least", "most"), [(ROOM, 0.9, 1.15), (REAL, 4, np.inf)])
+def test_residuals_fall_only_if_the_survey_was_wrong(real, least, most):
+    result = calibrate(ROOM, recorded(real, "none", 300))
+    before, after = (np.median(np.abs(fit.residuals)) for fit in (result.before, result.after))
+    assert least < before / after < most
+
+
 @pytest.mark.parametrize("truth", ["poses", "positions"])
 def test_anchors_noise_and_covariance_are_right_with_true_positions(truth):
     real = with_anchors(replace(REAL, model_error=0.01), noise_std=2 * ROOM.stacked("noise_std"))

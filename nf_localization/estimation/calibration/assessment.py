@@ -25,15 +25,23 @@ CAUSES = (
 )
 
 
-def residuals_before(site: Site, frames: Frames, strengths: np.ndarray) -> np.ndarray:
-    """Of the survey at its own best poses, as fractions of the given strengths."""
+def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
+    """Of the survey at its own best poses, as fractions of the fit's strengths.
+
+    Lenient weights suit a poor survey. A good one needs the fit's, or it would look worse than the
+    fit for its weights alone.
+    """
+    strengths = fit.equations.strengths
     rough = replace(site, model_error=max(site.model_error, ROUGH_MODEL_ERROR))
     poses = find_poses(rough, frames)
     equations = Equations(rough, poses, frames.readings)
     stds = np.hypot(rough.stacked("noise_std"), rough.model_error * equations.strengths)
     weights = 1 / np.hypot(stds, equations.residuals / 3)
-    poses, _ = refine_poses(rough, poses, frames.readings, weights)
-    return relative_residuals(Equations(rough, poses, frames.readings), strengths)
+    candidates = []
+    for each in (weights, fit.screening.inliers / fit.noise.of(strengths)):
+        poses, _ = refine_poses(rough, poses, frames.readings, each)
+        candidates.append(relative_residuals(Equations(rough, poses, frames.readings), strengths))
+    return min(candidates, key=lambda residuals: finite_median(np.abs(residuals)))
 
 
 def relative_residuals(equations: Equations, strengths: np.ndarray) -> np.ndarray:

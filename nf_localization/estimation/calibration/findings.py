@@ -29,7 +29,7 @@ def findings(
 ) -> Calibration:
     frames, wiring, sigmas = selection.frames, start.wiring, uncertainty.sigmas
     ids, screening, equations = np.array(site.ids), adjustment.screening, adjustment.equations
-    before = assessment.residuals_before(*without_phases(given, frames), equations.strengths)
+    before = assessment.residuals_before(*without_phases(given, frames), adjustment)
     after = assessment.relative_residuals(equations, equations.strengths)
     heard = np.isfinite(frames.readings).any(axis=0)
     departures = adjustment.offsets.copy()
