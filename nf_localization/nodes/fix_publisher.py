@@ -10,20 +10,15 @@ from nf_localization.estimation import Fix
 from nf_localization.msg import Fix as FixMessage
 from nf_localization.nodes import qos
 from nf_localization.nodes.conversions import NANOSECONDS, float_sequence, nanoseconds_of, set_pose
+from nf_localization.nodes.reasons import why_not_ok
 from nf_localization.nodes.site_node import SiteNode
-
-REASONS = {
-    "ok": "",
-    "ambiguous": "another pose fits the readings about as well",
-    "poor_fit": "no pose explains the readings; see the residuals",
-}
 
 
 class FixPublisher:
     """Fills one `message` again for every frame that has a pose."""
 
     def __init__(self, node: SiteNode, coil_frame: str) -> None:
-        self._clock = node.get_clock()
+        self._site, self._clock = node.site, node.get_clock()
         self._publisher = node.create_publisher(FixMessage, "fix", qos.OUTPUT)
         self.message = _blank_message(node, coil_frame)
         self._no_fix = _blank_message(node, coil_frame)
@@ -37,7 +32,7 @@ class FixPublisher:
         solve_time: float,
     ) -> None:
         message = self.message
-        message.status, message.reason = fix.status, REASONS[fix.status]
+        message.status, message.reason = fix.status, why_not_ok(fix, self._site)
         set_pose(message.pose.pose, position, quat_xyzw)
         message.pose.covariance[:] = fix.covariance.ravel()
         message.chi2, message.agent_gain = float(fix.chi2), float(fix.agent_gain)

@@ -2,14 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from nf_localization.estimation import Fix
+from nf_localization.model import Site
 from nf_localization.model.jit import COMPILED
 from nf_localization.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
-from nf_localization.nodes.fix_publisher import REASONS
+from nf_localization.nodes.reasons import why_not_ok
 
 _MOSTLY = 0.9
 """The share of recent frames in which things must be right."""
@@ -19,11 +19,11 @@ _LARGE_RESIDUAL = 3.0
 class LocalizerHealth:
     """Counts run from the node's start. Rates, times and residuals cover the last second."""
 
-    def __init__(self, anchor_ids: Sequence[str], silence_timeout: float) -> None:
-        self._ids, self._silence_timeout = anchor_ids, silence_timeout
-        self._statuses = Counter(dict.fromkeys([*REASONS, "no_fix"], 0))
+    def __init__(self, site: Site, silence_timeout: float) -> None:
+        self._site, self._ids, self._silence_timeout = site, site.ids, silence_timeout
+        self._statuses = Counter(dict.fromkeys(["ok", "ambiguous", "poor_fit", "no_fix"], 0))
         self._causes: Counter[str] = Counter()
-        self._missing, self._faulty = np.zeros((2, len(anchor_ids)), dtype=int)
+        self._missing, self._faulty = np.zeros((2, len(site.ids)), dtype=int)
         self._time_jumps = 0
         self._last_frame_time: float | None = None
         self._fixes: list[tuple[Fix, float, float]] = []
@@ -81,8 +81,16 @@ class LocalizerHealth:
         if self._silence():
             self._fix_verdict = STALE, "no frames"
         elif recent.total():
-            self._fix_verdict = _judge_statuses(recent)
+            self._fix_verdict = self._judge_statuses(recent)
         return Report("fix", *self._fix_verdict, values)
+
+    def _judge_statuses(self, recent: Counter[str]) -> tuple[bytes, str]:
+        if recent["ok"] >= _MOSTLY * recent.total():
+            return OK, "ok"
+        status = max(recent.keys() - {"ok"}, key=lambda status: recent[status])
+        latest = next((fix for fix, _, _ in reversed(self._fixes) if fix.status == status), None)
+        reason = "see input" if latest is None else why_not_ok(latest, self._site)
+        return WARN if recent["ok"] else ERROR, f"{status}: {reason}"
 
     def _anchor_report(self) -> Report:
         values: dict[str, object] = {}
@@ -124,10 +132,3 @@ class LocalizerHealth:
             if applies.any()
         ]
         return (WARN, "; ".join(complaints)) if complaints else (OK, "all agree with the model")
-
-
-def _judge_statuses(recent: Counter[str]) -> tuple[bytes, str]:
-    if recent["ok"] >= _MOSTLY * recent.total():
-        return OK, "ok"
-    status = max(recent.keys() - {"ok"}, key=lambda status: recent[status])
-    return WARN if recent["ok"] else ERROR, f"{status}: {REASONS.get(status, 'see input')}"

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
@@ -19,6 +18,7 @@ from nf_localization.nodes.conversions import NANOSECONDS, nanoseconds_of
 from nf_localization.nodes.diagnostics import DiagnosticsPublisher
 from nf_localization.nodes.fix_publisher import FixPublisher
 from nf_localization.nodes.health import LocalizerHealth
+from nf_localization.nodes.reasons import why_no_fix
 from nf_localization.nodes.running import run
 from nf_localization.nodes.site_node import SiteNode
 from nf_localization.nodes.transforms import TransformPublisher, publish_static_transforms
@@ -52,7 +52,8 @@ class LocalizerNode(SiteNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         settings = self.settings(LocalizerNodeSettings)
-        coil_frame = self.frame(settings.coil_frame)
+        anchor_names = (f"nf_anchor_{id_}" for id_ in self.site.ids)
+        coil_frame, *anchor_frames = self.frames(settings.coil_frame, *anchor_names)
         self._assembler = FrameAssembler(self.site)
         self._localizer = Localizer(self.site, self.settings(LocalizerSettings))
         self._previous: Fix | None = None
@@ -71,8 +72,8 @@ class LocalizerNode(SiteNode):
         fix = self._fixes.message
         self._pose = PoseWithCovarianceStamped(header=fix.header, pose=fix.pose)
         self._base_pose = BasePosePublisher(self, settings.coil_offset)
-        self._transform = self._start_tf(coil_frame) if settings.publish_tf else None
-        self._health = LocalizerHealth(self.site.ids, settings.silence_timeout)
+        self._transform = self._start_tf(coil_frame, anchor_frames) if settings.publish_tf else None
+        self._health = LocalizerHealth(self.site, settings.silence_timeout)
         DiagnosticsPublisher(self, self._health.reports)
         queue = qos.sensor_input(settings.queue_depth)
         self.create_subscription(AnchorAmplitudes, "amplitudes", self.on_frame, queue)
@@ -92,7 +93,7 @@ class LocalizerNode(SiteNode):
         fix = self._previous = self._localizer.locate(frame, self._previous)
         solve_time = time.perf_counter() - start
         if fix.status == "no_fix":
-            self._refuse(stamp, _why_no_fix(frame, self.site.unknowns))
+            self._refuse(stamp, why_no_fix(frame, self.site))
         else:
             self._publish(stamp, fix, solve_time)
 
@@ -122,26 +123,13 @@ class LocalizerNode(SiteNode):
             self._base_pose.reset()
             self._health.count_time_jump()
 
-    def _start_tf(self, coil_frame: str) -> TransformPublisher:
+    def _start_tf(self, coil_frame: str, anchor_frames: list[str]) -> TransformPublisher:
         anchors = [
-            (
-                self.frame(f"nf_anchor_{a.id}"),
-                a.position.tolist(),
-                turned_to(UPRIGHT, a.axis.tolist()),
-            )
-            for a in self.site.anchors
+            (frame, anchor.position.tolist(), turned_to(UPRIGHT, anchor.axis.tolist()))
+            for frame, anchor in zip(anchor_frames, self.site.anchors, strict=True)
         ]
         publish_static_transforms(self, self.site.frame_id, anchors)
         return TransformPublisher(self, self.site.frame_id, coil_frame)
-
-
-def _why_no_fix(frame: np.ndarray, unknowns: int) -> str:
-    readings = frame[~np.isnan(frame)]
-    if len(readings) and not readings.any():
-        return "all zeros: is the receiver connected?"
-    if len(readings) < unknowns:
-        return f"too few readings: {len(readings)} of {len(frame)} anchors"
-    return "no signal: the readings are noise or beyond all range; is the coil driven?"
 
 
 if __name__ == "__main__":

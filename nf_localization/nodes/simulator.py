@@ -75,7 +75,7 @@ class SimulatorNode(SiteNode):
         if self._row[1].base_poses is not None:
             self._base_truths = self.create_publisher(PoseStamped, "base_truth", qos.OUTPUT)
         if self._row[1].odometry is not None:
-            frames = self.frame(settings.odom_frame), self.frame(settings.base_frame)
+            frames = self.frames(settings.odom_frame, settings.base_frame)
             self._odometry = OdometryPublisher(self, *frames)
         self._clock_ticks = None
         if settings.publish_clock:

@@ -1,5 +1,6 @@
 """The base of every node: parameters, the site and frame names."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,6 +70,13 @@ class SiteNode(Node):
                 "or be the site's own frame"
             )
         return frame
+
+    def frames(self, *names: str) -> list[str]:
+        """The TF names of frames that must differ."""
+        [(commonest, count)] = Counter(names).most_common(1)
+        if count > 1:
+            raise InputError(f"{commonest!r} would name two frames; give each its own name")
+        return [self.frame(name) for name in names]
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer that runs whether /clock is absent, paused or jumping."""

@@ -17,6 +17,7 @@ from tf2_msgs.msg import TFMessage
 
 from nf_localization.estimation import Localizer
 from nf_localization.formats import save_site
+from nf_localization.model import Coupling
 from nf_localization.model.rotations import axes_from_quaternions
 from nf_localization.msg import AnchorAmplitudes, Fix
 from nf_localization.nodes.conversions import (
@@ -193,6 +194,17 @@ def test_swapped_ids_give_no_pose_and_show_in_the_residuals(robot):
     _, values = robot.report("anchors", lambda status, _: "large residuals" in status.message)
     assert max(float(values[f"{id_} residual"]) for id_ in IDS) > 3
     robot.report("fix", lambda status, _: status.message.startswith("poor_fit"))
+
+
+def test_the_reason_tells_the_bounds_and_too_few_readings_from_a_bad_fit(robot):
+    beyond_a_wall = Coupling(SITE).amplitudes([11.5, 5, 1], [0, 0.6, 0.8])
+    five_readings = np.where(np.arange(len(FRAME)) < 5, FRAME, np.nan)
+    for frame, cause in ((beyond_a_wall, "outside the bounds"), (five_readings, "no reading is")):
+        for _ in range(30):
+            fix = robot.locate(frame)
+        assert cause in fix.reason
+        robot.report("fix", lambda status, _, cause=cause: cause in status.message)
+        assert not robot.gave_pose(fix)
 
 
 def test_lost_tracking_gives_no_pose_and_silence_is_an_error(robot):

@@ -10,7 +10,9 @@ from sites import REFERENCE_ROOM, REPOSITORY
 from nf_localization.model import InputError, InputWarning
 from nf_localization.nodes.arguments import respelled
 from nf_localization.nodes.harness import executable, ros_arguments
+from nf_localization.nodes.localizer import LocalizerNode
 from nf_localization.nodes.running import start_ros
+from nf_localization.nodes.simulator import SimulatorNode
 from nf_localization.nodes.site_node import SiteNode
 from nf_localization.simulation import SimulationSettings
 
@@ -63,6 +65,19 @@ def test_spellings_on_the_command_line_and_in_a_file(
 def test_a_bad_value_is_refused_by_name(settings_from, rule):
     with pytest.raises(InputError, match=f"^{rule.partition(':')[0]} must be"):
         settings_from("-p", rule)
+
+
+@pytest.mark.parametrize(
+    ("node_class", "parameters"),
+    [
+        (LocalizerNode, {"coil_frame": "nf_anchor_a1"}),
+        (SimulatorNode, {"path": "wheeled", "odom_frame": "base_link"}),
+    ],
+)
+def test_one_name_for_two_frames_is_refused(ros, node_class, parameters):
+    arguments = ros_arguments("/clash", site=REFERENCE_ROOM, **parameters)
+    with pytest.raises(InputError, match="would name two frames"):
+        node_class(context=ros.node.context, cli_args=arguments)
 
 
 def test_a_misspelt_name_gets_the_right_one(settings_from):
