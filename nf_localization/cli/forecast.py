@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nf_localization.cli.plan_settings import PlanSettings
-from nf_localization.estimation import Localizer
+from nf_localization.estimation import Fixes, Localizer
 from nf_localization.formats.limits import frames_at_once
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
 from nf_localization.model.worst_poses import Poses
@@ -16,6 +16,7 @@ from nf_localization.simulation import random_poses, simulate_readings
 _MOST_POSES, _FEWEST_POSES = 20_000, 2_000
 _WORK = 500_000  # poses times dipoles
 _VERTICES_A_DIPOLE = 6  # cost about the same time
+_FAR_OUTSIDE = 50  # the squared Mahalanobis error
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Forecast:
     axis_bounds: np.ndarray
     errors: np.ndarray
     statuses: np.ndarray
+    misleading: np.ndarray  # the fix is ok, and yet the truth lies far outside its covariance
 
 
 def forecast(
@@ -47,8 +49,15 @@ def forecast(
         errors = np.linalg.norm(fixes.position - pose[1], axis=1)
         errors[np.isnan(errors)] = np.inf
         bounds = position_error_bound(*pose), orientation_error_bound(*pose)
-        parts.append((*bounds, errors, fixes.status))
+        parts.append((*bounds, errors, fixes.status, misleading(fixes, pose[1])))
     return Forecast(site, (positions, axes), *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def misleading(fixes: Fixes, positions: np.ndarray) -> np.ndarray:
+    ok, squared = fixes.status == "ok", np.zeros(len(fixes))
+    errors = (fixes.position - positions)[ok, :, None]
+    squared[ok] = (errors * np.linalg.solve(fixes.covariance[ok, :3, :3], errors)).sum(axis=(1, 2))
+    return squared > _FAR_OUTSIDE
 
 
 def draw_poses(site: Site, settings: PlanSettings, count: int, rng: np.random.Generator) -> Poses:

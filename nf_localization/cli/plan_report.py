@@ -14,7 +14,7 @@ from nf_localization.model.worst_poses import PERCENTILE
 
 _RANKS = (50, 90, 95, 99)
 _MIRROR_POSES = 500
-_FLAT, _NOTABLE, _MANY = 0.5, 0.02, 0.05  # shares of the poses
+_FLAT, _NOTABLE, _MANY, _UNSAFE = 0.5, 0.02, 0.05, 0.01  # shares of the poses
 
 
 def report_text(forecasts: dict[str, Forecast]) -> str:
@@ -45,6 +45,11 @@ def warn_of_ambiguity(forecast: Forecast) -> None:
         _warn(
             f"{doubtful:.0%} of the simulated fixes are not ok, which the bound does not show; "
             "add anchors, spread them over more surfaces, or raise the gain"
+        )
+    if (misleading := forecast.misleading.mean()) > _UNSAFE:
+        _warn(
+            f"{misleading:.1%} of the simulated fixes are ok and yet wrong, as other poses read "
+            "alike; vary the anchors' heights and axes, and do not put them all on one circle"
         )
 
 

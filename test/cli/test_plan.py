@@ -1,4 +1,5 @@
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +9,13 @@ from command_line import assert_refused, run
 from sites import REFERENCE_ROOM, poses, reference_room
 
 from nf_localization.cli import plan_plot
-from nf_localization.cli.forecast import forecast
+from nf_localization.cli.forecast import forecast, misleading
+from nf_localization.cli.plan_report import warn_of_ambiguity
 from nf_localization.cli.plan_search import objection
 from nf_localization.cli.plan_settings import PlanSettings
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
-from nf_localization.model import placement, position_error_bound
+from nf_localization.model import InputWarning, placement, position_error_bound
 from nf_localization.simulation import simulate_readings
 
 ROOM = reference_room()
@@ -132,6 +134,23 @@ def test_flat_and_sparse_layouts_get_a_warning():
     save_site(replace(load_site("flat.yaml"), bounds=[(0, 0, 0), (5, 5, 4)]), "both.yaml")
     assert "read like their mirror image" in run("plan", "both.yaml", *QUICK)
     assert "are not ok" in run("plan", "--room", 5, 5, 2, "--anchors", 5, *QUICK)
+
+
+def test_fixes_that_are_ok_and_wrong_get_a_warning():
+    sound = forecast(ROOM, PlanSettings(poses=400))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warn_of_ambiguity(sound)
+    with pytest.warns(InputWarning, match="5.0% of the simulated fixes are ok and yet wrong"):
+        warn_of_ambiguity(replace(sound, misleading=np.arange(400) < 20))
+
+
+def test_only_an_ok_fix_far_from_the_truth_misleads():
+    truth = np.array([[3.0, 6, 1]] * 3)
+    frames = simulate_readings(ROOM, truth, np.array([0, 0, 1]), np.random.default_rng(0))
+    frames[2] = np.nan
+    truth[1:, 0] += 1
+    assert misleading(Localizer(ROOM).locate_many(frames), truth).tolist() == [False, True, False]
 
 
 def test_a_site_that_determines_nothing_is_called_unbounded():
