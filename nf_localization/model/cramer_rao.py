@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nf_localization.model.coupling import Coupling
+from nf_localization.model.directions import tangents
 from nf_localization.model.site import Site
 
 _POSITION, _TILTS = [0, 1, 2], [3, 4]
@@ -42,9 +43,7 @@ def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.n
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     coupling = Coupling(site)
     fields, gradients = coupling.fields(points)
-    first = np.cross(directions, np.eye(3)[np.abs(directions).argmin(axis=-1)])
-    first /= np.linalg.norm(first, axis=-1, keepdims=True)
-    frame = np.stack([first, np.cross(directions, first), directions], axis=-1)
+    frame = np.concatenate([tangents(directions), directions[..., None]], axis=-1)
     by_position = np.einsum("...njk,...k->...nj", gradients, directions)
     jacobian = np.concatenate([by_position, fields @ frame], axis=-1)[..., : site.unknowns]
     return jacobian / coupling.reading_stds(fields)[..., None]

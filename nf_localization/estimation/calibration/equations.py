@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from nf_localization.estimation.calibration.poses import Poses
-from nf_localization.estimation.calibration.survey import tangents
 from nf_localization.model import Coupling, Site
+from nf_localization.model.directions import tangents
 
 _DAMPING = 1e-4  # makes a pose that is known, or not determined, stay where it is
 _LONGEST_STEP = 0.3  # in rad, and as a share of the distance to the nearest anchor

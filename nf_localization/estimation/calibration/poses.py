@@ -6,10 +6,10 @@ import numpy as np
 
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.estimation.calibration.selection import Frames
-from nf_localization.estimation.calibration.survey import tangents
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.localizer import Localizer
 from nf_localization.model import Coupling, Site
+from nf_localization.model.directions import tangents
 
 _DIRECTIONS = 300
 

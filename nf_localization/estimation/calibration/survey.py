@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.model import Anchor, Site
+from nf_localization.model.directions import tangents
 
 COLUMNS = {"gain": slice(0, 1), "position": slice(1, 4), "axis": slice(4, 6)}
 _POSITION_SIGMA = 0.002  # of the site's longest side
@@ -50,14 +51,6 @@ class Survey:
 def prior_weights(offsets: np.ndarray) -> np.ndarray:
     """1, but less for a blunder in the survey, which must not drag the whole frame along."""
     return _BLUNDER**2 / np.maximum(offsets**2, _BLUNDER**2)
-
-
-def tangents(directions: np.ndarray) -> np.ndarray:
-    """(M, 3, 2): two unit vectors at right angles to each direction (M, 3) and to each other."""
-    units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    first = np.cross(units, np.eye(3)[np.abs(units).argmin(axis=1)])
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
-    return np.stack([first, np.cross(units, first)], axis=-1)
 
 
 def with_anchors(site: Site, **columns: Any) -> Site:
