@@ -47,6 +47,8 @@ def descend(
 ) -> Fit:
     """Leaves the links at the fit that it returns. A descent that heads home returns NO_FIT."""
     fit = evaluate(problem, weighting, position, moment)
+    if fit.cost == math.inf:  # on a coil
+        return fit
     radius, links_at_fit = clearance(problem, position), True
     for _ in range(stop.steps):
         step, promise = _step(fit, radius)

@@ -14,6 +14,8 @@ from nf_localization.model.vectors import load, load_matrix, norm, subtract, tra
 _LONGEST_MOVE = 0.25  # farther than this, a descent may have changed basins
 _USUAL_MOVE = 0.01
 
+_UNSEARCHED_IF_FLAT = 9  # frames: a twin fits for as long as it is followed
+
 
 @inlined
 def known_suspect(problem: Problem, previous: Record) -> int:
@@ -27,6 +29,8 @@ def known_suspect(problem: Problem, previous: Record) -> int:
 @inlined
 def continues(problem: Problem, minimum: Record, previous: Record) -> bool:
     """Whether a minimum is a good fix close to a good one, which makes a search needless."""
+    if problem.model.flat and previous.unsearched >= _UNSEARCHED_IF_FLAT:
+        return False
     return previous.status == OK and minimum.plausible and is_near(problem, minimum, previous)
 
 

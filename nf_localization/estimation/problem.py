@@ -17,6 +17,7 @@ MODEL = record(
     size=float,  # their diagonal
     plane_point=(float, 3),  # the plane that fits the anchors best
     plane_normal=(float, 3),
+    flat=np.bool_,  # the anchors lie in about that plane, which gives many poses a twin
     model_error=float,
     free_gain=np.bool_,
     magnitudes=np.bool_,  # the sign of each reading is unknown

@@ -25,6 +25,7 @@ FIX = record(
     iterations=float,
     moment=(float, 3),  # from here on: for the next frame
     left_out=float,
+    unsearched=float,  # frames since the last full search
     last_axis=(float, 3),  # of the latest fix with a pose; zero before the first
 )
 FIX_WIDTH = FIX.itemsize // 8

@@ -16,6 +16,7 @@ _ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
 _WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)
 _WLS_ERROR = 0.05
 _MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
+_STARTS_IF_FLAT = 32.0
 _AXES_A_START = 4
 _UPRIGHT = (0.0, 0.0, 1.0)
 
@@ -72,7 +73,7 @@ def _starts_needed(problem: Problem, score: float) -> float:
     freedom = redundancy(problem)
     if score > gate(problem):
         return math.inf
-    starts = 2.0 + 60.0 / (1 + freedom) ** 2
+    starts = max(_STARTS_IF_FLAT if problem.model.flat else 0.0, 2.0 + 60.0 / (1 + freedom) ** 2)
     return starts if score < chi2_quantile(freedom, 2.0) else 4.0 * starts
 
 

@@ -33,7 +33,7 @@ _OUTSIDE_SIGMAS = 4.0
 
 @kernel
 def write_no_fix(previous: Record, fix: Record) -> None:
-    fix.status, fix.left_out = NO_FIX, NOBODY
+    fix.status, fix.left_out, fix.unsearched = NO_FIX, NOBODY, 0.0
     fix.chi2 = fix.agent_gain = math.nan
     fix.position[:] = math.nan
     fix.axis[:] = math.nan
@@ -73,6 +73,7 @@ def write_fix(
     store(fix.last_axis, axis)
     fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.model.free_gain else 1.0
     fix.left_out = minima[0].left_out
+    fix.unsearched = previous.unsearched + 1.0 if followed else 0.0
     if not minima[0].plausible:
         fix.status = POOR_FIT
     else:

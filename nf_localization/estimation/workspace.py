@@ -11,6 +11,8 @@ from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
 from nf_localization.model import Site
 from nf_localization.model.fields import coil_table
 
+_FLAT = 0.05  # thickness over length
+
 
 class Workspace(NamedTuple):
     """The first arguments of an estimator's entry point. One call at a time may use it."""
@@ -42,7 +44,9 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model["low"], model["high"] = site.bounds
     model["size"] = site.size
     model["plane_point"] = centre
-    model["plane_normal"] = np.linalg.svd(positions - centre, full_matrices=False)[2][2]
+    _, extents, directions = np.linalg.svd(positions - centre, full_matrices=False)
+    model["plane_normal"] = directions[2]
+    model["flat"] = extents[2] <= _FLAT * extents[0]
     model["model_error"] = site.model_error
     model["free_gain"] = site.agent_gain == "free"
     model["magnitudes"] = site.amplitudes == "magnitude"

@@ -16,10 +16,17 @@ from nf_localization.formats import read_recording, save_site
 from nf_localization.simulation import Simulator
 
 
+def heed_ctrl_c():
+    """A shell starts background jobs, perhaps these tests, with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def started(*arguments):
     command = [sys.executable, "-m", "nf_localization.cli", *map(str, arguments)]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c
+    ) as process:
         try:
             yield process
         finally:

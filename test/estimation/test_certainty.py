@@ -126,7 +126,9 @@ def test_one_faulty_anchor_is_named_and_does_little_harm(fault, rng):
     poses, faulty = random_poses(ROOM, 3000, rng), np.arange(3000) % 12
     gains = np.where(faulty[:, None] == np.arange(12), FAULTS[fault], 1)
     fixes = Localizer(ROOM).locate_many(frames_with_gains(ROOM, poses, gains, rng))
-    assert Score(ROOM, fixes, *poses).within_10_cm >= 0.95
+    score = Score(ROOM, fixes, *poses)
+    assert score.within_10_cm >= 0.95
+    assert score.far_outside[0] < 0.025  # faults that a single frame cannot reveal
     assert np.mean([fixes.excluded[row] == (ROOM.ids[faulty[row]],) for row in range(3000)]) > 0.9
 
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import LAYOUTS, moving_poses, random_site
+from scenes import LAYOUTS, many_runs, moving_poses, random_site
 from scipy.optimize import least_squares
 from scores import Score
 from sites import reference_room
@@ -125,6 +125,25 @@ def test_bounds_decide_between_mirror_images():
     assert (one_side.position[:, 2] > 0).all()
     assert (one_side.status == "ok").mean() > 0.97
     assert set(Localizer(flat_array(-1)).locate_many(frames).status) == {"ambiguous"}
+
+
+@pytest.mark.parametrize("tracking", [False, True])
+def test_the_twins_of_a_ring_of_anchors_are_rarely_ok(tracking):
+    places = [[2 * np.cos(turn), 2 * np.sin(turn), 0] for turn in np.arange(8) * np.pi / 4]
+    anchors = [Anchor(f"a{n}", place, [0, 0, 1], 1.0, 1e-4) for n, place in enumerate(places)]
+    ring, rng = Site(anchors, [[-1.3, -1.3, 0], [1.3, 1.3, 1]]), np.random.default_rng(0)
+    poses = (many_runs if tracking else random_poses)(ring, 4000, rng)
+    fixes = Localizer(ring).locate_many(simulate_readings(ring, *poses, rng), sequential=tracking)
+    score = Score(ring, fixes, *poses)
+    assert score.ok * score.far_outside[0] < 0.01
+
+
+def test_a_grid_on_the_ceiling_finds_the_pose_and_not_its_near_twin():
+    places = [[x, y, 2.5] for x in (0, 1.5, 3) for y in (0, 1.5, 3)]
+    anchors = [Anchor(f"a{n}", place, [0, 0, 1], 1.0, 1.28e-4) for n, place in enumerate(places)]
+    site, position = Site(anchors, [[0, 0, 0], [3, 3, 2.4]]), [1.7853, 2.8406, 2.0721]
+    fix = Localizer(site).locate(Coupling(site).amplitudes(position, [0, 0, 1]))
+    np.testing.assert_allclose(fix.position, position, atol=1e-6)
 
 
 @pytest.mark.parametrize("height", [0.0, -0.03, -0.3])

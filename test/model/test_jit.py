@@ -52,6 +52,19 @@ def test_without_numba_the_same_code_runs_with_one_warning(capsys):
         np.testing.assert_allclose(slow[2], fast[2], rtol=1e-2, atol=1e-7)
 
 
+def test_interpreted_code_survives_a_start_on_an_anchor():
+    code = """
+from nf_localization.estimation import Localizer
+from nf_localization.model import Anchor, Coupling, Site
+places = [[x, y, 0] for x in (0, 1.5, 3) for y in (0, 1.5, 3)]
+anchors = [Anchor(f"a{n}", place, [0, 0, 1], 1.0, 1.2e-4) for n, place in enumerate(places)]
+site = Site(anchors, [[0, 0, 0], [3, 3, 1]])
+print(*Localizer(site).locate(Coupling(site).amplitudes([0, 0, 0.3], [0, 0, 1])).position)
+"""
+    position = python(code, PACKAGE.parent, NUMBA_DISABLE_JIT="1").stdout.split()
+    np.testing.assert_allclose(np.array(position, float), [0, 0, 0.3], atol=1e-5)
+
+
 @pytest.mark.skipif(not jit.COMPILED, reason="needs Numba")
 def test_cache_needs_no_writable_install_or_home_and_notices_an_upgrade(tmp_path):
     install = tmp_path / "install"
