@@ -38,8 +38,8 @@ class Follower:
 
 
 def durations(locate: Callable[[np.ndarray], object], frames: np.ndarray) -> np.ndarray:
-    stamps = [time.perf_counter()]
-    for frame in frames:
+    rows, stamps = list(frames), [time.perf_counter()]
+    for frame in rows:
         locate(frame)
         stamps.append(time.perf_counter())
     return np.diff(stamps)

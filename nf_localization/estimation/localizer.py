@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,11 +37,13 @@ class Localizer:
         self._width = FIX_WIDTH + 2 * len(site.anchors)
         self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
         self._plain_shape = None if self._phase_remover else (len(site.anchors),)
-        self._idle = [new_workspace(site, self.settings)]
+        self._one_row = (1, self._width)
+        workspace = new_workspace(site, self.settings)
         adaptive = self.settings.estimator == "cascade" and self.settings.starts == 0
         entry = locate_frames if adaptive else locate_as_published
         rows = np.empty((0, 0))
-        self._entry = specialised(entry, *self._idle[0], rows, rows, False, rows)
+        self._entry = specialised(entry, *workspace, rows, rows, False, rows)
+        self._idle = [partial(self._entry, *workspace)]
 
     def locate(self, amplitudes: ArrayLike, previous: Fix | None = None) -> Fix:
         """`amplitudes` is (N,) in site order, NaN where missing, and I + jQ on an I/Q site.
@@ -53,7 +56,7 @@ class Localizer:
             frames = frames[None]
         else:
             frames = self._checked(amplitudes, 1)
-        rows = np.empty((1, self._width))
+        rows = np.empty(self._one_row)
         self._solve(frames, self._history(previous), False, rows)
         return Fix(self._ids, rows)
 
@@ -95,11 +98,11 @@ class Localizer:
     ) -> None:
         """The arrays must be C-contiguous floats: the entry point does not check."""
         try:
-            workspace = self._idle.pop()
+            solver = self._idle.pop()
         except IndexError:
-            workspace = new_workspace(self.site, self.settings)
-        self._entry(*workspace, frames, history, sequential, rows)
-        self._idle.append(workspace)
+            solver = partial(self._entry, *new_workspace(self.site, self.settings))
+        solver(frames, history, sequential, rows)
+        self._idle.append(solver)
 
     def __reduce__(self) -> tuple[type, tuple[Site, LocalizerSettings]]:
         return type(self), (self.site, self.settings)

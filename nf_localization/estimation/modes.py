@@ -60,40 +60,50 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
         store(link.basis, slope if link.used else ZERO)
         store(link.basis[3:], (dot(field, first), dot(field, second), dot(field, unit(fit.moment))))
     spread.volume = 1.0
+    wholes = _squared_lengths(links)
     for mode in range(count):
-        whole = _overlap(links, mode, mode)
-        for earlier in range(mode):
-            _combine(links, modes, mode, -_overlap(links, mode, earlier), earlier)
-        left = _overlap(links, mode, mode)
-        if not left > 1e-24 * whole:
+        overlaps = _overlaps(links, mode)
+        if not overlaps[mode] > 1e-24 * wholes[mode]:
             return False
-        _rescale(links, modes, mode, 1.0 / math.sqrt(left))
-        spread.volume /= math.sqrt(left)
+        shrink = 1.0 / math.sqrt(overlaps[mode])
+        for anchor in range(len(links)):
+            _project_out(links[anchor].basis, mode, overlaps, shrink)
+        for element in range(6):
+            _project_out(modes[:, element], mode, overlaps, shrink)
+        spread.volume *= shrink
     return True
 
 
 @inlined
-def _overlap(links: np.ndarray, mode: int, other: int) -> float:
-    total = 0.0
+def _squared_lengths(links: np.ndarray) -> tuple[float, ...]:
+    """Of the six columns of the basis."""
+    move, turn = ZERO, ZERO
     for anchor in range(len(links)):
-        total += links[anchor].basis[mode] * links[anchor].basis[other]
-    return total
+        row = links[anchor].basis
+        move = add_scaled(move, 1.0, (row[0] ** 2, row[1] ** 2, row[2] ** 2))
+        turn = add_scaled(turn, 1.0, (row[3] ** 2, row[4] ** 2, row[5] ** 2))
+    return move + turn
 
 
 @inlined
-def _combine(links: np.ndarray, modes: np.ndarray, mode: int, factor: float, other: int) -> None:
+def _overlaps(links: np.ndarray, mode: int) -> tuple[float, ...]:
+    """The products of one column of the basis with all six."""
+    move, turn = ZERO, ZERO
     for anchor in range(len(links)):
-        links[anchor].basis[mode] += factor * links[anchor].basis[other]
-    for element in range(6):
-        modes[mode, element] += factor * modes[other, element]
+        row = links[anchor].basis
+        move = add_scaled(move, row[mode], load(row))
+        turn = add_scaled(turn, row[mode], load(row[3:]))
+    return move + turn
 
 
 @inlined
-def _rescale(links: np.ndarray, modes: np.ndarray, mode: int, factor: float) -> None:
-    for anchor in range(len(links)):
-        links[anchor].basis[mode] *= factor
-    for element in range(6):
-        modes[mode, element] *= factor
+def _project_out(row: np.ndarray, mode: int, overlaps: tuple[float, ...], shrink: float) -> None:
+    """One row's share of normalising a column and taking it out of those after it."""
+    pivot = row[mode] * shrink
+    for later in range(1, 6):
+        if later > mode:
+            row[later] -= overlaps[later] * shrink * pivot
+    row[mode] = pivot
 
 
 @inlined
