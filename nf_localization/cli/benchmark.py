@@ -4,9 +4,9 @@ import click
 
 from nf_localization.cli.figures import check_figure_name, save_figure
 from nf_localization.cli.options import PATH
-from nf_localization.cli.paper_evaluation import evaluate
-from nf_localization.cli.paper_plot import evaluation_figure
-from nf_localization.cli.paper_tables import evaluation_text
+from nf_localization.cli.paper.evaluation import evaluate
+from nf_localization.cli.paper.plot import evaluation_figure
+from nf_localization.cli.paper.tables import evaluation_text
 from nf_localization.cli.progress import progress_bar
 from nf_localization.formats import load_site
 from nf_localization.formats.example import example_site_path

@@ -4,12 +4,12 @@ import click
 
 from nf_localization.cli import options
 from nf_localization.cli.figures import check_figure_name, save_figure
-from nf_localization.cli.forecast import forecast
-from nf_localization.cli.plan_plot import plan_figure
-from nf_localization.cli.plan_report import report_text, warn_of_ambiguity
-from nf_localization.cli.plan_search import optimized
-from nf_localization.cli.plan_settings import PlanSettings
-from nf_localization.cli.plan_site import starting_site
+from nf_localization.cli.planning.forecast import forecast
+from nf_localization.cli.planning.plot import plan_figure
+from nf_localization.cli.planning.report import report_text, warn_of_ambiguity
+from nf_localization.cli.planning.search import optimized
+from nf_localization.cli.planning.settings import PlanSettings
+from nf_localization.cli.planning.site import starting_site
 from nf_localization.cli.progress import part_of, progress_bar
 from nf_localization.formats import save_site
 from nf_localization.formats.outputs import check_outputs, is_stream

@@ -87,9 +87,11 @@ def _descriptor_or(path: FilePath) -> FilePath | int:
 
 
 def _overwrites(target: Path, other: Path) -> bool:
-    """The same file by any name, or a file of a folder that is an input, such as a bag."""
+    """The same file by any name, a file of a folder that is an input, or a bag's metadata."""
     if not (target.exists() and other.exists()):
         return target == other
+    if other.suffix in BAG_SUFFIXES and target == other.with_name("metadata.yaml"):
+        return True
     return target.samefile(other) or other in target.parents
 
 

@@ -8,11 +8,11 @@ import pytest
 from command_line import assert_refused, run
 from sites import REFERENCE_ROOM, poses, reference_room
 
-from nf_localization.cli import plan_plot
-from nf_localization.cli.forecast import forecast, misleading
-from nf_localization.cli.plan_report import warn_of_ambiguity
-from nf_localization.cli.plan_search import objection
-from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.cli.planning import plot
+from nf_localization.cli.planning.forecast import forecast, misleading
+from nf_localization.cli.planning.report import warn_of_ambiguity
+from nf_localization.cli.planning.search import objection
+from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
 from nf_localization.model import InputWarning, placement, position_error_bound
@@ -68,7 +68,7 @@ def test_a_room_is_laid_out_written_and_drawn():
 
 def test_the_map_shows_the_bound_where_it_says():
     site = replace(ROOM, bounds=[(1, 2, 0), (9, 5, 3)])
-    x, y, bounds = plan_plot._bound_map(site, 0.5, PlanSettings(coil_axis=(0, 0, 2), poses=200))
+    x, y, bounds = plot._bound_map(site, 0.5, PlanSettings(coil_axis=(0, 0, 2), poses=200))
     assert [x[0], x[-1], y[0], y[-1]] == [1, 9, 2, 5]
     centre = [x[20:22].mean(), y[3:5].mean(), 0.5]
     assert bounds[3, 20] == pytest.approx(1000 * position_error_bound(site, centre, [0, 0, 1]))

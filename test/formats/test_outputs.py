@@ -52,6 +52,15 @@ def test_text_never_takes_the_name_of_a_folder_or_a_bag(old, name):
     assert (os.listdir(), old.read_text()) == (["old"], "old")
 
 
+@pytest.mark.parametrize("part", ["drive.mcap", "drive.db3"])
+def test_the_metadata_of_a_bag_counts_as_input_with_any_part(old, part):
+    Path(part).touch()
+    Path("metadata.yaml").touch()
+    check_outputs([old], [part])
+    with pytest.raises(InputError, match=f"overwrite the input {part}"):
+        check_outputs(["metadata.yaml"], [part])
+
+
 def test_standard_output_is_utf8_in_any_locale(monkeypatch):
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
     with text_output("-") as file:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nf_localization.cli.paper_evaluation import Accuracy, Evaluation, Outcome
+from nf_localization.cli.paper.evaluation import Accuracy, Evaluation, Outcome
 from nf_localization.cli.tables import share_text, table_text
 from nf_localization.cli.units import length_text
 

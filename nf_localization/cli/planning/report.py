@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nf_localization.cli.forecast import Forecast, percentile
+from nf_localization.cli.planning.forecast import Forecast, percentile
 from nf_localization.cli.tables import share_text, table_text
 from nf_localization.cli.units import length_text
 from nf_localization.model import InputWarning

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.formats import load_site
 from nf_localization.formats.example import example_site_path
 from nf_localization.model import InputError, Site

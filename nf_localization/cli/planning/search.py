@@ -7,8 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from nf_localization.cli.forecast import Forecast, draw_poses, forecast, percentile, pose_count
-from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.cli.planning.forecast import (
+    Forecast,
+    draw_poses,
+    forecast,
+    percentile,
+    pose_count,
+)
+from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.cli.progress import part_of
 from nf_localization.cli.tables import share_text
 from nf_localization.cli.units import length_text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.estimation import Fixes, Localizer
 from nf_localization.formats.limits import frames_at_once
 from nf_localization.model import Site, orientation_error_bound, position_error_bound

@@ -6,8 +6,8 @@ import numpy as np
 
 from nf_localization.cli.distributions import draw_distribution
 from nf_localization.cli.figures import MOST_LABELS, draw_site, new_figure
-from nf_localization.cli.forecast import Forecast, percentile, pose_count
-from nf_localization.cli.plan_settings import PlanSettings
+from nf_localization.cli.planning.forecast import Forecast, percentile, pose_count
+from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.model import Site, position_error_bound
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What `benchmark` computes, prints and draws: the evaluation of the paper."""
