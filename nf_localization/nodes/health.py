@@ -8,12 +8,12 @@ import numpy as np
 from nf_localization.estimation import Fix
 from nf_localization.model import Site
 from nf_localization.model.jit import COMPILED
+from nf_localization.nodes.anchor_health import AnchorHealth
 from nf_localization.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
 from nf_localization.nodes.reasons import why_not_ok
 
 _MOSTLY = 0.9
-"""The share of recent frames in which things must be right."""
-_LARGE_RESIDUAL = 3.0
+"""The share of recent fixes that must be ok."""
 
 
 class LocalizerHealth:
@@ -95,40 +95,12 @@ class LocalizerHealth:
     def _anchor_report(self) -> Report:
         values: dict[str, object] = {}
         if self._fixes:
-            missing, faulty, rms = self._anchor_statistics([fix for fix, _, _ in self._fixes])
-            self._missing += missing
-            self._faulty += faulty
-            self._anchor_verdict = self._judge_anchors(missing, faulty, rms)
-            for id_, value in zip(self._ids, rms.tolist(), strict=True):
-                values[f"{id_} residual"] = value
+            health = AnchorHealth(self._ids, [fix for fix, _, _ in self._fixes])
+            self._missing += health.missing
+            self._faulty += health.faulty
+            self._anchor_verdict, values = health.verdict(), health.residual_values()
         elif self._silence() or self._refusals:
             self._anchor_verdict = STALE, "no fix to judge them by"
         for label, counts in (("excluded", self._faulty), ("missing", self._missing)):
             values |= {f"{id_} {label}": n for id_, n in zip(self._ids, counts, strict=True)}
         return Report("anchors", *self._anchor_verdict, values)
-
-    def _anchor_statistics(self, fixes: list[Fix]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each anchor: frames without it, frames that left it out, and its RMS residual."""
-        residuals = np.array([fix.residuals for fix in fixes])
-        missing = np.isnan(residuals).sum(axis=0)
-        unused = Counter(id_ for fix in fixes for id_ in fix.excluded)
-        faulty = np.array([unused[id_] for id_ in self._ids]) - missing
-        with np.errstate(all="ignore"):
-            return missing, faulty, np.sqrt(np.nansum(residuals**2, 0) / (len(fixes) - missing))
-
-    def _judge_anchors(
-        self, missing: np.ndarray, faulty: np.ndarray, rms: np.ndarray
-    ) -> tuple[bytes, str]:
-        rarely = (1 - _MOSTLY) * len(self._fixes)
-        findings = {
-            "left out as faulty": faulty > rarely,
-            "missing": missing > rarely,
-            "large residuals": (rms > _LARGE_RESIDUAL) & (faulty == 0),
-        }
-        worst_first = np.argsort(-rms, kind="stable")
-        complaints = [
-            f"{finding}: {' '.join(self._ids[n] for n in worst_first if applies[n])}"
-            for finding, applies in findings.items()
-            if applies.any()
-        ]
-        return (WARN, "; ".join(complaints)) if complaints else (OK, "all agree with the model")

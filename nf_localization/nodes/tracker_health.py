@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from nf_localization.estimation import Estimate, Tracker
 from nf_localization.estimation.tracking.estimate import STATUSES
 from nf_localization.model import InputError
+from nf_localization.nodes.anchor_health import AnchorHealth
 from nf_localization.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
 
 _LEVELS = {"ok": OK, "no_heading": WARN, "coasting": WARN, "lost": ERROR}
@@ -30,7 +31,7 @@ class TrackerHealth:
         self._unusable, self._refusal = 0, ""
         self._reported_counts = tracker.counts.copy()
         self._statuses = Counter(dict.fromkeys(STATUSES, 0))
-        self._latest: Estimate | None = None
+        self._recent: list[Estimate] = []
 
     @contextmanager
     def receiving(self, topic: str) -> Iterator[None]:
@@ -44,11 +45,11 @@ class TrackerHealth:
 
     def count(self, estimate: Estimate) -> None:
         self._statuses[estimate.status] += 1
-        self._latest = estimate
+        self._recent.append(estimate)
 
     def reports(self, elapsed: float) -> list[Report]:
         reports = [self._input_report(elapsed), self._pose_report(), self._anchor_report()]
-        self._received, self._refusal, self._latest = Counter(), "", None
+        self._received, self._refusal, self._recent = Counter(), "", []
         self._reported_counts = self._tracker.counts.copy()
         return reports
 
@@ -64,10 +65,10 @@ class TrackerHealth:
 
     def _pose_report(self) -> Report:
         values: dict[str, object] = dict(self._statuses)
-        latest = self._latest
-        if latest is None:
+        if not self._recent:
             message = f"no pose: no usable message with a new stamp on {self._topics[0]}"
             return Report("pose", ERROR, message, values)
+        latest = self._recent[-1]
         figures = {
             "position std (m)": math.sqrt(latest.covariance[0, 0] + latest.covariance[1, 1]),
             "odometry scale error": latest.odometry_scale_error,
@@ -79,12 +80,8 @@ class TrackerHealth:
         return Report("pose", _LEVELS[latest.status], latest.reason or "ok", values)
 
     def _anchor_report(self) -> Report:
-        latest = self._latest
-        if latest is None or latest.status in ("lost", "coasting"):
+        placed = [each for each in self._recent if each.status not in ("lost", "coasting")]
+        if not placed:
             return Report("anchors", STALE, "no frame and pose to judge them by")
-        residuals = dict(zip(self._tracker.site.ids, latest.residuals.tolist(), strict=True))
-        missing = [id_ for id_, residual in residuals.items() if math.isnan(residual)]
-        findings = {"left out as faulty": latest.excluded, "missing": missing}
-        message = "; ".join(f"{what}: {' '.join(ids)}" for what, ids in findings.items() if ids)
-        values = {f"{id_} residual": residual for id_, residual in residuals.items()}
-        return Report("anchors", WARN if message else OK, message or "all agree", values)
+        health = AnchorHealth(self._tracker.site.ids, placed)
+        return Report("anchors", *health.verdict(), health.residual_values())

@@ -14,7 +14,7 @@ from nf_localization.estimation.tracking.readings import Coil, fix_stds
 from nf_localization.estimation.tracking.settings import TrackerSettings
 from nf_localization.model import Site
 
-AXIS, VELOCITY, AXIS_RATE = slice(3, 6), slice(6, 9), slice(9, 12)
+AXIS, AXIS_RATE = slice(3, 6), slice(9, 12)
 _STATES = 13
 _POSE, _RATES = slice(0, 6), slice(6, 12)
 _ACCELERATION = 0.02  # of the site's diagonal

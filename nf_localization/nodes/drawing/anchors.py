@@ -8,9 +8,9 @@ from visualization_msgs.msg import Marker
 
 from nf_localization.model import Anchor, Site
 from nf_localization.msg import Fix
+from nf_localization.nodes.anchor_health import AnchorHealth
 from nf_localization.nodes.drawing import shapes
 from nf_localization.nodes.drawing.stage import Stage
-from nf_localization.nodes.health import _LARGE_RESIDUAL, _MOSTLY
 
 COLOURS = {
     "faulty": shapes.RED,
@@ -25,19 +25,7 @@ COLOURS = {
 def anchor_health(ids: Sequence[str], fixes: Sequence[Fix]) -> list[str]:
     """One of `COLOURS` for each anchor, from recent fixes, by the limits of the diagnostics."""
     solved = [fix for fix in fixes if fix.status != Fix.NO_FIX]
-    if not solved:
-        return ["silent"] * len(ids)
-    residuals = np.array([fix.residuals for fix in solved])
-    missing = np.isnan(residuals)
-    faulty = np.array([np.isin(ids, fix.excluded) for fix in solved]) & ~missing
-    with np.errstate(over="ignore"):
-        excess = np.nansum(residuals**2 - _LARGE_RESIDUAL**2, axis=0)
-    findings = {
-        "faulty": faulty.mean(axis=0) > 1 - _MOSTLY,
-        "missing": missing.mean(axis=0) > 1 - _MOSTLY,
-        "large residuals": (excess > 0) & ~faulty.any(axis=0),
-    }
-    return np.select(list(findings.values()), list(findings), "good").tolist()
+    return AnchorHealth(ids, solved).states() if solved else ["silent"] * len(ids)
 
 
 class AnchorDrawing:
