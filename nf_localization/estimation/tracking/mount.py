@@ -6,6 +6,7 @@ import numpy as np
 
 from nf_localization.estimation.tracking.settings import TrackerSettings
 from nf_localization.model import Site
+from nf_localization.model.directions import tangents
 
 TILT_TOLERANCE = math.radians(5)
 _TOLERANCE = 0.005  # of the site's diagonal
@@ -22,7 +23,7 @@ class Mount:
         self.height = self.floor + settings.coil_offset[2]
         self.tolerance = settings.mount_tolerance or _TOLERANCE * site.size
         self.axis = np.array(settings.coil_axis) / math.hypot(*settings.coil_axis)
-        self.tangents = np.linalg.svd(self.axis[None])[2][1:]
+        self.tangents = tangents(self.axis).T
         self._either_way = site.amplitudes != "signed"
 
     def height_complaint(self, height: float, variance: float) -> str:
