@@ -75,8 +75,8 @@ class TrackerNode(SiteNode):
     def _on_odometry(self, message: Odometry) -> None:
         stamp = message.header.stamp
         with self._health.receiving("odom"):
-            frames, pose = self._frames_of(message), _planar(message.pose.pose)
-            self._tracker.add_odometry(_checked_time(stamp), *pose)
+            frames, pose = self._frames_of(message), message.pose.pose
+            self._tracker.add_odometry(_checked_time(stamp), *_planar(pose))
             if estimate := self._new_pose():
                 self._output.publish_base(stamp, estimate, pose, *frames)
 
@@ -112,6 +112,8 @@ def _checked_time(stamp: Time) -> float:
 def _planar(pose: Pose) -> tuple[float, float, float]:
     if not any(quaternion_of(pose.orientation)):
         raise InputError("no orientation: the quaternion is zero")
+    if not math.isfinite(pose.position.z):
+        raise InputError(f"not finite: z is {pose.position.z}")
     return pose.position.x, pose.position.y, yaw_of(pose.orientation)
 
 

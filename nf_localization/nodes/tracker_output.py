@@ -1,14 +1,15 @@
 """What the tracker publishes: `odometry` and TF."""
 
-import cmath
 from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation import Estimate
+from nf_localization.model.rotations import turned_about_z
 from nf_localization.nodes import qos
 from nf_localization.nodes.conversions import (
     NANOSECONDS,
@@ -16,6 +17,8 @@ from nf_localization.nodes.conversions import (
     set_pose,
     set_vector,
     stamp_at,
+    vector_of,
+    yaw_of,
     yaw_quaternion,
 )
 from nf_localization.nodes.site_node import SiteNode
@@ -37,18 +40,17 @@ class TrackerOutput:
         self,
         stamp: Time,
         estimate: Estimate,
-        in_odom: tuple[float, float, float],
+        in_odom: Pose,
         odom_frame: str,
         base_frame: str,
     ) -> None:
-        """`in_odom` is x, y and yaw by odometry. TF has no covariance, so it needs a heading."""
+        """`in_odom` is the base by odometry. TF has no covariance, so it needs a heading."""
         self._publish(stamp, estimate, yaw_quaternion(estimate.yaw), base_frame)
         if estimate.status != "no_heading":
-            x, y, z = estimate.position.tolist()
-            turn = estimate.yaw - in_odom[2]
-            origin = complex(x, y) - complex(*in_odom[:2]) * cmath.rect(1, turn)
+            turn = estimate.yaw - yaw_of(in_odom.orientation)
+            origin = estimate.position - turned_about_z(vector_of(in_odom.position), turn)
             ahead = stamp_at(nanoseconds_of(stamp) + self._lead)
-            self._place(odom_frame, ahead, (origin.real, origin.imag, z), yaw_quaternion(turn))
+            self._place(odom_frame, ahead, origin.tolist(), yaw_quaternion(turn))
 
     def publish_coil(self, stamp: Time, estimate: Estimate, coil_frame: str) -> None:
         self._coil_quat = turned_to(self._coil_quat, estimate.axis.tolist())

@@ -71,7 +71,7 @@ class Robot:
 def odometry_message(t, x, y, yaw):
     message = Odometry(child_frame_id="r/footprint")
     message.header.stamp, message.header.frame_id = stamp_at(round(t * 1e9)), "r/odom"
-    set_pose(message.pose.pose, (x, y, 0.0), yaw_quaternion(yaw))
+    set_pose(message.pose.pose, (x, y, 0.1), yaw_quaternion(yaw))
     return message
 
 
@@ -103,6 +103,7 @@ def test_pose_and_transform_from_late_frames_and_again_after_a_time_jump(robots)
         [link] = robot.transforms[-1].transforms
         assert (link.header.frame_id, link.child_frame_id) == ("map", "r/odom")
         assert seconds_of(link.header.stamp) == pytest.approx(DRIVE.t[-1] + 0.2)
+        assert link.transform.translation.z + 0.1 == pytest.approx(last.pose.pose.position.z)
         turn, (x, y, yaw) = yaw_of(link.transform.rotation), DRIVE.odometry[-1]
         base = complex(*vector_of(link.transform.translation)[:2]) + cmath.rect(1, turn) * complex(
             x, y
