@@ -60,6 +60,29 @@ def test_a_robot_that_is_put_elsewhere_is_found_within_a_second():
     assert run.distances[run.during(5)].max() < 0.015
 
 
+def test_a_move_of_a_metre_is_not_taken_for_slip_or_faulty_anchors():
+    rng = np.random.default_rng(0)
+    for seed in range(80):
+        wheels = driven([(0.4, 0.5, 0)], (*rng.uniform(1.5, 8.5, 2), rng.uniform(-3, 3)))
+        poses, (bearing, turn) = wheels.copy(), rng.uniform(-np.pi, np.pi, 2)
+        poses[-2:] += np.cos(bearing), np.sin(bearing), turn
+        assert wrong_as_good(Run(ROOM, recorded(ROOM, poses, wheels, seed))) == 0, seed
+
+
+def test_few_anchors_that_have_refuted_a_pose_do_not_restore_it_by_chance():
+    poses, wheels = (
+        driven([BENDS[0], leg, BENDS[1]], (3, 7, -1)) for leg in ((0.02, -30, 100), (0.02, 0, 0))
+    )
+    run = Run(ROOM, silenced(recorded(ROOM, poses, wheels), 1.5, but=(2, 6, 9)))
+    assert (run.status[run.during(2)] == "lost").all()
+
+
+def test_few_anchors_outlast_a_burst_of_interference():
+    drive = silenced(DRIVE, 2, but=(0, 4, 10))
+    drive.amplitudes[200:208] *= -3
+    assert (Run(ROOM, drive).status[208:] == "ok").all()
+
+
 @pytest.mark.parametrize("anchors", [range(12), (0, 4)], ids=["all", "two"])
 def test_a_robot_carried_in_silence_gives_no_wrong_pose_once_anchors_answer(anchors):
     drive = silenced(silenced(interrupted((2, 0.7, 1), (2, 0, 0)), 4, 6), 6, but=anchors)
@@ -137,6 +160,23 @@ def test_odometry_that_resets_is_bridged():
     assert (run.status[50:] == "ok").all()
     assert run.distances[50:].max() < 0.03
     assert wrong_as_good(run) == 0
+
+
+@pytest.mark.parametrize("messages", [1, 3])
+def test_a_glitch_of_the_odometry_is_bridged_without_anchors(messages):
+    odometry = DRIVE.odometry.copy()
+    odometry[200 : 200 + messages] = 0
+    run = Run(ROOM, silenced(replace(DRIVE, odometry=odometry), 3.5)[:250])
+    assert run.last.status == "coasting"
+    assert run.distances[50:].max() < 0.08
+    assert wrong_as_good(run) == 0
+
+
+def test_a_sudden_start_is_not_taken_for_a_reset_for_long():
+    tracker = tracker_for(ROOM)
+    for row, pose in enumerate(driven([(0.2, 0, 0), (0.2, 0, 6)])):
+        tracker.add_odometry(row / 50, *pose)
+    assert tracker.counts["odometry breaks"] == 1
 
 
 def test_odometry_that_pauses_gives_no_pose_meanwhile():

@@ -16,7 +16,7 @@ from nf_localization.model import Site
 _LONGEST_STRAY = 0.25  # s of frames that fit no pose, before the output stops
 _SECOND_OPINIONS = 0.5  # s apart
 _REJECTIONS_TO_RESTART = 3
-_FRAMES_TO_CONFIRM_A_HINT = 25
+_FRAMES_TO_CONFIRM = 25
 _NARROWINGS = 0.1, 0.1, 1.0, 1.0  # bold steps find the place, and the last one is honest about it
 _NO_START = {
     "ambiguous": "ambiguous: more than one pose fits the frame",
@@ -58,7 +58,9 @@ class Filter:
                 followed = self._followed(state, readings, present)
         except (ArithmeticError, np.linalg.LinAlgError):  # the frame or the belief is absurd
             followed = None
-        return followed or self._rejected(state, frame)
+        if followed is None or self._are_wronged(followed.faulty & ~state.faulty, frame, present):
+            return self._rejected(state, frame, present)
+        return followed
 
     def hinted(self, state: State, position: complex, yaw: float, is_placed: bool) -> State:
         """Anchors that place the coil overrule the hint's position, and motion its heading."""
@@ -70,7 +72,7 @@ class Filter:
         return state._replace(
             belief=self._model.start_at_hint(position, yaw, state.belief),
             corrected_at=state.t,
-            unconfirmed=_FRAMES_TO_CONFIRM_A_HINT,
+            unconfirmed=_FRAMES_TO_CONFIRM,
             trouble="unconfirmed hint: waiting for four anchors to agree with it",
         )
 
@@ -83,29 +85,52 @@ class Filter:
         return is_due and int(np.count_nonzero(state.suspicion > 2 * SUSPECT)) > 1
 
     def _followed(self, state: State, readings: np.ndarray, present: np.ndarray) -> State | None:
-        """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order."""
+        """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order.
+
+        Never by a jolt and a new fault at once: with both excuses, a wrong pose fits too.
+        """
         assert state.belief is not None
-        count = int(present.sum())
-        if state.unconfirmed:  # with excuses, any hint would fit
-            correction = self._fit(state.belief, readings, present, count)
-            return state.accepting(correction, present) if correction.plausible else None
-        fewest, trusted = count - count // 3, present & (state.suspicion < SUSPECT)
-        used = trusted if trusted.sum() >= fewest else present
+        used, fewest = self._witnesses(state, present)
         correction = self._fit(state.belief, readings, used, fewest)
+        if _is_in_doubt(state):
+            return state.accepting(correction, present) if correction.plausible else None
         drift = state.drift.after(state.t - state.corrected_at, correction)
         drifting = correction.plausible and drift.is_significant()
         blamed = state.suspicion[used ^ correction.used].tolist()
         is_stray = len(blamed) <= 1 and sum(blamed) < SUSPECT / 4
         if correction.plausible and is_stray and not drifting:
             return state._replace(drift=drift).accepting(correction, present)
+        few = self._are_few(present)
         if drifting or used.sum() >= self._model.FEWEST_FOR_A_JOLT:
-            fewest = max(fewest, self._model.FEWEST_FOR_A_JOLT + 1)
-            jolted = self._fit(self._model.jolted(state.belief), readings, used, fewest)
-            is_better = not correction.plausible or jolted.used.sum() > correction.used.sum()
-            if jolted.plausible and (drifting or is_better):
+            heard = present if few else used
+            jolted = self._fit(self._model.jolted(state.belief), readings, heard, len(heard))
+            if jolted.plausible:
                 slip = state.slip._replace(since_alarm=0.0)
                 return state._replace(drift=Drift(), slip=slip).accepting(jolted, present)
-        return state.accepting(correction, present) if correction.plausible else None
+        if not correction.plausible or (drifting and few):
+            return None
+        return state.accepting(correction, present)
+
+    def _witnesses(self, state: State, present: np.ndarray) -> tuple[np.ndarray, int]:
+        """The anchors to hear, and how many of them must agree."""
+        count = int(present.sum())
+        is_unsettled = _is_in_doubt(state) or not state.slip.is_over
+        if state.unconfirmed or (is_unsettled and self._are_few(present)):
+            return present, count
+        fewest, trusted = count - count // 3, present & (state.suspicion < SUSPECT)
+        used = trusted if trusted.sum() >= fewest else present
+        return used, count if _is_in_doubt(state) else fewest
+
+    def _are_few(self, present: np.ndarray) -> bool:
+        """Too few for a fix, so that only the odometry can tell a faulty anchor from a move."""
+        return int(present.sum()) <= self._site.unknowns
+
+    def _are_wronged(self, blamed: np.ndarray, frame: np.ndarray, present: np.ndarray) -> bool:
+        """Whether several anchors seem to fail at once, though the frame's own fix uses them."""
+        if np.count_nonzero(blamed) < 2:
+            return False
+        fix = self._localizer.locate(np.where(present, frame, np.nan))
+        return fix.status == "ok" and not np.isin(self._site.ids, fix.excluded)[blamed].any()
 
     def _fit(
         self, prior: Belief, readings: np.ndarray, used: np.ndarray, fewest: int
@@ -123,12 +148,14 @@ class Filter:
             about = about._replace(covariances=narrowing * about.covariances)
         return correction
 
-    def _rejected(self, state: State, frame: np.ndarray) -> State:
+    def _rejected(self, state: State, frame: np.ndarray, present: np.ndarray) -> State:
         """A stray frame that fits no pose at all is passed over. Any other stops the output."""
-        unconfirmed = state.unconfirmed and _FRAMES_TO_CONFIRM_A_HINT
-        state = state._replace(rejections=state.rejections + 1, unconfirmed=unconfirmed)
-        restarted = self._restarted(state, frame)
+        state = state._replace(rejections=state.rejections + 1)
         is_brief = state.t < state.corrected_at + _LONGEST_STRAY
+        is_refuted = _is_in_doubt(state) and not is_brief and self._are_few(present)
+        if state.unconfirmed or is_refuted:  # sooner or later, few anchors would agree by chance
+            state = state._replace(unconfirmed=_FRAMES_TO_CONFIRM)
+        restarted = self._restarted(state, frame)
         if restarted.trouble == _NO_START["poor_fit"] and is_brief:
             return state
         if restarted.trouble or state.rejections >= _REJECTIONS_TO_RESTART:
@@ -161,3 +188,8 @@ class Filter:
             lever_evidence=state.lever_evidence,
         )
         return fresh.accepting(correction, present)
+
+
+def _is_in_doubt(state: State) -> bool:
+    """A hint, or a belief that frames have contradicted. With excuses, any such would fit."""
+    return bool(state.unconfirmed) or state.rejections >= _REJECTIONS_TO_RESTART

@@ -6,11 +6,13 @@ from bisect import bisect_left
 from operator import itemgetter
 from typing import NamedTuple
 
-# A step is a reset of the odometry if it is this much faster than the last, and than the floors.
+# A step is sudden if it is this much faster than the last good one, and than the floors.
 _SUDDEN = 3.0
 _SPEED_FLOOR = 0.25  # site diagonals a second
 _TURN_FLOOR = 3.0  # rad/s
 _SHORTEST_PERIOD = 0.02  # s; stamps that are closer may just have been taken in a burst
+
+_Rates = tuple[complex, float]  # velocity, and rate of turn
 
 
 class Movement(NamedTuple):
@@ -35,10 +37,11 @@ class _Sample(NamedTuple):
 
 class OdometryLog:
     def __init__(self, site_size: float, longest_pause: float) -> None:
-        self._speed_floor, self._longest_pause = _SPEED_FLOOR * site_size, longest_pause
+        self._floors, self._longest_pause = (_SPEED_FLOOR * site_size, _TURN_FLOOR), longest_pause
         self._samples: list[_Sample] = []
         self._reported = 0j, 0.0
-        self._speed = self._turn_rate = math.inf
+        self._good_rates: _Rates = math.inf, math.inf  # of the last step that was believed
+        self._last_rates: _Rates = 0.0, 0.0  # of the last step that moved, believed or not
         self.latest_movement = Movement(0.0)
 
     @property
@@ -68,15 +71,16 @@ class OdometryLog:
         return Movement(end - start, step, last.yaw - first.yaw, last.blind_time - first.blind_time)
 
     def _believed(self, moved: Movement) -> Movement:
+        """A sudden step is a reset or a glitch, unless it goes on as the one before it did."""
         period = max(moved.duration, _SHORTEST_PERIOD)
-        speed, turn_rate = abs(moved.step) / period, abs(moved.turn) / period
-        broken = (
-            moved.duration > self._longest_pause
-            or speed > _SUDDEN * self._speed + self._speed_floor
-            or turn_rate > _SUDDEN * self._turn_rate + _TURN_FLOOR
-        )
-        self._speed, self._turn_rate = speed, turn_rate
-        return Movement(moved.duration, blind_time=moved.duration) if broken else moved
+        rates = moved.step / period, moved.turn / period
+        jumped = any(map(_is_jump, rates, self._good_rates, self._last_rates, self._floors))
+        if moved.is_moving:
+            self._last_rates = rates
+        if jumped or moved.duration > self._longest_pause:
+            return Movement(moved.duration, blind_time=moved.duration)
+        self._good_rates = rates
+        return moved
 
     def _index(self, t: float) -> int:
         return bisect_left(self._samples, t, key=itemgetter(0))
@@ -94,3 +98,7 @@ class OdometryLog:
             before.yaw + share * (after.yaw - before.yaw),
             before.blind_time + share * (after.blind_time - before.blind_time),
         )
+
+
+def _is_jump(rate: complex, good: complex, last: complex, floor: float) -> bool:
+    return abs(rate) > _SUDDEN * abs(good) + floor and abs(rate - last) > abs(last) / 2
