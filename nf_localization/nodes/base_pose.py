@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.subscription import Subscription
 
+from nf_localization.estimation.tracking.odometry import OdometryLog
 from nf_localization.nodes import qos
 from nf_localization.nodes.conversions import (
     UNKNOWN_ANGLE_VARIANCE,
@@ -42,8 +43,8 @@ class BasePosePublisher:
         self._message.header.frame_id = node.site.frame_id
         self._message.pose.covariance[[21, 28]] = UNKNOWN_ANGLE_VARIANCE
         self._subscription: Subscription | None = None
-        self._odometry: deque[tuple[float, complex, float]] = deque(maxlen=200)
         self._heading = HeadingFilter()
+        self._forget_odometry()
 
     def reset(self) -> None:
         self._heading.reset()
@@ -79,15 +80,25 @@ class BasePosePublisher:
             self._subscription = None
         return heard
 
+    def _forget_odometry(self) -> None:
+        self._odometry: deque[tuple[float, complex, float]] = deque(maxlen=200)
+        self._log = OdometryLog(self._node.site.size, 2 * _ODOMETRY_REACH)  # it spots the resets
+
     def _on_odometry(self, message: Odometry) -> None:
         pose, time = message.pose.pose, seconds_of(message.header.stamp)
         position, yaw = complex(pose.position.x, pose.position.y), yaw_of(pose.orientation)
         if not (cmath.isfinite(position) and math.isfinite(yaw)):
             return
-        if self._odometry and time < self._odometry[-1][0] - _ODOMETRY_REACH:
+        if time < self._log.end - _ODOMETRY_REACH:
+            self._forget_odometry()
+        if time <= self._log.end:
+            return
+        self._log.add(time, position, yaw)
+        self._log.forget_before(time)
+        if self._log.latest_movement.blind_time:  # after a reset, the old heading is a wrong one
             self._odometry.clear()
-        if not self._odometry or time > self._odometry[-1][0]:
-            self._odometry.append((time, position, yaw))
+            self._heading.reset()
+        self._odometry.append((time, position, yaw))
 
     def _estimate_heading(
         self, time: float, coil: complex, variance: float

@@ -1,4 +1,4 @@
-"""`base_pose` with odometry that is absent, slower than the frames, or out of order."""
+"""`base_pose` with odometry that is absent, slower than the frames, out of order, or reset."""
 
 import math
 
@@ -9,6 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
 from sites import REFERENCE_ROOM
 
+from nf_localization.model.rotations import turned_about_z
 from nf_localization.nodes.base_pose import BasePosePublisher
 from nf_localization.nodes.conversions import set_pose, stamp_at, vector_of, yaw_quaternion
 from nf_localization.nodes.site_node import SiteNode
@@ -25,7 +26,7 @@ class Mount(SiteNode):
 @pytest.fixture
 def node(ros, request):
     site = [Parameter("site", value=str(REFERENCE_ROOM))]
-    namespace = request.node.originalname
+    namespace = "".join(filter(str.isalnum, request.node.name))
     node = Mount(context=ros.node.context, namespace=namespace, parameter_overrides=site)
     ros.executor.add_node(node)
     yield node
@@ -56,8 +57,11 @@ def test_without_odometry_the_covariance_covers_the_lever_arm(ros, node):
     assert poses[0].pose.covariance.reshape(6, 6) == pytest.approx(expected)
 
 
-def test_slow_and_repeated_odometry_still_gives_the_base(ros, node):
+@pytest.mark.parametrize("reset_turn", [0.0, 0.6])
+def test_slow_repeated_or_reset_odometry_still_gives_the_base(ros, node, reset_turn):
     drive = Simulator(node.site, SimulationSettings(path="wheeled", seed=3)).take(300)
+    drive.odometry[100:] = turned_about_z(drive.odometry[100:], np.full(200, reset_turn))
+    drive.odometry[100:, 2] += reset_turn
     coils = drive.positions + np.random.default_rng(0).normal(0, NOISE, (300, 3))
     base, poses = BasePosePublisher(node, (0.2, 0.0, 0.5)), listen(ros, node)
     base.publish(stamp_at(0), coils[0].tolist(), COVARIANCE)
