@@ -114,7 +114,10 @@ def faults(count: int, rng: np.random.Generator) -> Iterator[str]:
 @click.option("--seed", default=0, show_default=True)
 def main(frames: int, seed: int) -> None:
     for table in (certainty, other_sites, signals, faults):
-        for line in table(frames, np.random.default_rng(seed)):
+        lines = table(frames, np.random.default_rng(seed))
+        click.echo(header := next(lines))
+        click.echo("|---" + "|--:" * (header.count("|") - 2) + "|")
+        for line in lines:
             click.echo(line)
         click.echo()
 

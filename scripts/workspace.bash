@@ -101,6 +101,8 @@ set_up() {
 
 activate() {
   export _NF_WORKSPACE=$workspace PATH=$workspace/venv/bin:$PATH VIRTUAL_ENV=$workspace/venv
+  # pip skipped the bytecode, as most modules are never imported. The rest must not lack it for ever.
+  unset PYTHONDONTWRITEBYTECODE
   if uses_wheels; then
     export AMENT_PREFIX_PATH=$workspace/venv${AMENT_PREFIX_PATH:+:$AMENT_PREFIX_PATH}
     export CMAKE_PREFIX_PATH=$workspace/venv${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}
