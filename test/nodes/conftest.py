@@ -12,8 +12,9 @@ class ModuleWithoutRos(pytest.File):
 
 
 def pytest_pycollect_makemodule(parent, module_path):
-    import_module("nf_localization.nodes")  # puts the generated messages on the package's path
-    if not (find_spec("rclpy") and find_spec("nf_localization.msg")):
+    # pip leaves the nodes out. Importing them puts the generated messages on the package's path.
+    nodes = find_spec("nf_localization.nodes") and import_module("nf_localization.nodes")
+    if not (nodes and find_spec("rclpy") and find_spec("nf_localization.msg")):
         return ModuleWithoutRos.from_parent(parent, path=module_path)
     return None
 
