@@ -7,6 +7,7 @@ from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
 BAGS = ["rosbags>=0.11"]
+TESTS = ["evo", "hypothesis", "magpylib", "pytest", "setuptools", "wheel"]
 
 setup(
     name="nf_localization",
@@ -30,6 +31,6 @@ setup(
         "rich>=11",
         "scipy>=1.11",
     ],
-    extras_require={"bags": BAGS, "test": [*BAGS, "evo", "hypothesis", "magpylib", "pytest"]},
+    extras_require={"bags": BAGS, "test": [*BAGS, *TESTS]},
     entry_points={"console_scripts": ["nf-localization = nf_localization.cli.main:main"]},
 )

@@ -67,6 +67,7 @@ def test_a_full_disk_gets_one_line_and_keeps_the_old_output(name):
 
 
 def test_the_wheel_runs_outside_the_checkout(monkeypatch):
+    pytest.importorskip("setuptools", minversion="64")
     pytest.importorskip("wheel")
     for folder in ("nf_localization", "config"):
         shutil.copytree(REPOSITORY / folder, Path("source", folder))
