@@ -1,5 +1,6 @@
 """Splits the errors of the readings into `noise_std` and `model_error`."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -79,7 +80,9 @@ class _Likelihood:
         guess = np.array([np.log(3 * start.model_error), *[factor + 1] * count])
         lowest = np.log(floor / self.surveyed.max())
         limits = [np.log([LEAST_MODEL_ERROR, MOST_MODEL_ERROR]), *[(lowest, lowest + 60)] * count]
-        found = minimize(self._cost, guess, jac=True, bounds=limits, method="SLSQP", tol=1e-7)
+        with warnings.catch_warnings():  # SciPy 1.11 reports steps that pass a limit by rounding
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            found = minimize(self._cost, guess, jac=True, bounds=limits, method="SLSQP", tol=1e-7)
         return self._noise(found.x)
 
     def _noise(self, logs: np.ndarray) -> Noise:
