@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import Point
+from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sites import REFERENCE_ROOM, REPOSITORY, reference_room
 
@@ -20,6 +21,7 @@ from nf_localization.nodes.drawing.layout import write_layout
 from nf_localization.nodes.drawing.room import room_markers
 from nf_localization.nodes.drawing.stage import Stage, corners_of
 from nf_localization.nodes.drawing.trail import MOST_POINTS, Trail
+from nf_localization.nodes.drawing.watch import Watch
 
 ROOM = reference_room()
 TEMPLATE = REPOSITORY / "config" / "layout.rviz"
@@ -101,6 +103,16 @@ def test_a_winding_is_drawn_as_it_is_and_anchors_at_one_place_share_a_label():
     ]
 
 
+def test_labels_in_a_dense_array_do_not_grow_when_anchors_ail():
+    dense = replace(ROOM, anchors=moved(0.1).anchors)
+    drawing = AnchorDrawing(dense, Stage(dense))
+    good, ailing = (
+        [(m.text, m.scale.z) for m in drawing.markers([state] * 12) if m.text]
+        for state in ("good", "large residuals")
+    )
+    assert good == ailing
+
+
 def test_a_path_is_bounded_ends_at_the_newest_point_and_bridges_no_gap():
     trail = Trail(duration=10, gap=1)
     for time in (*np.arange(0, 15, 0.002), *np.arange(17, 20, 0.002)):
@@ -110,6 +122,14 @@ def test_a_path_is_bounded_ends_at_the_newest_point_and_bridges_no_gap():
     ends = [before[0].x, before[-1].x, after[0].x]
     assert ends == pytest.approx([10, 15, 17], abs=0.05)
     assert after[-1].x == time
+
+
+@pytest.mark.parametrize(("variance", "is_drawn"), [(0.04, True), (100.0, False)])
+def test_a_base_that_could_be_anywhere_is_not_drawn(variance, is_drawn):
+    watch, base = Watch(ROOM, 30, 1), Odometry()
+    base.header.frame_id, base.pose.covariance[[0, 7]] = ROOM.frame_id, variance
+    watch.on_odometry(base)
+    assert (watch.bases.last_good is base) == is_drawn
 
 
 def test_text_keeps_to_the_letters_of_rviz():

@@ -81,7 +81,7 @@ class AgentDrawing:
         foot, faint = self._stage.on_floor(centre), shapes.faded(colour, 0.6)
         yield shapes.ring("coil", centre, axis, 5 * unit, colour)
         yield shapes.arrow("coil", centre, 8 * unit * axis, colour)
-        yield shapes.segments("post", [centre, foot], 0.15 * unit, faint)
+        yield shapes.segments("post", [centre, foot], 0.2 * unit, faint)
         yield shapes.ring("post", foot, _UP, 1.5 * unit, faint)
 
     def _covariance(self, pose: PoseWithCovariance) -> Iterator[Marker]:

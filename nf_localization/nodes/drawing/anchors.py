@@ -85,6 +85,8 @@ class AnchorDrawing:
             colour = shapes.WHITE if worst == "good" else shapes.GREY
             return self._name(group), self._text_height, colour
         ailing = np.array([n for n in group if self._health[n] == worst])
+        if self._text_height < self._stage.text_height:  # more would cover the next label
+            return self._name(ailing), self._text_height, COLOURS[worst]
         return f"{self._name(ailing)} {worst}", self._stage.text_height, COLOURS[worst]
 
     def _name(self, group: np.ndarray) -> str:
@@ -96,5 +98,5 @@ class AnchorDrawing:
         """Lines down to the floor, without which height and distance look the same."""
         ends = [end for top in self._places for end in (top, self._stage.on_floor(top))]
         return shapes.segments(
-            "posts", ends, 0.1 * self._stage.unit, shapes.faded(shapes.GREY, 0.4)
+            "posts", ends, 0.2 * self._stage.unit, shapes.faded(shapes.GREY, 0.25)
         )

@@ -19,8 +19,8 @@ def room_markers(site: Site, stage: Stage) -> list[Marker]:
     edges = [end for pair in pairs if np.count_nonzero(pair[0] != pair[1]) == 1 for end in pair]
     legend = f"grid: {shapes.length_words(cell)}"
     return [
-        shapes.segments("bounds", edges, 0.16 * stage.unit, shapes.GREY),
-        shapes.segments("grid", _grid_ends(stage, cell), 0.12 * stage.unit, _GRID),
+        shapes.segments("bounds", edges, 0.22 * stage.unit, shapes.GREY),
+        shapes.segments("grid", _grid_ends(stage, cell), 0.2 * stage.unit, _GRID),
         shapes.text("grid", legend, stage.legend_place(-1), stage.text_height, shapes.GREY),
     ]
 

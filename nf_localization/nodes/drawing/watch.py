@@ -18,6 +18,8 @@ _TIME_JUMP = 0.5
 _RECENT = 1.0
 """Seconds over which anchors are judged."""
 _MOST_RECENT = 200
+_VAGUEST = 0.25
+"""Of the site's diagonal."""
 _FARTHEST = 1e15
 """RViz squares lengths in single precision."""
 
@@ -77,7 +79,10 @@ class Watch:
             self.truths.add(truth, position)
 
     def on_odometry(self, odometry: Odometry) -> None:
-        if odometry.header.frame_id == self._site.frame_id and _is_drawable(odometry.pose):
+        """An EKF puts the base at the origin until its first fix, with a vast covariance."""
+        is_placed = odometry.pose.covariance[0] < (_VAGUEST * self._site.size) ** 2
+        in_site = odometry.header.frame_id == self._site.frame_id
+        if in_site and is_placed and _is_drawable(odometry.pose):
             self.bases.add(odometry, odometry.pose.pose.position)
 
     def clear(self) -> None:
