@@ -139,8 +139,20 @@ class Robot:
             namespace=self.namespace,
             arguments=["--display-config", str(layout)],
             parameters=[{"use_sim_time": self.use_sim_time}],
+            additional_env=_renderer_variables(),
         )
         return [rviz]
+
+
+def _renderer_variables() -> dict[str, str]:
+    """No anti-aliasing without a graphics card.
+
+    When frames are slow, RViz2 draws one more after its window has closed. Mesa's software
+    renderer then writes past the end of an empty buffer, and RViz2 can crash.
+    """
+    has_card = any(Path("/dev/dri").glob("renderD*"))
+    is_unused = os.environ.get("LIBGL_ALWAYS_SOFTWARE", "").lower() in ("1", "true")
+    return {} if has_card and not is_unused else {"DRI_NO_MSAA": os.environ.get("DRI_NO_MSAA", "1")}
 
 
 def end_launch_on_failure(event: Any, context: LaunchContext) -> Action | None:
