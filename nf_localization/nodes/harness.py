@@ -60,6 +60,11 @@ class Process:
                 os.killpg(self.popen.pid, number)
         return self.wait()
 
+    def stop_launch(self) -> int:
+        """Without a terminal, `ros2 launch` passes SIGINT on. A second one can kill a C++ node."""
+        self.popen.send_signal(signal.SIGINT)
+        return self.wait()
+
     def close(self) -> None:
         if self.running:
             os.killpg(self.popen.pid, signal.SIGINT)

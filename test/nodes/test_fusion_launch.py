@@ -1,7 +1,6 @@
 """fusion.launch.py with the real `ros2 launch`, tf2 and ekf_node, where they are installed."""
 
 import math
-import re
 
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
@@ -39,7 +38,5 @@ def test_one_filter_puts_the_base_in_the_map(choice, package):
         assert abs(math.remainder(turn, math.tau)) < 0.05
         on_tf = {entry.node_name for entry in ros.node.get_publishers_info_by_topic("/tf")}
         assert on_tf == {"simulator", "localizer", choice}
-        assert process.stop() == 0
-        # Not ekf_node: the launch passes the terminal's SIGINT on, and a second one can kill it.
-        for node in on_tf - {"ekf"}:
-            assert re.search(rf"{node}-\d+\]: process has finished cleanly", process.output)
+        assert process.stop_launch() == 0
+        assert process.output.count("process has finished cleanly") == 3, process.output

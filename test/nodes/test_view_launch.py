@@ -26,7 +26,9 @@ def test_rviz_subscribes_to_both_robots_and_ctrl_c_ends_everything():
         ros.wait_until(lambda: all(fixes) and all(map(ros.node.count_subscribers, topics)))
         ros.wait_until(lambda: all(map(ros.node.count_publishers, topics)))
         assert [inbox[-1].child_frame_id for inbox in fixes] == ["robot1/nf_coil", "robot2/nf_coil"]
-        assert launch.stop() == 0
-        ends = dict(re.findall(r"\[(\S+)\]: process has (finished|died)", launch.output))
-        assert ends.pop("rviz2-7")  # Its shutdown sometimes crashes; see docs/rviz.md.
-        assert list(ends.values()) == ["finished"] * 6
+        assert launch.stop_launch() == 0
+        # Mesa's software renderer can crash RViz2 itself as it closes; see docs/rviz.md.
+        crashes = re.findall(
+            r"\[rviz2-7\]: process has died .* exit code -(?:6|11),", launch.output
+        )
+        assert launch.output.count("finished cleanly") == 7 - len(crashes), launch.output

@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
 import pytest
-import yaml
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
-from sites import REFERENCE_ROOM
+from sites import REFERENCE_ROOM, REPOSITORY
 
 from nf_localization.msg import Fix
 from nf_localization.nodes.conversions import seconds_of, vector_of, yaw_of
@@ -73,25 +71,9 @@ def test_tf2_looks_up_the_coil_from_an_anchor(ros):
     assert from_anchor.translation.z == pytest.approx(position[1])  # a2 faces y, from y = 0
 
 
-def fused(*names):
-    """One of robot_localization's lists of 15 switches."""
-    state = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az"
-    return [name in names for name in state.split()]
-
-
 @needs("robot_localization")
 def test_the_ekf_finds_an_unknown_heading_from_base_pose(ros):
-    parameters = {
-        "two_d_mode": True,
-        "world_frame": "map",
-        "odom0": "odom",
-        "odom0_config": fused("vx", "vy", "vyaw"),
-        "pose0": "base_pose",
-        "pose0_config": fused("x", "y", "yaw"),
-        "initial_estimate_covariance": np.diag([100.0] * 15).ravel().tolist(),
-    }
-    config = ros.folder / "ekf.yaml"
-    config.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    config = REPOSITORY / "config" / "ekf.yaml"
     estimates, truths = (
         ros.listen(Odometry, "odometry/filtered"),
         ros.listen(PoseStamped, "base_truth"),
@@ -102,7 +84,7 @@ def test_the_ekf_finds_an_unknown_heading_from_base_pose(ros):
     )
     for node in ("localizer", "simulator"):
         ros.start(node, site=REFERENCE_ROOM, path="wheeled", coil_offset=[0.2, 0, 0.5])
-    ros.wait_until(lambda: len(bases) > 300)
+    ros.wait_until(lambda: len(bases) > 300 and min(len(estimates), len(truths)) > 100)
     estimate, time = estimates[-5].pose.pose, seconds_of(estimates[-5].header.stamp)
     truth = min(truths, key=lambda truth: abs(seconds_of(truth.header.stamp) - time)).pose
     assert math.dist(vector_of(estimate.position), vector_of(truth.position)) < 0.05
