@@ -109,11 +109,21 @@ def faults(count: int, rng: np.random.Generator) -> Iterator[str]:
             yield row(label, *shares, score.far_outside[0])
 
 
+def wrong_gain(count: int, rng: np.random.Generator) -> Iterator[str]:
+    yield row("Gain", "ok", "ok and over 50", "ok and over 10 cm off")
+    localizer, poses = Localizer(ROOM), random_poses(ROOM, count // 4, rng)
+    for gain in (0.7, 0.9, 0.98, 1.1):
+        frames = frames_with_gains(ROOM, poses, np.array(gain), rng)
+        score = Score(ROOM, fixes := localizer.locate_many(frames), *poses)
+        far = np.mean((fixes.status == "ok") & (score.errors > 0.1))
+        yield row(str(gain), score.ok, score.ok * score.far_outside[0], float(far))
+
+
 @click.command(help=__doc__)
 @click.option("--frames", default=20_000, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 def main(frames: int, seed: int) -> None:
-    for table in (certainty, other_sites, signals, faults):
+    for table in (certainty, other_sites, signals, faults, wrong_gain):
         lines = table(frames, np.random.default_rng(seed))
         click.echo(header := next(lines))
         click.echo("|---" + "|--:" * (header.count("|") - 2) + "|")

@@ -44,7 +44,10 @@ SPREAD = record(
 
 @kernel
 def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
-    """Fills the modes and Q, by Gram-Schmidt. False if the readings do not determine the pose."""
+    """Fills the modes and Q, by Gram-Schmidt. False if the readings do not determine the pose.
+
+    With a fixed gain, Q's sixth column is what a change of gain does that no pose can.
+    """
     links, modes, count = problem.links, spread.modes, unknowns(problem)
     first, second = tangents(unit(fit.moment))
     for mode in range(6):

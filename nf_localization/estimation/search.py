@@ -13,7 +13,7 @@ from nf_localization.model.jit import inlined, kernel, spliced, variable
 from nf_localization.model.vectors import Vector, load, norm
 
 _ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
-_WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)
+WLS_TOLERANCE, WLS_STEPS = 1e-2, variable(30)
 _WLS_ERROR = 0.05
 _MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
 _STARTS_IF_FLAT = 32.0
@@ -52,7 +52,7 @@ def search(
     """Adds what it finds to `minima`, from as many starts as it needs or `budget` allows."""
     magnitudes = problem.model.magnitudes
     multiple = _MAGNITUDE_STARTS if magnitudes else 1
-    stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
+    stop = converged(WLS_TOLERANCE, WLS_STEPS)
     clear(basins)
     for attempt in range(budget * multiple):
         position = start_position(problem, attempt)

@@ -8,6 +8,7 @@ from nf_localization.estimation.cost import Fit
 from nf_localization.estimation.covariance import write_covariance
 from nf_localization.estimation.curvature import measure_curvature
 from nf_localization.estimation.evidence import beats_noise
+from nf_localization.estimation.gain_checks import fit_with_free_gain, gain_is_refuted
 from nf_localization.estimation.minima import BOUNDS_MARGIN, NOBODY, RIVAL_MARGIN
 from nf_localization.estimation.modes import factorise
 from nf_localization.estimation.problem import Problem, redundancy
@@ -74,7 +75,7 @@ def write_fix(
     fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.model.free_gain else 1.0
     fix.left_out = minima[0].left_out
     fix.unsearched = previous.unsearched + 1.0 if followed else 0.0
-    if not minima[0].plausible:
+    if not minima[0].plausible or (determined and gain_is_refuted(problem, fit)):
         fix.status = POOR_FIT
     else:
         trusted = (
@@ -83,6 +84,7 @@ def write_fix(
             and overshoot(problem, fit.position) <= BOUNDS_MARGIN * problem.model.size
             and not _has_rival(problem, minima, fix)
             and (followed or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
+            and (followed or not _gain_rivals_fault(problem, fit, minima[0].left_out, fix))
         )
         fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
@@ -111,13 +113,27 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
         rival = minima[place]
         if not rival.score < minima[0].score + RIVAL_MARGIN:
             return False
-        offset = subtract(load(rival.position), load(fix.position))
-        rival_axis = unit(load(rival.moment))
-        if dot(rival_axis, load(fix.axis)) < 0.0 and not problem.model.either_way:
-            return True
-        turn = cross(load(fix.axis), rival_axis)
-        by_position = dot(offset, solve(load_matrix(fix.covariance), offset))
-        by_axis = dot(turn, solve(load_matrix(fix.covariance[3:, 3:]), turn))
-        if not max(by_position, by_axis) < _OUTSIDE_SIGMAS**2:
+        if _is_outside(problem, load(rival.position), unit(load(rival.moment)), fix):
             return True
     return False
+
+
+@inlined
+def _gain_rivals_fault(problem: Problem, fit: Fit, left_out: int, fix: Record) -> bool:
+    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor."""
+    if left_out == NOBODY or problem.model.free_gain:
+        return False
+    rival = fit_with_free_gain(problem, fit, left_out)
+    return rival.cost < fit.cost + RIVAL_MARGIN and _is_outside(
+        problem, rival.position, unit(rival.moment), fix
+    )
+
+
+@kernel
+def _is_outside(problem: Problem, position: Vector, axis: Vector, fix: Record) -> bool:
+    if dot(axis, load(fix.axis)) < 0.0 and not problem.model.either_way:
+        return True
+    offset, turn = subtract(position, load(fix.position)), cross(load(fix.axis), axis)
+    by_position = dot(offset, solve(load_matrix(fix.covariance), offset))
+    by_axis = dot(turn, solve(load_matrix(fix.covariance[3:, 3:]), turn))
+    return not max(by_position, by_axis) < _OUTSIDE_SIGMAS**2

@@ -19,7 +19,7 @@ def why_not_ok(fix: Fix, site: Site) -> str:
         return "the best pose is far outside the bounds; check them and the gain"
     if fix.status == "ambiguous":
         return "another pose fits the readings about as well"
-    return "no pose explains the readings; see the residuals"
+    return "no pose explains the readings; see the residuals, and check the gain"
 
 
 def why_no_fix(frame: np.ndarray, site: Site) -> str:

@@ -143,6 +143,23 @@ def test_tracking_keeps_a_faulty_anchor_out_until_it_is_mended(fault, rng):
     assert_honest(Score(ROOM, fixes, *poses), far_outside=0.002)
 
 
+@pytest.mark.parametrize("tracking", [False, True])
+@pytest.mark.parametrize("gain", [0.7, 0.9, 1.1])
+def test_a_wrong_common_gain_does_not_pass_for_a_faulty_anchor(gain, tracking, rng):
+    poses = (many_runs if tracking else random_poses)(ROOM, 2000, rng)
+    frames = frames_with_gains(ROOM, poses, gain, rng)
+    fixes = Localizer(ROOM).locate_many(frames, sequential=tracking)
+    blames = np.array([bool(excluded) for excluded in fixes.excluded])
+    assert np.mean((fixes.status == "ok") & blames) < 0.01
+
+
+def test_a_wrong_gain_is_noticed_while_chi2_is_still_plausible():
+    frame = Coupling(ROOM).amplitudes([3, 6, 1], [0.6, 0, 0.8])
+    fixes = Localizer(ROOM).locate_many(np.linspace(1, 1.05, 200)[:, None] * frame)
+    assert set(fixes.status[fixes.chi2 < 14]) & {"ok", "poor_fit"} == {"ok"}
+    assert set(fixes.status[(fixes.chi2 > 18) & (fixes.chi2 < 28)]) == {"poor_fit"}
+
+
 def test_a_fault_that_may_not_be_excluded_is_a_poor_fit():
     frame = Coupling(ROOM).amplitudes([3, 6, 1], [0.6, 0, 0.8])
     frame[8] *= -1
