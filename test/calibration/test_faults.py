@@ -113,7 +113,12 @@ def test_repeats_of_a_pose_average_the_noise_but_not_the_model_error():
 def test_a_robot_on_the_floor_leaves_gaps_that_the_model_error_covers():
     result = calibrate(ROOM, recorded(REAL, "none", 300, "wheeled", rate=2.5))
     assert result.undetermined
-    assert np.mean(fresh_errors(result.site, REAL)[1].status == "ok") > 0.9
+    covered, bare = (
+        np.mean(fresh_errors(site, REAL, 1000)[1].status == "poor_fit")
+        for site in (result.site, replace(result.site, model_error=0.0))
+    )
+    assert covered < 0.03
+    assert bare > 0.5
 
 
 def test_an_upright_coil_level_with_upright_anchors_cannot_show_their_height():

@@ -1,5 +1,6 @@
 """The simulator and the localizer together, as separate processes."""
 
+import math
 import signal
 import sys
 
@@ -106,18 +107,23 @@ def test_a_renamed_simulator_keeps_its_parameters_and_follows_a_clock_that_jumps
 @pytest.mark.parametrize("run", ["run1", "run2"])
 def test_measured_magnet_array_replays_through_the_localizer_to_a_fifth_of_a_millimetre(ros, run):
     site, path = (measured_data("magnet_array") / f"{run}.{kind}" for kind in ("yaml", "csv"))
-    truth = read_recording(path, load_site(site)).positions
+    rows = set(map(tuple, read_recording(path, load_site(site)).positions.tolist()))
     poses = ros.listen(PoseWithCovarianceStamped, f"{run}/pose")
-    nodes = [
-        ros.start("simulator", f"/{run}", site=site, recording=path, replay_speed=100),
+    truths = ros.listen(PoseStamped, f"{run}/truth")
+    nodes = [  # in a loop, since the nodes may find each other long before they find this process
+        ros.start("simulator", f"/{run}", site=site, recording=path, replay_speed=100, loop=True),
         ros.start("localizer", f"/{run}", site=site, queue_depth=100),
     ]
-    ros.wait_until(lambda: "ended" in nodes[0].output)
-    ros.wait_until(lambda: len(poses) == len(truth), timeout=10)
-    errors = np.linalg.norm([vector_of(p.pose.pose.position) for p in poses] - truth, axis=1)
-    print(f"{run}: median {1e3 * np.median(errors):.3f} mm, worst {1e3 * errors.max():.3f} mm")
+
+    def found():
+        pairs = paired(truths, poses)
+        return [(vector_of(t.pose.position), vector_of(p.pose.pose.position)) for t, p in pairs]
+
+    ros.wait_until(lambda: {tuple(truth) for truth, _ in found()} == rows)
+    errors = [math.dist(*pair) for pair in found()]
+    print(f"{run}: median {1e3 * np.median(errors):.3f} mm, worst {1e3 * max(errors):.3f} mm")
     assert np.median(errors) <= 0.2e-3
-    assert errors.max() <= 1e-3
+    assert max(errors) <= 1e-3
     assert [node.stop() for node in nodes] == [0, 0]
 
 
