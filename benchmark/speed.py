@@ -85,6 +85,8 @@ def run_command(*arguments: object) -> tuple[float, float]:
 def long_files(frames: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         recording, fixes = Path(folder, "recording.csv"), Path(folder, "fixes.csv")
+        run_command("simulate", ROOM, "-o", recording, "--frames", 1)
+        run_command("solve", ROOM, recording, "-o", fixes)  # fills the compiler's cache
         for count in (frames // 10, frames):
             run_command("simulate", ROOM, "-o", recording, "--frames", count, "--path", "random")
             seconds, megabytes = run_command("solve", ROOM, recording, "-o", fixes, "--cold")
