@@ -47,9 +47,9 @@ def measure_curvature(problem: Problem, fit: Fit, spread: Record) -> None:
         link, coil = problem.links[anchor], problem.coils[anchor]
         offset = subtract(fit.position, load(coil.position))
         change = 4.0 * move / math.sqrt(dot(offset, offset) + coil.radius**2) + turn
-        level = link.weight * norm(load(link.field)) * strength
+        bend = scale(0.5 * link.weight * strength * change**2, load(link.field))
         link.fold = 0.0
-        if link.used and 0.5 * level * change**2 > _NEGLIGIBLE_BEND:
+        if link.used and dot(bend, bend) > _NEGLIGIBLE_BEND**2:
             hessian = _position_hessian(problem, anchor, fit)
             size = _add_bend(problem, link, hessian, fit, spread)
             link.fold = _fold(problem, link, hessian, fit, spread, size)

@@ -53,8 +53,7 @@ def descend(
     for _ in range(stop.steps):
         step, promise = _step(fit, radius)
         length, target = norm(step), add_scaled(fit.position, 1.0, step)
-        from_home = subtract(target, stop.home)
-        if dot(from_home, solve(stop.home_covariance, from_home)) < _HOME_SIGMAS**2:
+        if _is_home(target, stop):
             return NO_FIT
         worthwhile = promise > stop.tolerance * fit.cost + _ZERO_COST
         if not (worthwhile and length > _SHORTEST_STEP * problem.model.size):
@@ -70,6 +69,14 @@ def descend(
         elif not gain > 0.1 * promise:
             radius = 0.4 * length
     return fit if links_at_fit else evaluate(problem, weighting, fit.position, fit.moment)
+
+
+@inlined
+def _is_home(position: Vector, stop: Stop) -> bool:
+    if trace(stop.home_covariance) == 0.0:
+        return False
+    offset = subtract(position, stop.home)
+    return dot(offset, solve(stop.home_covariance, offset)) < _HOME_SIGMAS**2
 
 
 @inlined

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy import empty, ndarray  # a lookup in NumPy's namespace shows in the time of `locate`
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.cascade import locate_frames
@@ -51,13 +52,16 @@ class Localizer:
         `previous` is the last frame's fix, whatever its status; its pose is tried first.
         """
         frames: Any = amplitudes
-        plain = type(frames) is np.ndarray and frames.dtype is _FLOAT
+        plain = type(frames) is ndarray and frames.dtype is _FLOAT
         if plain and frames.shape == self._plain_shape and frames.flags.c_contiguous:
             frames = frames[None]
         else:
             frames = self._checked(amplitudes, 1)
-        rows = np.empty(self._one_row)
-        self._solve(frames, self._history(previous), False, rows)
+        rows = empty(self._one_row)
+        if type(previous) is Fix and previous._ids is self._ids:
+            self._solve(frames, previous._rows, False, rows)
+        else:
+            self._solve(frames, self._history(previous), False, rows)
         return Fix(self._ids, rows)
 
     def locate_many(
