@@ -39,6 +39,12 @@ def listen(ros, robot):
     return frames, ros.listen(PoseWithCovarianceStamped, f"{robot}/pose")
 
 
+def answered(frames, poses):
+    """How many frames came with their pose. This process may find one node long after the other."""
+    stamps = {nanoseconds_of(frame.header.stamp) for frame in frames}
+    return sum(nanoseconds_of(pose.header.stamp) in stamps for pose in poses)
+
+
 def assert_true_poses(frames, poses):
     """Each frame is one that the emulator simulated, and its pose is near the true one."""
     truths = {}
@@ -78,7 +84,7 @@ def test_a_serial_receiver_that_is_absent_then_plugged_unplugged_and_plugged_aga
     for connections in ("1", "2"):
         poses.clear()
         emulator = emulate(ros, port)
-        ros.wait_until(lambda: len(poses) > 30)
+        ros.wait_until(lambda: answered(frames, poses) > 30)
         assert emulator.stop() == 0
         _, values = link_report(ros, "serial", lambda message, _: "plugged" in message)
         assert (values["connections"], values["bad lines"]) == (connections, "0")
@@ -103,7 +109,7 @@ def test_counts_through_udp(ros, how):
         processes = [ros.start(name, f"/{how}", **given) for name in ("bridge", "localizer")]
     plain = ["--plain"] if how == "launch" else []
     processes.append(emulate(ros, given["port"], "--scale", "1e-9", *plain))
-    ros.wait_until(lambda: len(poses) > 30)
+    ros.wait_until(lambda: answered(frames, poses) > 30)
     assert seconds_of(frames[-1].header.stamp) <= time.time()
     assert not any(process.stop() for process in processes)
     assert_true_poses(frames, poses)

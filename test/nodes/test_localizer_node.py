@@ -53,7 +53,7 @@ class Robot:
         )
         self._times = itertools.count(1000 * NANOSECONDS, 20_000_001)
         frame = Simulator(site).take(1).amplitudes[0]
-        while not (self.fixes and self.poses):
+        while not (self.fixes and self.poses and self.transforms):
             assert self.process.running, self.process.output
             self.send(frame)
             ros.spin(0.1)

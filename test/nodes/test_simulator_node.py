@@ -53,7 +53,7 @@ def test_a_wheeled_robot_on_simulated_time_is_localized_and_both_nodes_end_quiet
         ros.start("localizer", "/r", **common),
         ros.start("simulator", "/r", path="wheeled", publish_clock=True, **common),
     ]
-    ros.wait_until(lambda: len(bases) > 200)
+    ros.wait_until(lambda: len(paired(bases, base_truths)) > 200)
     assert [node.stop(signal.SIGINT) for node in nodes] == [0, 0]
     assert all(
         "[INFO]" in line or "[WARN]" in line for n in nodes for line in n.output.splitlines()
