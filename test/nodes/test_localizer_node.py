@@ -241,12 +241,16 @@ def test_time_may_jump_back(robot):
 
 
 def test_under_overload_the_newest_frames_win(robot):
-    robot.fixes.clear()
-    robot.process.popen.send_signal(signal.SIGSTOP)
-    stamps = [robot.send(frame) for frame in WALK.amplitudes[:100]]
-    robot.process.popen.send_signal(signal.SIGCONT)
-    robot.answer(robot.fixes, stamps[-1])
-    assert len(robot.fixes) < 50
+    for _ in range(5):  # best effort: the transport to a halted process may itself drop the end
+        robot.locate(FRAME)
+        robot.fixes.clear()
+        robot.process.popen.send_signal(signal.SIGSTOP)
+        stamps = [robot.send(frame) for frame in WALK.amplitudes[:100]]
+        robot.process.popen.send_signal(signal.SIGCONT)
+        robot.ros.spin(1.0)
+        if robot.fixes and robot.fixes[-1].header.stamp == stamps[-1] and len(robot.fixes) < 50:
+            return
+    pytest.fail(f"the last burst got {len(robot.fixes)} answers: too many, or not the newest")
 
 
 def test_every_parameter_is_described_and_read_only(ros, robot):

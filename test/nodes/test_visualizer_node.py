@@ -206,8 +206,14 @@ def test_two_robots_share_a_site_but_no_topic_or_frame(ros, site):
     ros.wait_until(lambda: len(anchors) == 2 and "a5 missing" in second.words("anchors"))
     ros.wait_until(lambda: all("true error" in "".join(view.words("status")) for view in views))
     ros.wait_until(lambda: "all 12 anchors good" in first.words("status"))
-    ros.wait_until(lambda: all(v("paths", "true") and v("paths", "estimated") for v in views))
     ros.wait_until(lambda: len({t.child_frame_id for m in transforms for t in m.transforms}) >= 4)
+    ros.wait_until(
+        lambda: all(
+            any(marker.points for marker in view("paths", path))
+            for view in views
+            for path in ("true", "estimated")
+        )
+    )
 
     links = {(t.header.frame_id, t.child_frame_id) for m in transforms for t in m.transforms}
     assert links == {
