@@ -1,17 +1,10 @@
 """Notices that a fixed gain is wrong. A move absorbs most of that, so chi² alone often does not."""
 
 from nf_localization.estimation.cost import Fit, evaluate, residual
-from nf_localization.estimation.descent import converged, descend
 from nf_localization.estimation.faults import leave_out, take_back
 from nf_localization.estimation.minima import GATE_SIGMAS
 from nf_localization.estimation.problem import Problem, chi2_quantile
-from nf_localization.estimation.search import (
-    WLS_STEPS,
-    WLS_TOLERANCE,
-    ml_weighting,
-    refine,
-    wls_weighting,
-)
+from nf_localization.estimation.search import find_basin, ml_weighting, refine
 from nf_localization.model.jit import inlined, kernel
 
 _GAIN = 5  # its column in a link's basis
@@ -39,8 +32,7 @@ def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Fit:
     """
     take_back(problem, suspect)
     problem.model.free_gain = True
-    stop = converged(WLS_TOLERANCE, WLS_STEPS)
-    basin = descend(problem, wls_weighting(problem), fit.position, fit.moment, stop)
+    basin = find_basin(problem, fit.position, fit.moment)
     rival = refine(problem, basin.position, basin.moment)
     problem.model.free_gain = False
     leave_out(problem, suspect)

@@ -13,7 +13,7 @@ from nf_localization.model.jit import inlined, kernel, spliced, variable
 from nf_localization.model.vectors import Vector, load, norm
 
 _ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
-WLS_TOLERANCE, WLS_STEPS = 1e-2, variable(30)
+_WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)
 _WLS_ERROR = 0.05
 _MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
 _STARTS_IF_FLAT = 32.0
@@ -30,6 +30,13 @@ def ml_weighting(problem: Problem, moment: Vector) -> Weighting:
 def wls_weighting(problem: Problem) -> Weighting:
     """The paper's scaling, except for readings that sink into the noise, which it would amplify."""
     return Weighting(True, 1.0, max(_WLS_ERROR, problem.model_error), problem.model.magnitudes)
+
+
+@inlined
+def find_basin(problem: Problem, position: Vector, moment: Vector) -> Fit:
+    """WLS."""
+    stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
+    return descend(problem, wls_weighting(problem), position, moment, stop)
 
 
 @kernel
@@ -52,12 +59,11 @@ def search(
     """Adds what it finds to `minima`, from as many starts as it needs or `budget` allows."""
     magnitudes = problem.model.magnitudes
     multiple = _MAGNITUDE_STARTS if magnitudes else 1
-    stop = converged(WLS_TOLERANCE, WLS_STEPS)
     clear(basins)
     for attempt in range(budget * multiple):
         position = start_position(problem, attempt)
         moment = _start_moment(problem, position, attempt) if magnitudes else _UPRIGHT
-        basin = descend(problem, wls_weighting(problem), position, moment, stop)
+        basin = find_basin(problem, position, moment)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
         if attempt + 1 >= multiple * _starts_needed(problem, minima[0].score):
