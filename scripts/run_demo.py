@@ -19,7 +19,7 @@ from rclpy.parameter import Parameter
 from rich.console import Console
 
 from nf_localization.formats import load_site
-from nf_localization.model.jit import COMPILED
+from nf_localization.kernel.jit import COMPILED
 from nf_localization.msg import Fix
 from nf_localization.nodes.harness import Session
 from nf_localization.nodes.localizer import LocalizerNode

@@ -4,32 +4,42 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import NO_FIT, Fit, evaluate
-from nf_localization.estimation.faults import (
+from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
+from nf_localization.estimation.solver.cost import NO_FIT, Fit, evaluate
+from nf_localization.estimation.solver.faults import (
     is_cleared,
     leave_out,
     may_leave_out,
     search_without_each,
     take_back,
 )
-from nf_localization.estimation.history import continues, is_near, known_suspect, prefer_nearest
-from nf_localization.estimation.minima import NOBODY, clear, remember
-from nf_localization.estimation.problem import (
+from nf_localization.estimation.solver.history import (
+    continues,
+    is_near,
+    known_suspect,
+    prefer_nearest,
+)
+from nf_localization.estimation.solver.minima import NOBODY, clear, remember
+from nf_localization.estimation.solver.problem import (
     Problem,
     has_signal,
     load_readings,
 )
-from nf_localization.estimation.results import (
+from nf_localization.estimation.solver.results import (
     NO_FIX,
     fix_before,
     fix_in,
     write_anchors,
 )
-from nf_localization.estimation.rivals import try_around_anchor, try_folds, try_mirrors, try_signs
-from nf_localization.estimation.search import ml_weighting, refine, search
-from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
-from nf_localization.model.jit import Record, entry_point, inlined, kernel, spliced, variable
-from nf_localization.model.vectors import load
+from nf_localization.estimation.solver.rivals import (
+    try_around_anchor,
+    try_folds,
+    try_mirrors,
+    try_signs,
+)
+from nf_localization.estimation.solver.search import ml_weighting, refine, search
+from nf_localization.kernel.jit import Record, entry_point, inlined, kernel, spliced, variable
+from nf_localization.kernel.vectors import load
 
 _MOST_STARTS = variable(64)
 _MOST_MOVES = 3  # from a minimum to a better neighbour

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from nf_localization.estimation.results import FIX_WIDTH, STATUSES, columns
+from nf_localization.estimation.solver.results import FIX_WIDTH, STATUSES, columns
 
 _POSITION, _AXIS, _COVARIANCE = map(columns, ("position", "axis", "covariance"))
 _STATUS, _CHI2, _AGENT_GAIN, _ITERATIONS = (

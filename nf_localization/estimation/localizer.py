@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from nf_localization.estimation.cascade import locate_frames
 from nf_localization.estimation.fix import Fix, Fixes
-from nf_localization.estimation.minima import NOBODY
 from nf_localization.estimation.paper import locate_as_published
 from nf_localization.estimation.quadrature import PhaseRemover
-from nf_localization.estimation.results import FIX_WIDTH, OK, columns
 from nf_localization.estimation.settings import LocalizerSettings
+from nf_localization.estimation.solver.minima import NOBODY
+from nf_localization.estimation.solver.results import FIX_WIDTH, OK, columns
 from nf_localization.estimation.workspace import new_workspace
+from nf_localization.kernel.jit import specialised
 from nf_localization.model import InputError, Site
-from nf_localization.model.jit import specialised
 
 _NO_HISTORY = np.zeros((1, FIX_WIDTH))
 _FLOAT = np.dtype(float)

@@ -7,25 +7,25 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit, Weighting
-from nf_localization.estimation.covariance import write_covariance
-from nf_localization.estimation.curvature import add_shortfall
-from nf_localization.estimation.descent import converged, descend
-from nf_localization.estimation.minima import NOBODY, gate
-from nf_localization.estimation.ml5d import cost_of_pose, descend_5d
-from nf_localization.estimation.problem import Problem, has_signal, load_readings
-from nf_localization.estimation.results import (
+from nf_localization.estimation.certainty.covariance import write_covariance
+from nf_localization.estimation.certainty.curvature import add_shortfall
+from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
+from nf_localization.estimation.settings import ESTIMATORS
+from nf_localization.estimation.solver.cost import Fit, Weighting
+from nf_localization.estimation.solver.descent import converged, descend
+from nf_localization.estimation.solver.minima import NOBODY, gate
+from nf_localization.estimation.solver.ml5d import cost_of_pose, descend_5d
+from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings
+from nf_localization.estimation.solver.results import (
     NO_FIX,
     fix_before,
     fix_in,
     write_anchors,
 )
-from nf_localization.estimation.search import ml_weighting
-from nf_localization.estimation.settings import ESTIMATORS
-from nf_localization.estimation.starts import in_bounds, on_sphere, strongest_anchor
-from nf_localization.estimation.verdict import describe, write_fix, write_no_fix
-from nf_localization.model.jit import Record, entry_point, inlined, spliced, variable
-from nf_localization.model.vectors import ZERO, ZERO_MATRIX, Vector, load
+from nf_localization.estimation.solver.search import ml_weighting
+from nf_localization.estimation.solver.starts import in_bounds, on_sphere, strongest_anchor
+from nf_localization.kernel.jit import Record, entry_point, inlined, spliced, variable
+from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, Vector, load
 
 _WLS, _ML3D, _ML5D, _STRONGEST = map(ESTIMATORS.index, ("wls", "ml3d", "ml5d", "strongest_anchor"))
 _MOST_STEPS = variable(1000)

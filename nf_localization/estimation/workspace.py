@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.minima import CAPACITY, MINIMUM
-from nf_localization.estimation.modes import SPREAD
-from nf_localization.estimation.problem import LINK, MODEL
 from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
+from nf_localization.estimation.solver.minima import CAPACITY, MINIMUM
+from nf_localization.estimation.solver.modes import SPREAD
+from nf_localization.estimation.solver.problem import LINK, MODEL
 from nf_localization.model import Site
 from nf_localization.model.fields import coil_table
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nf_localization.kernel.jit import entry_point
+from nf_localization.kernel.vectors import load, store, store_matrix
 from nf_localization.model.errors import InputError
 from nf_localization.model.fields import coil_field, coil_table
-from nf_localization.model.jit import entry_point
 from nf_localization.model.site import Site
-from nf_localization.model.vectors import load, store, store_matrix
 
 
 class Coupling:

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from nf_localization.model.jit import Record, inlined, kernel, record
-from nf_localization.model.site import Site
-from nf_localization.model.vectors import (
+from nf_localization.kernel.jit import Record, inlined, kernel, record
+from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
     Matrix,
@@ -25,6 +24,7 @@ from nf_localization.model.vectors import (
     scale,
     subtract,
 )
+from nf_localization.model.site import Site
 from nf_localization.model.windings import area_vector
 
 COIL = record(

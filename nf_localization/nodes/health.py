@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from nf_localization.estimation import Fix
+from nf_localization.kernel.jit import COMPILED
 from nf_localization.model import Site
-from nf_localization.model.jit import COMPILED
 from nf_localization.nodes.anchor_health import AnchorHealth
 from nf_localization.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
 from nf_localization.nodes.reasons import why_not_ok

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nf_localization.estimation import Fix
-from nf_localization.estimation.minima import BOUNDS_MARGIN
+from nf_localization.estimation.solver.minima import BOUNDS_MARGIN
 from nf_localization.model import Site
 
 

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit
-from nf_localization.estimation.covariance import write_covariance
-from nf_localization.estimation.curvature import measure_curvature
-from nf_localization.estimation.evidence import beats_noise
-from nf_localization.estimation.gain_checks import fit_with_free_gain, gain_is_refuted
-from nf_localization.estimation.minima import BOUNDS_MARGIN, NOBODY, RIVAL_MARGIN
-from nf_localization.estimation.modes import factorise
-from nf_localization.estimation.problem import Problem, redundancy
-from nf_localization.estimation.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
-from nf_localization.estimation.starts import overshoot
-from nf_localization.model.jit import Record, inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.certainty.covariance import write_covariance
+from nf_localization.estimation.certainty.curvature import measure_curvature
+from nf_localization.estimation.certainty.evidence import beats_noise
+from nf_localization.estimation.certainty.gain_checks import fit_with_free_gain, gain_is_refuted
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.minima import BOUNDS_MARGIN, NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.solver.modes import factorise
+from nf_localization.estimation.solver.problem import Problem, redundancy
+from nf_localization.estimation.solver.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
+from nf_localization.estimation.solver.starts import overshoot
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import (
     Vector,
     cross,
     dot,

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.orientation import best_axis
-from nf_localization.estimation.problem import Problem
-from nf_localization.model.fields import coil_field
-from nf_localization.model.jit import Record, inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.orientation import best_axis
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
     Matrix,
@@ -30,6 +29,7 @@ from nf_localization.model.vectors import (
     times,
     trace,
 )
+from nf_localization.model.fields import coil_field
 
 _RIDGE = 1e-15
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nf_localization.model.jit import inlined
+from nf_localization.kernel.jit import inlined
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]

@@ -117,8 +117,8 @@ def _source_fingerprint() -> str:
     """Numba notices a change to an entry point's own file only, not to the kernels it calls."""
     digest = hashlib.sha256(np.__version__.encode())
     package = Path(__file__).parents[1]
-    for path in sorted([*package.glob("model/*.py"), *package.glob("estimation/*.py")]):
+    for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"model.jit import" in source:
+        if b"kernel.jit import" in source:
             digest.update(source)
     return digest.hexdigest()[:16]

@@ -4,13 +4,19 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit, Weighting, best_moment, total_cost, update_links
-from nf_localization.estimation.descent import converged, descend
-from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN, clear, gate, remember
-from nf_localization.estimation.problem import Problem, chi2_quantile, redundancy
-from nf_localization.estimation.starts import on_sphere, start_position
-from nf_localization.model.jit import inlined, kernel, spliced, variable
-from nf_localization.model.vectors import Vector, load, norm
+from nf_localization.estimation.solver.cost import (
+    Fit,
+    Weighting,
+    best_moment,
+    total_cost,
+    update_links,
+)
+from nf_localization.estimation.solver.descent import converged, descend
+from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN, clear, gate, remember
+from nf_localization.estimation.solver.problem import Problem, chi2_quantile, redundancy
+from nf_localization.estimation.solver.starts import on_sphere, start_position
+from nf_localization.kernel.jit import inlined, kernel, spliced, variable
+from nf_localization.kernel.vectors import Vector, load, norm
 
 _ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)
 _WLS_TOLERANCE, _WLS_STEPS = 1e-2, variable(30)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit
-from nf_localization.estimation.problem import Problem, chi2_quantile, redundancy
-from nf_localization.estimation.starts import into_bounds
-from nf_localization.model.jit import Record, inlined, kernel, record, variable
-from nf_localization.model.vectors import dot, load, norm, solve, store, subtract, times, unit
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.problem import Problem, chi2_quantile, redundancy
+from nf_localization.estimation.solver.starts import into_bounds
+from nf_localization.kernel.jit import Record, inlined, kernel, record, variable
+from nf_localization.kernel.vectors import dot, load, norm, solve, store, subtract, times, unit
 
 MINIMUM = record(
     position=(float, 3),

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit
-from nf_localization.estimation.curvature import bend_product
-from nf_localization.estimation.problem import Problem, unknowns
-from nf_localization.model.jit import Record, inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.certainty.curvature import bend_product
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import (
     ZERO,
     add_scaled,
     cross,

@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit, Weighting, evaluate, residual
-from nf_localization.estimation.descent import Stop, clearance, converged, descend
-from nf_localization.estimation.minima import RIVAL_MARGIN, remember
-from nf_localization.estimation.modes import leverage, without_link
-from nf_localization.estimation.problem import Problem
-from nf_localization.estimation.search import (
+from nf_localization.estimation.solver.cost import Fit, Weighting, evaluate, residual
+from nf_localization.estimation.solver.descent import Stop, clearance, converged, descend
+from nf_localization.estimation.solver.minima import RIVAL_MARGIN, remember
+from nf_localization.estimation.solver.modes import leverage, without_link
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.search import (
     ML_STEPS,
     is_promising,
     ml_weighting,
     refine,
     wls_weighting,
 )
-from nf_localization.estimation.starts import in_shell, overshoot, strongest_anchor
-from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.starts import in_shell, overshoot, strongest_anchor
+from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
+from nf_localization.kernel.vectors import (
     Matrix,
     Vector,
     add_scaled,

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import residual
-from nf_localization.estimation.problem import Problem
-from nf_localization.model.jit import Record, kernel, record, spliced
-from nf_localization.model.vectors import load
+from nf_localization.estimation.solver.cost import residual
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.kernel.jit import Record, kernel, record, spliced
+from nf_localization.kernel.vectors import load
 
 STATUSES = ("no_fix", "ok", "ambiguous", "poor_fit")
 NO_FIX, OK, AMBIGUOUS, POOR_FIT = range(4)

@@ -2,11 +2,11 @@
 
 import math
 
-from nf_localization.estimation.cost import Fit
-from nf_localization.estimation.minima import BOUNDS_MARGIN
-from nf_localization.estimation.problem import Problem, count_used, redundancy, unknowns
-from nf_localization.model.jit import Record, kernel
-from nf_localization.model.vectors import norm
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.minima import BOUNDS_MARGIN
+from nf_localization.estimation.solver.problem import Problem, count_used, redundancy, unknowns
+from nf_localization.kernel.jit import Record, kernel
+from nf_localization.kernel.vectors import norm
 
 _LOG_GAIN_RANGE = math.log(1e3)  # of a free gain
 

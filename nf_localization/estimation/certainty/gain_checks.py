@@ -1,11 +1,11 @@
 """Notices that a fixed gain is wrong. A move absorbs most of that, so chi² alone often does not."""
 
-from nf_localization.estimation.cost import Fit, evaluate, residual
-from nf_localization.estimation.faults import leave_out, take_back
-from nf_localization.estimation.minima import GATE_SIGMAS
-from nf_localization.estimation.problem import Problem, chi2_quantile
-from nf_localization.estimation.search import find_basin, ml_weighting, refine
-from nf_localization.model.jit import inlined, kernel
+from nf_localization.estimation.solver.cost import Fit, evaluate, residual
+from nf_localization.estimation.solver.faults import leave_out, take_back
+from nf_localization.estimation.solver.minima import GATE_SIGMAS
+from nf_localization.estimation.solver.problem import Problem, chi2_quantile
+from nf_localization.estimation.solver.search import find_basin, ml_weighting, refine
+from nf_localization.kernel.jit import inlined, kernel
 
 _GAIN = 5  # its column in a link's basis
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from sites import REFERENCE_ROOM
 
-from nf_localization.model import jit
+from nf_localization.kernel import jit
 
 PACKAGE = Path(jit.__file__).parents[1]
 SOLVE = f"""
@@ -76,6 +76,6 @@ def test_cache_needs_no_writable_install_or_home_and_notices_an_upgrade(tmp_path
     environment = {"XDG_CACHE_HOME": str(tmp_path / "no_folder"), "TMPDIR": str(tmp_path)}
     assert [python(CACHE_HITS, install, **environment).stdout for _ in range(2)] == ["0\n", "1\n"]
     assert sorted(install.rglob("*")) == files
-    with (install / "nf_localization" / "model" / "vectors.py").open("a") as callee:
+    with (install / "nf_localization" / "kernel" / "vectors.py").open("a") as callee:
         callee.write("# changed\n")
     assert python(CACHE_HITS, install, **environment).stdout == "0\n"

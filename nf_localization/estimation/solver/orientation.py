@@ -6,8 +6,8 @@ of a sixth-order polynomial; Newton's method on the secular equation 1 / |o(λ)|
 
 import math
 
-from nf_localization.model.jit import inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.kernel.vectors import (
     Matrix,
     Vector,
     add_identity,

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from nf_localization.estimation.orientation import best_axis
-from nf_localization.model.jit import COMPILED
+from nf_localization.estimation.solver.orientation import best_axis
+from nf_localization.kernel.jit import COMPILED
 
 if COMPILED:
     from numba import njit

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit, evaluate, residual
-from nf_localization.estimation.minima import NOBODY, clear, remember
-from nf_localization.estimation.modes import factorise
-from nf_localization.estimation.problem import Problem, redundancy, unknowns
-from nf_localization.estimation.search import refine, search, wls_weighting
-from nf_localization.estimation.starts import strongest_anchor
-from nf_localization.model.jit import Record, inlined, kernel, spliced, variable
-from nf_localization.model.vectors import Vector, dot, load, load_matrix, times
+from nf_localization.estimation.solver.cost import Fit, evaluate, residual
+from nf_localization.estimation.solver.minima import NOBODY, clear, remember
+from nf_localization.estimation.solver.modes import factorise
+from nf_localization.estimation.solver.problem import Problem, redundancy, unknowns
+from nf_localization.estimation.solver.search import refine, search, wls_weighting
+from nf_localization.estimation.solver.starts import strongest_anchor
+from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
+from nf_localization.kernel.vectors import Vector, dot, load, load_matrix, times
 
 _MOST_SUSPECTS = 16
 _STARTS_A_SUSPECT = variable(8)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nf_localization.estimation.descent import clearance
-from nf_localization.estimation.faults import may_leave_out
-from nf_localization.estimation.minima import NOBODY, RIVAL_MARGIN
-from nf_localization.estimation.problem import Problem
-from nf_localization.estimation.results import NO_FIX, OK
-from nf_localization.model.jit import Record, inlined, kernel
-from nf_localization.model.vectors import load, load_matrix, norm, subtract, trace
+from nf_localization.estimation.solver.descent import clearance
+from nf_localization.estimation.solver.faults import may_leave_out
+from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.results import NO_FIX, OK
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import load, load_matrix, norm, subtract, trace
 
 # Both are shares of the distance to the nearest anchor.
 _LONGEST_MOVE = 0.25  # farther than this, a descent may have changed basins

@@ -2,7 +2,7 @@
 
 import math
 
-from nf_localization.estimation.cost import (
+from nf_localization.estimation.solver.cost import (
     Fit,
     Weighting,
     choose_signs,
@@ -13,9 +13,9 @@ from nf_localization.estimation.cost import (
     total_cost,
     update_links,
 )
-from nf_localization.estimation.problem import Problem
-from nf_localization.model.jit import kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.kernel.jit import kernel
+from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
     Vector,

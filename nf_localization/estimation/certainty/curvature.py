@@ -6,12 +6,11 @@ With errors z along the modes, and H each link's Hessian along them, the curvatu
 
 import math
 
-from nf_localization.estimation.cost import Fit, residual
-from nf_localization.estimation.modes import Change, influence, leverage
-from nf_localization.estimation.problem import Problem, unknowns
-from nf_localization.model.fields import coil_field
-from nf_localization.model.jit import Record, inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.cost import Fit, residual
+from nf_localization.estimation.solver.modes import Change, influence, leverage
+from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import (
     Matrix,
     add_scaled,
     dot,
@@ -23,6 +22,7 @@ from nf_localization.model.vectors import (
     times,
     unit,
 )
+from nf_localization.model.fields import coil_field
 
 _NEGLIGIBLE_BEND = 0.1  # standard deviations
 # The error grows as z², so its tail is far longer than that of a Gaussian of the same variance.

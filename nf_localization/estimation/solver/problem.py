@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.model.jit import Record, inlined, kernel, record
+from nf_localization.kernel.jit import Record, inlined, kernel, record
 
 MODEL = record(
     low=(float, 3),  # the bounds

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cost import Fit
-from nf_localization.estimation.problem import Problem, unknowns
-from nf_localization.model.jit import Record, inlined, kernel, record
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.kernel.jit import Record, inlined, kernel, record
+from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
     Matrix,

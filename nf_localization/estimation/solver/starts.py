@@ -2,9 +2,9 @@
 
 import math
 
-from nf_localization.estimation.problem import Problem
-from nf_localization.model.jit import inlined, kernel
-from nf_localization.model.vectors import Vector, add_scaled, load, norm, subtract
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.kernel.vectors import Vector, add_scaled, load, norm, subtract
 
 # Multiples of these, modulo 1, fill the unit cube evenly: the inverse powers of x, x⁴ = x + 1.
 _STRIDES = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from nf_localization.estimation.cost import NO_FIT, Fit, Weighting, evaluate
-from nf_localization.estimation.problem import Problem
-from nf_localization.model.jit import inlined, kernel
-from nf_localization.model.vectors import (
+from nf_localization.estimation.solver.cost import NO_FIT, Fit, Weighting, evaluate
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
     Matrix,

@@ -1,0 +1,1 @@
+"""Judges the best pose: its covariance and its status."""

@@ -1,0 +1,1 @@
+"""Finds the pose that fits a frame best, and its rivals."""
