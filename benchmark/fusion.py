@@ -13,7 +13,7 @@ import numpy as np
 
 from nf_localization.estimation import Localizer, Tracker, TrackerSettings
 from nf_localization.formats import load_site
-from nf_localization.formats.example import example_site_path
+from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import Site
 from nf_localization.model.recording import Recording
 from nf_localization.model.rotations import wrapped

@@ -9,8 +9,8 @@ from nf_localization.cli.paper.plot import evaluation_figure
 from nf_localization.cli.paper.tables import evaluation_text
 from nf_localization.cli.progress import progress_bar
 from nf_localization.formats import load_site
-from nf_localization.formats.example import example_site_path
 from nf_localization.formats.outputs import check_outputs, is_stream
+from nf_localization.formats.sites.example import example_site_path
 
 _EXAMPLES = """\b
 Examples:

@@ -3,8 +3,8 @@
 import click
 
 from nf_localization.cli.options import output_option
-from nf_localization.formats.example import example_site_path
 from nf_localization.formats.outputs import check_outputs, text_output
+from nf_localization.formats.sites.example import example_site_path
 
 _EXAMPLES = """\b
 Examples:

@@ -12,12 +12,12 @@ from nf_localization.cli.options import output_option, settings_options, site_ar
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.stopping import stop_request
 from nf_localization.formats import load_site, write_recording
-from nf_localization.formats.device_clock import Stamper
-from nf_localization.formats.line_decoder import Tally
 from nf_localization.formats.outputs import check_outputs
-from nf_localization.formats.receiver_link import LinkSettings, ReceiverLink
 from nf_localization.model import InputError
 from nf_localization.model.recording import Recording
+from nf_localization.receiver.decoder import Tally
+from nf_localization.receiver.device_clock import Stamper
+from nf_localization.receiver.link import LinkSettings, ReceiverLink
 
 _PATIENCE = 3.0
 """Seconds without a frame until the user is told why."""

@@ -14,9 +14,9 @@ from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.run_plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
 from nf_localization.formats import BagTopics, load_site, stream_recording
-from nf_localization.formats.fixes import FIXES_HEADER, fix_lines
 from nf_localization.formats.outputs import check_outputs, text_output
-from nf_localization.formats.tum import TumWriter
+from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
+from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model.recording import Recording
 
 _EXAMPLES = """\b

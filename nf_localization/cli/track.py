@@ -18,8 +18,8 @@ from nf_localization.cli.track_summary import TrackSummary, positions_and_truth,
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
 from nf_localization.formats import BagTopics, load_site, stream_recording
 from nf_localization.formats.outputs import check_outputs, text_output
-from nf_localization.formats.poses import POSES_HEADER, pose_lines
-from nf_localization.formats.tum import TumWriter
+from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
+from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model import InputError, InputWarning
 from nf_localization.model.recording import Recording
 from nf_localization.model.rotations import quaternions_from_yaws

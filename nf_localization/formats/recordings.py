@@ -7,11 +7,11 @@ from types import ModuleType
 
 import numpy as np
 
-from nf_localization.formats.bag_topics import BagTopics
-from nf_localization.formats.columns import TRIPLES
+from nf_localization.formats.bags.topics import BagTopics
 from nf_localization.formats.outputs import BAG_SUFFIXES, text_output
 from nf_localization.formats.plausibility import warn_of_implausible
-from nf_localization.formats.recording_csv import read_csv, write_csv
+from nf_localization.formats.tables.columns import TRIPLES
+from nf_localization.formats.tables.recordings import read_csv, write_csv
 from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError
 from nf_localization.model.recording import Recording
@@ -37,7 +37,7 @@ def stream_recording(
     if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
         raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
     if Path(path).is_dir() or Path(path).suffix in BAG_SUFFIXES:
-        chunks = _bag_module("bag_reader", path).read_bag(path, site, topics, progress)
+        chunks = _bag_module("reader", path).read_bag(path, site, topics, progress)
     elif topics != BagTopics():
         raise InputError(f"{path}: only a bag has topics to choose from, and this is none")
     else:
@@ -71,7 +71,7 @@ def write_recording(
         with text_output(path) as file:
             write_csv(chunks, site, file)
     else:
-        _bag_module("bag_writer", path).write_bag(chunks, site, path, chosen, not implied)
+        _bag_module("writer", path).write_bag(chunks, site, path, chosen, not implied)
 
 
 def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterator[Recording]:
@@ -96,7 +96,7 @@ def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterato
 
 def _bag_module(name: str, path: FilePath) -> ModuleType:
     try:
-        return import_module(f"nf_localization.formats.{name}")
+        return import_module(f"nf_localization.formats.bags.{name}")
     except ImportError as error:
         if not (error.name or "").startswith("rosbags"):
             raise

@@ -5,8 +5,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from nf_localization.formats.device_clock import Stamper
-from nf_localization.formats.receiver_link import LinkSettings, ReceiverLink
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes import qos
 from nf_localization.nodes.conversions import amplitudes_message, stamp_at
@@ -14,6 +12,8 @@ from nf_localization.nodes.diagnostics import DiagnosticsPublisher, Report
 from nf_localization.nodes.link_health import LinkHealth
 from nf_localization.nodes.running import run
 from nf_localization.nodes.site_node import SiteNode
+from nf_localization.receiver.device_clock import Stamper
+from nf_localization.receiver.link import LinkSettings, ReceiverLink
 
 
 class BridgeNode(SiteNode):

@@ -8,7 +8,8 @@ from command_line import assert_refused, numbers, read_table, run
 from sites import REFERENCE_ROOM, measured_data, reference_room
 
 from nf_localization.estimation import Localizer
-from nf_localization.formats import recording_csv, save_site, write_recording
+from nf_localization.formats import save_site, write_recording
+from nf_localization.formats.tables import recordings as recording_csv
 from nf_localization.simulation import Simulator
 
 ROOM = reference_room()

@@ -7,7 +7,8 @@ from command_line import assert_refused, numbers, read_table, run
 from drives import Run, random_drive
 from sites import REFERENCE_ROOM, reference_room
 
-from nf_localization.formats import recording_csv, write_recording
+from nf_localization.formats import write_recording
+from nf_localization.formats.tables import recordings as recording_csv
 from nf_localization.model.rotations import yaws_from_quaternions
 
 ROOM = reference_room()

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sites import REPOSITORY
 
 from nf_localization.formats import load_site, read_recording
-from nf_localization.formats.fixes import FIXES_HEADER
-from nf_localization.formats.poses import POSES_HEADER
+from nf_localization.formats.tables.fixes import FIXES_HEADER
+from nf_localization.formats.tables.poses import POSES_HEADER
 
 pytestmark = pytest.mark.filterwarnings("error::nf_localization.model.InputWarning")
 

@@ -15,7 +15,6 @@ from receivers import free_udp_port, signed
 from rosgraph_msgs.msg import Clock
 from sites import REFERENCE_ROOM, reference_room
 
-from nf_localization.formats.emulated_ports import pseudo_terminal
 from nf_localization.formats.limits import MAX_LINE_CHARACTERS
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.conversions import (
@@ -25,6 +24,7 @@ from nf_localization.nodes.conversions import (
     stamp_at,
     vector_of,
 )
+from nf_localization.receiver.emulated_ports import pseudo_terminal
 from nf_localization.simulation import Simulator
 
 TRUTH = Simulator(reference_room()).take(20000)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.formats import load_site
-from nf_localization.formats.example import example_site_path
+from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import InputError, Site
 from nf_localization.model.layouts import copies, regular_layout
 from nf_localization.model.surfaces import Room

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nf_localization.formats.limits import MAX_ANCHORS, MAX_WIRE_VERTICES
+from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
-from nf_localization.formats.yaml_values import Value, read_yaml
 from nf_localization.model import windings
 from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import TextIO
 
-from nf_localization.formats.cut_off import cut_damages, may_be_cut
 from nf_localization.formats.limits import MAX_LINE_CHARACTERS, MAX_TITLE_LINES
+from nf_localization.formats.tables.cut_off import cut_damages, may_be_cut
 from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError, InputWarning
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from nf_localization.estimation import Fixes
-from nf_localization.formats.table_writer import number_cells, text_cell
+from nf_localization.formats.tables.writer import number_cells, text_cell
 
 FIXES_HEADER = "t,status,x,y,z,ox,oy,oz,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,chi2,excluded\n"
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from nf_localization.formats.ports import udp_address, udp_socket
 from nf_localization.model.errors import InputError
+from nf_localization.receiver.ports import udp_address, udp_socket
 
 Send = Callable[[bytes], object]
 

@@ -16,9 +16,9 @@ from receivers import signed
 from sites import REPOSITORY, reference_room
 
 from nf_localization.formats.limits import MAX_LINE_CHARACTERS
-from nf_localization.formats.line_decoder import LineDecoder, Tally
-from nf_localization.formats.line_protocol import LineParser, Packet, checksummed_line, plain_line
-from nf_localization.formats.line_splitter import LineSplitter
+from nf_localization.receiver.decoder import LineDecoder, Tally
+from nf_localization.receiver.protocol import LineParser, Packet, checksummed_line, plain_line
+from nf_localization.receiver.splitter import LineSplitter
 
 ROOM = reference_room()
 SITE = replace(ROOM, anchors=ROOM.anchors[:5])

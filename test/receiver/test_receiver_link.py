@@ -9,11 +9,11 @@ import pytest
 from receivers import free_udp_port, signed
 from sites import reference_room
 
-from nf_localization.formats.emulated_ports import emulated_port, pseudo_terminal
-from nf_localization.formats.line_decoder import Tally
-from nf_localization.formats.ports import udp_address
-from nf_localization.formats.receiver_link import LinkSettings, ReceiverLink
 from nf_localization.model import InputError
+from nf_localization.receiver.decoder import Tally
+from nf_localization.receiver.emulated_ports import emulated_port, pseudo_terminal
+from nf_localization.receiver.link import LinkSettings, ReceiverLink
+from nf_localization.receiver.ports import udp_address
 
 SITE = reference_room()
 PLAIN = b"123," + b"7," * 10 + b"456\n"

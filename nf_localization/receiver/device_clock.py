@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from nf_localization.formats.clock_offset import LARGEST_DRIFT, ClockOffset
-from nf_localization.formats.line_protocol import MICROSECONDS_PERIOD, SEQUENCE_PERIOD
 from nf_localization.model.errors import InputError
+from nf_localization.receiver.clock_offset import LARGEST_DRIFT, ClockOffset
+from nf_localization.receiver.protocol import MICROSECONDS_PERIOD, SEQUENCE_PERIOD
 
 _LATEST = 0.5
 """Seconds by which a frame may be overtaken in a network. An older one comes after a reboot."""

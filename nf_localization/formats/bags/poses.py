@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from nf_localization.formats.resampling import Series
+from nf_localization.formats.bags.resampling import Series
 from nf_localization.model.rotations import axes_from_quaternions, wrapped, yaws_from_quaternions
 
 _POSE = struct.Struct("7d")

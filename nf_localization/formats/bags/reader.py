@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import Reader
 
-from nf_localization.formats.bag_paths import BagPath
-from nf_localization.formats.bag_poses import PoseTopic, stamp_of, times_of
-from nf_localization.formats.bag_topics import BagTopics, amplitudes_topic, side_topic
-from nf_localization.formats.bag_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
+from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
+from nf_localization.formats.bags.paths import BagPath
+from nf_localization.formats.bags.poses import PoseTopic, stamp_of, times_of
+from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.formats.limits import frames_at_once
 from nf_localization.formats.text import FilePath

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from nf_localization.formats.bag_paths import BagPath
-from nf_localization.formats.bag_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
+from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
+from nf_localization.formats.bags.paths import BagPath
 from nf_localization.formats.frames import split_frame
 from nf_localization.formats.outputs import is_stream, staged_output
 from nf_localization.formats.text import FilePath

@@ -4,7 +4,7 @@ from typing import TextIO
 
 import numpy as np
 
-from nf_localization.formats.table_writer import number_cells
+from nf_localization.formats.tables.writer import number_cells
 from nf_localization.model.rotations import quaternions_from_axes
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nf_localization.estimation import Estimate
-from nf_localization.formats.table_writer import number_cells, text_cell
+from nf_localization.formats.tables.writer import number_cells, text_cell
 
 POSES_HEADER = (
     "t,x,y,z,yaw,status,ox,oy,oz,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,"

@@ -7,10 +7,10 @@ from typing import TextIO
 
 import numpy as np
 
-from nf_localization.formats.cells import CellError, NumberParser, is_date, parse_dates
-from nf_localization.formats.columns import TRIPLES, Columns
-from nf_localization.formats.table_reader import Row, TableReader
-from nf_localization.formats.table_writer import header_line, number_cells
+from nf_localization.formats.tables.cells import CellError, NumberParser, is_date, parse_dates
+from nf_localization.formats.tables.columns import TRIPLES, Columns
+from nf_localization.formats.tables.reader import Row, TableReader
+from nf_localization.formats.tables.writer import header_line, number_cells
 from nf_localization.formats.text import FilePath, open_text
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site

@@ -37,7 +37,7 @@ def assert_same(recording, expected):
 
 
 def test_our_definition_is_that_of_the_message_file():
-    from nf_localization.formats.bag_types import AMPLITUDES, typestore
+    from nf_localization.formats.bags.message_types import AMPLITUDES, typestore
 
     text = (REPOSITORY / "msg" / "AnchorAmplitudes.msg").read_text()
     assert (

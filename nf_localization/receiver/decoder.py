@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nf_localization.formats.device_clock import DeviceClock
-from nf_localization.formats.line_protocol import MARK, LineParser
-from nf_localization.formats.line_splitter import Line
 from nf_localization.model.errors import InputError
+from nf_localization.receiver.device_clock import DeviceClock
+from nf_localization.receiver.protocol import MARK, LineParser
+from nf_localization.receiver.splitter import Line
 
 
 @dataclass(frozen=True)

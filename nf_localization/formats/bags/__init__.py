@@ -1,0 +1,1 @@
+"""Recordings as ROS bags, read and written without ROS."""

@@ -1,0 +1,1 @@
+"""A live receiver: its port, its line protocol and its clock."""
