@@ -2,12 +2,12 @@
 
 import click
 
-from nf_localization.cli.figures import check_figure_name, save_figure
 from nf_localization.cli.options import PATH
-from nf_localization.cli.paper.evaluation import evaluate
-from nf_localization.cli.paper.plot import evaluation_figure
-from nf_localization.cli.paper.tables import evaluation_text
 from nf_localization.cli.progress import progress_bar
+from nf_localization.cli.reports.figures import check_figure_name, save_figure
+from nf_localization.cli.reports.paper.evaluation import evaluate
+from nf_localization.cli.reports.paper.plot import evaluation_figure
+from nf_localization.cli.reports.paper.tables import evaluation_text
 from nf_localization.formats import load_site
 from nf_localization.formats.outputs import check_outputs, is_stream
 from nf_localization.formats.sites.example import example_site_path

@@ -3,10 +3,10 @@
 import click
 
 from nf_localization.cli import options
-from nf_localization.cli.calibration_plot import save_calibration_plot
-from nf_localization.cli.calibration_report import report_lines
-from nf_localization.cli.figures import check_figure_name
 from nf_localization.cli.progress import progress_bar
+from nf_localization.cli.reports.calibration.plot import save_calibration_plot
+from nf_localization.cli.reports.calibration.summary import report_lines
+from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.estimation import calibration
 from nf_localization.formats import BagTopics, load_site, save_site, stream_recording
 from nf_localization.formats.outputs import check_outputs

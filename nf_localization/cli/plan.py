@@ -3,18 +3,18 @@
 import click
 
 from nf_localization.cli import options
-from nf_localization.cli.figures import check_figure_name, save_figure
-from nf_localization.cli.planning.forecast import forecast
-from nf_localization.cli.planning.plot import plan_figure
-from nf_localization.cli.planning.report import report_text, warn_of_ambiguity
-from nf_localization.cli.planning.search import optimized
-from nf_localization.cli.planning.settings import PlanSettings
-from nf_localization.cli.planning.site import starting_site
 from nf_localization.cli.progress import part_of, progress_bar
+from nf_localization.cli.reports.figures import check_figure_name, save_figure
+from nf_localization.cli.reports.plan.plot import plan_figure
+from nf_localization.cli.reports.plan.summary import report_text, warn_of_ambiguity
+from nf_localization.cli.starting_site import starting_site
 from nf_localization.formats import save_site
 from nf_localization.formats.outputs import check_outputs, is_stream
 from nf_localization.model import InputError, Site
-from nf_localization.model.surfaces import SURFACES
+from nf_localization.planning.forecast import forecast
+from nf_localization.planning.search import optimized
+from nf_localization.planning.settings import PlanSettings
+from nf_localization.planning.surfaces import SURFACES
 
 _EXAMPLES = """\b
 Examples:

@@ -7,10 +7,10 @@ import click
 from nf_localization.cli.options import output_option, settings_options, site_argument
 from nf_localization.cli.progress import progress_bar
 from nf_localization.formats import load_site, write_recording
-from nf_localization.formats.limits import frames_at_once
 from nf_localization.formats.outputs import check_outputs
 from nf_localization.formats.recordings import RECORDING_FORMATS
 from nf_localization.model.recording import Recording
+from nf_localization.model.site import frames_at_once
 from nf_localization.simulation import SimulationSettings, Simulator
 
 _EXAMPLES = """\b

@@ -8,10 +8,10 @@ import click
 import numpy as np
 
 from nf_localization.cli import options
-from nf_localization.cli.figures import check_figure_name
-from nf_localization.cli.fix_summary import FixSummary
 from nf_localization.cli.progress import progress_bar
-from nf_localization.cli.run_plot import RunPlot
+from nf_localization.cli.reports.figures import check_figure_name
+from nf_localization.cli.reports.run.fixes import FixSummary
+from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
 from nf_localization.formats import BagTopics, load_site, stream_recording
 from nf_localization.formats.outputs import check_outputs, text_output

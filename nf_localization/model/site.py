@@ -13,6 +13,7 @@ from nf_localization.model.windings import area_vector
 
 AMPLITUDE_KINDS = ("signed", "magnitude", "iq")
 AGENT_GAIN_KINDS = ("fixed", "free")
+MAX_ANCHORS = 1000  # in a site file or a plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,11 @@ class Site:
     def stacked(self, attribute: str) -> np.ndarray:
         """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
         return np.array([getattr(anchor, attribute) for anchor in self.anchors], dtype=float)
+
+
+def frames_at_once(site: Site) -> int:
+    """A chunk of frames that needs a few megabytes, however many anchors there are."""
+    return 100_000 // (len(site.anchors) + 10)
 
 
 def _set_array(instance: object, name: str, value: np.ndarray) -> None:

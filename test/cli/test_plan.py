@@ -8,14 +8,15 @@ import pytest
 from command_line import assert_refused, run
 from sites import REFERENCE_ROOM, poses, reference_room
 
-from nf_localization.cli.planning import plot
-from nf_localization.cli.planning.forecast import forecast, misleading
-from nf_localization.cli.planning.report import warn_of_ambiguity
-from nf_localization.cli.planning.search import objection
-from nf_localization.cli.planning.settings import PlanSettings
+from nf_localization.cli.reports.plan import plot
+from nf_localization.cli.reports.plan.summary import warn_of_ambiguity
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
-from nf_localization.model import InputWarning, placement, position_error_bound
+from nf_localization.model import InputWarning, position_error_bound
+from nf_localization.planning import placement
+from nf_localization.planning.forecast import forecast, misleading
+from nf_localization.planning.search import objection
+from nf_localization.planning.settings import PlanSettings
 from nf_localization.simulation import simulate_readings
 
 ROOM = reference_room()

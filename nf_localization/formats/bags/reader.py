@@ -16,11 +16,10 @@ from nf_localization.formats.bags.paths import BagPath
 from nf_localization.formats.bags.poses import PoseTopic, stamp_of, times_of
 from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.frames import FrameAssembler
-from nf_localization.formats.limits import frames_at_once
 from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.recording import Recording
-from nf_localization.model.site import Site
+from nf_localization.model.site import Site, frames_at_once
 
 
 def read_bag(

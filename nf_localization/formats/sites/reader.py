@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nf_localization.formats.limits import MAX_ANCHORS, MAX_WIRE_VERTICES
+from nf_localization.formats.limits import MAX_WIRE_VERTICES
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
 from nf_localization.model import windings
 from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit
-from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, Anchor, Site
+from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, MAX_ANCHORS, Anchor, Site
 
 _VERSION = 1
 _LEVELS = ("gain", "noise_std")

@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nf_localization.cli.figures import MOST_LABELS, draw_site, literal, new_figure, save_figure
+from nf_localization.cli.reports.figures import (
+    MOST_LABELS,
+    draw_site,
+    literal,
+    new_figure,
+    save_figure,
+)
 from nf_localization.formats.text import FilePath
 from nf_localization.model.site import Site
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.estimation import Fixes, Localizer
-from nf_localization.formats.limits import frames_at_once
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
-from nf_localization.model.worst_poses import Poses
+from nf_localization.model.site import frames_at_once
+from nf_localization.planning.settings import PlanSettings
+from nf_localization.planning.worst_poses import Poses
 from nf_localization.simulation import random_poses, simulate_readings
 
 _MOST_POSES, _FEWEST_POSES = 20_000, 2_000

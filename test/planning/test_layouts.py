@@ -5,10 +5,10 @@ import pytest
 from sites import poses, reference_room
 
 from nf_localization.model import Coupling, InputError, Site, position_error_bound
-from nf_localization.model.layouts import copies, regular_layout
-from nf_localization.model.mirrors import mirrored_shares
-from nf_localization.model.surfaces import FACES, SURFACES, Room
 from nf_localization.model.windings import area_vector, rectangle
+from nf_localization.planning.layouts import copies, regular_layout
+from nf_localization.planning.mirrors import mirrored_shares
+from nf_localization.planning.surfaces import FACES, SURFACES, Room
 
 ROOM = reference_room()
 DIPOLE = ROOM.anchors[0]

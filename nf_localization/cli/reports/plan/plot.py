@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nf_localization.cli.distributions import draw_distribution
-from nf_localization.cli.figures import MOST_LABELS, draw_site, new_figure
-from nf_localization.cli.planning.forecast import Forecast, percentile, pose_count
-from nf_localization.cli.planning.settings import PlanSettings
+from nf_localization.cli.reports.distributions import draw_distribution
+from nf_localization.cli.reports.figures import MOST_LABELS, draw_site, new_figure
 from nf_localization.model import Site, position_error_bound
+from nf_localization.planning.forecast import Forecast, percentile, pose_count
+from nf_localization.planning.settings import PlanSettings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from nf_localization.cli.units import length_text, spread_text
+from nf_localization.cli.reports.units import length_text, spread_text
 from nf_localization.estimation import Fixes
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.cli.planning.settings import PlanSettings
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import InputError, Site
-from nf_localization.model.layouts import copies, regular_layout
-from nf_localization.model.surfaces import Room
+from nf_localization.planning.layouts import copies, regular_layout
+from nf_localization.planning.settings import PlanSettings
+from nf_localization.planning.surfaces import Room
 
 _SIDES = (1e-4, 1e4)  # m
 

@@ -7,22 +7,22 @@ from functools import partial
 
 import numpy as np
 
-from nf_localization.cli.planning.forecast import (
+from nf_localization.cli.progress import part_of
+from nf_localization.cli.reports.tables import share_text
+from nf_localization.cli.reports.units import length_text
+from nf_localization.model import InputWarning, Site
+from nf_localization.planning.forecast import (
     Forecast,
     draw_poses,
     forecast,
     percentile,
     pose_count,
 )
-from nf_localization.cli.planning.settings import PlanSettings
-from nf_localization.cli.progress import part_of
-from nf_localization.cli.tables import share_text
-from nf_localization.cli.units import length_text
-from nf_localization.model import InputWarning, Site
-from nf_localization.model.layouts import regular_layout
-from nf_localization.model.placement import improved_placement, nearest_mounted
-from nf_localization.model.surfaces import Room
-from nf_localization.model.worst_poses import PERCENTILE
+from nf_localization.planning.layouts import regular_layout
+from nf_localization.planning.placement import improved_placement, nearest_mounted
+from nf_localization.planning.settings import PlanSettings
+from nf_localization.planning.surfaces import Room
+from nf_localization.planning.worst_poses import PERCENTILE
 
 _RUNS, _FIRST_CAUTION = 3, 0.3
 _CAUTION_STEPS = (0.7, 5)  # the next run's is higher if too many fixes were not ok

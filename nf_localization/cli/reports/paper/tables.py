@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nf_localization.cli.paper.evaluation import Accuracy, Evaluation, Outcome
-from nf_localization.cli.tables import share_text, table_text
-from nf_localization.cli.units import length_text
+from nf_localization.cli.reports.paper.evaluation import Accuracy, Evaluation, Outcome
+from nf_localization.cli.reports.tables import share_text, table_text
+from nf_localization.cli.reports.units import length_text
 
 
 def evaluation_text(evaluation: Evaluation) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nf_localization.cli.planning.forecast import Forecast, percentile
-from nf_localization.cli.tables import share_text, table_text
-from nf_localization.cli.units import length_text
+from nf_localization.cli.reports.tables import share_text, table_text
+from nf_localization.cli.reports.units import length_text
 from nf_localization.model import InputWarning
-from nf_localization.model.mirrors import mirrored_shares
-from nf_localization.model.worst_poses import PERCENTILE
+from nf_localization.planning.forecast import Forecast, percentile
+from nf_localization.planning.mirrors import mirrored_shares
+from nf_localization.planning.worst_poses import PERCENTILE
 
 _RANKS = (50, 90, 95, 99)
 _MIRROR_POSES = 500

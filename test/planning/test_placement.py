@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from sites import poses, reference_room
 
-from nf_localization.model import Anchor, Site, position_error_bound, windings, worst_poses
+from nf_localization.model import Anchor, Site, position_error_bound, windings
 from nf_localization.model.cramer_rao import whitened_jacobian
-from nf_localization.model.layouts import copies, regular_layout
-from nf_localization.model.placement import improved_placement, nearest_mounted
-from nf_localization.model.surfaces import Room
+from nf_localization.planning import worst_poses
+from nf_localization.planning.layouts import copies, regular_layout
+from nf_localization.planning.placement import improved_placement, nearest_mounted
+from nf_localization.planning.surfaces import Room
 
 ROOM = reference_room()
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nf_localization.cli.units import length_text
+from nf_localization.cli.reports.units import length_text
 from nf_localization.estimation.calibration import Calibration
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.model import Site

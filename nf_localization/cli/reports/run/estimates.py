@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nf_localization.cli.units import length_text, spread_text
+from nf_localization.cli.reports.units import length_text, spread_text
 from nf_localization.estimation import Estimate
 from nf_localization.estimation.tracking.estimate import STATUSES
 from nf_localization.model import InputError

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.model.site import Anchor, Site
-from nf_localization.model.surfaces import Room
-from nf_localization.model.worst_poses import Poses, WorstPoses
+from nf_localization.planning.surfaces import Room
+from nf_localization.planning.worst_poses import Poses, WorstPoses
 
 _MOVES, _FEWEST_SWEEPS, _MOST_SWEEPS = 200, 3, 20
 _NEAR, _FAR = 10, 12  # places tried in one move

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.model.site import Anchor
-from nf_localization.model.surfaces import Face, Room
+from nf_localization.planning.surfaces import Face, Room
 
 Place = tuple[Face, np.ndarray]
 

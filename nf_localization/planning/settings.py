@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from nf_localization.formats.limits import MAX_ANCHORS
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
+from nf_localization.model.site import MAX_ANCHORS
 
 _FEWEST_POSES = 200
 

@@ -8,10 +8,10 @@ import numpy as np
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
 from nf_localization.estimation.reference import fit_from
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
-from nf_localization.model.layouts import copies, regular_layout
 from nf_localization.model.link_budget import PAPER_CIRCUIT
 from nf_localization.model.rotations import wrapped
-from nf_localization.model.surfaces import Room
+from nf_localization.planning.layouts import copies, regular_layout
+from nf_localization.planning.surfaces import Room
 from nf_localization.simulation import random_poses, simulate_readings
 
 ANCHOR_COUNTS = (5, 8, 12, 20, 40)

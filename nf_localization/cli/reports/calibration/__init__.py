@@ -1,0 +1,1 @@
+"""What `calibrate` prints and draws."""

@@ -1,0 +1,1 @@
+"""What `solve` and `track` print and draw."""

@@ -1,0 +1,1 @@
+"""What accuracy a site will give, and where to put its anchors."""
