@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(nf_localization)
 
-# Each is a module in nf_localization/nodes.
+# Each is a folder in nf_localization/nodes.
 set(NODES
   bridge
   localizer

@@ -14,12 +14,12 @@ import click
 import numpy as np
 from fusion import MOUNT, SETTLING, rms
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from harness import Session, executable, ros_arguments
 from nav_msgs.msg import Odometry
 from node_load import SITE, drain
 
 from nf_localization.model.rotations import wrapped
-from nf_localization.nodes.conversions import seconds_of, yaw_of
-from nf_localization.nodes.harness import Session, executable, ros_arguments
+from nf_localization.nodes.common.conversions import seconds_of, yaw_of
 
 EKF_CONFIG = Path(__file__).parents[1] / "config" / "ekf.yaml"
 

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from harness import Process, Session
 from rclpy.publisher import Publisher
-
-from nf_localization.nodes.harness import Process, Session
 
 SITE = Path(__file__).resolve().parents[1] / "config" / "reference_room.yaml"
 

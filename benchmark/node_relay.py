@@ -4,9 +4,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from tf2_msgs.msg import TFMessage
 
 from nf_localization.msg import AnchorAmplitudes, Fix
-from nf_localization.nodes import qos
-from nf_localization.nodes.running import run
-from nf_localization.nodes.site_node import SiteNode
+from nf_localization.nodes.common import qos
+from nf_localization.nodes.common.running import run
+from nf_localization.nodes.common.site_node import SiteNode
 
 
 class Relay(SiteNode):

@@ -11,13 +11,13 @@ import time
 import click
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from harness import Session
 from node_load import SITE, cpu_seconds, drain, resident_megabytes
 from tf2_msgs.msg import TFMessage
 
 from nf_localization.formats import load_site
 from nf_localization.msg import AnchorAmplitudes, Fix
-from nf_localization.nodes.conversions import amplitudes_message
-from nf_localization.nodes.harness import Session
+from nf_localization.nodes.common.conversions import amplitudes_message
 from nf_localization.simulation import SimulationSettings, Simulator
 
 

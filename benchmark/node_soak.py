@@ -11,6 +11,7 @@ from collections import Counter
 import click
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from harness import Session
 from node_load import SITE, drain, resident_megabytes, send
 from rich.console import Console
 from rich.progress import track
@@ -18,14 +19,13 @@ from rich.progress import track
 from nf_localization.formats import load_site
 from nf_localization.model import Site
 from nf_localization.msg import AnchorAmplitudes, Fix
-from nf_localization.nodes.conversions import (
+from nf_localization.nodes.common.conversions import (
     NANOSECONDS,
     amplitudes_message,
     nanoseconds_of,
     stamp_at,
     vector_of,
 )
-from nf_localization.nodes.harness import Session
 from nf_localization.simulation import Simulator
 
 BLOCK = 2000

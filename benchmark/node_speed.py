@@ -12,13 +12,13 @@ from pathlib import Path
 import click
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from harness import Process, Session, ros_arguments
 from node_load import SITE, cpu_seconds, drain, send
 from tf2_msgs.msg import TFMessage
 
 from nf_localization.formats import load_site
 from nf_localization.msg import AnchorAmplitudes, Fix
-from nf_localization.nodes.conversions import amplitudes_message, stamp_at
-from nf_localization.nodes.harness import Process, Session, ros_arguments
+from nf_localization.nodes.common.conversions import amplitudes_message, stamp_at
 from nf_localization.simulation import Simulator
 
 RATES = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000)

@@ -6,8 +6,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from nf_localization.model import InputError
-from nf_localization.nodes.fusion_launching import ekf, simulated_base
-from nf_localization.nodes.launching import (
+from nf_localization.nodes.launching.fusion import ekf, simulated_base
+from nf_localization.nodes.launching.robot import (
     CONFIG,
     Robot,
     bridge_arguments,

@@ -3,7 +3,7 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from nf_localization.nodes.launching import (
+from nf_localization.nodes.launching.robot import (
     Robot,
     bridge_arguments,
     is_on,

@@ -3,7 +3,7 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
-from nf_localization.nodes.launching import Robot, robot_arguments
+from nf_localization.nodes.launching.robot import Robot, robot_arguments
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
-from nf_localization.nodes.launching import Robot, is_on, robot_arguments, rviz_switch
+from nf_localization.nodes.launching.robot import Robot, is_on, robot_arguments, rviz_switch
 
 
 def start(context: LaunchContext) -> list[Action]:

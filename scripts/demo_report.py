@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from nf_localization.model import Site
 from nf_localization.msg import Fix
-from nf_localization.nodes.conversions import seconds_of, vector_of
+from nf_localization.nodes.common.conversions import seconds_of, vector_of
 
 
 class Sample(NamedTuple):

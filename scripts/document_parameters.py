@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nf_localization import nodes
 from nf_localization.model.settings import Setting
-from nf_localization.nodes.site_node import SiteNode, SiteSettings
+from nf_localization.nodes.common.site_node import SiteNode, SiteSettings
 
 INTRODUCTION = """\
 # Parameters
@@ -24,9 +24,8 @@ This page is generated:
 
 
 def node_classes() -> list[type[SiteNode]]:
-    for path in Path(nodes.__file__).parent.glob("*.py"):
-        if 'if __name__ == "__main__":' in path.read_text(encoding="utf-8"):
-            import_module(f"{nodes.__name__}.{path.stem}")
+    for path in Path(nodes.__file__).parent.glob("*/node.py"):
+        import_module(f"{nodes.__name__}.{path.parent.name}.node")
     return sorted(SiteNode.__subclasses__(), key=lambda node_class: node_class.NAME)
 
 

@@ -2,7 +2,7 @@
 
 # ruff: noqa: E402 (Ctrl-C has to be quiet during the slow imports too)
 
-from nf_localization.nodes.signals import call_on_signal, exit_at_once_on_signals
+from nf_localization.nodes.common.signals import call_on_signal, exit_at_once_on_signals
 
 exit_at_once_on_signals()
 
@@ -15,15 +15,15 @@ from pathlib import Path
 import click
 from demo_report import Comparison
 from geometry_msgs.msg import PoseStamped
+from harness import Session
 from rclpy.parameter import Parameter
 from rich.console import Console
 
 from nf_localization.formats import load_site
 from nf_localization.kernel.jit import COMPILED
 from nf_localization.msg import Fix
-from nf_localization.nodes.harness import Session
-from nf_localization.nodes.localizer import LocalizerNode
-from nf_localization.nodes.simulator import SimulatorNode
+from nf_localization.nodes.localizer.node import LocalizerNode
+from nf_localization.nodes.simulator.node import SimulatorNode
 
 ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "config" / "reference_room.yaml"

@@ -101,6 +101,7 @@ set_up() {
 
 activate() {
   export _NF_WORKSPACE=$workspace PATH=$workspace/venv/bin:$PATH VIRTUAL_ENV=$workspace/venv
+  export PYTHONPATH=$root/scripts${PYTHONPATH:+:$PYTHONPATH} # the benchmarks use harness.py
   # pip skipped the bytecode, as most modules are never imported. The rest must not lack it for ever.
   unset PYTHONDONTWRITEBYTECODE
   if uses_wheels; then

@@ -4,7 +4,7 @@ import pkgutil
 import sys
 
 import nf_localization
-from nf_localization.nodes.signals import exit_at_once_on_signals
+from nf_localization.nodes.common.signals import exit_at_once_on_signals
 
 __all__: list[str] = []
 

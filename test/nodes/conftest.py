@@ -22,5 +22,5 @@ def pytest_pycollect_makemodule(parent, module_path):
 @pytest.fixture(scope="module")
 def ros():
     """One `Session` for the module. Tests keep apart by namespaces."""
-    with import_module("nf_localization.nodes.harness").Session() as session:
+    with import_module("harness").Session() as session:
         yield session

@@ -5,13 +5,13 @@ import math
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from harness import Session, executable
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from sites import REFERENCE_ROOM, REPOSITORY
 
 from nf_localization.msg import Fix
-from nf_localization.nodes.conversions import seconds_of, vector_of, yaw_of
-from nf_localization.nodes.harness import Session, executable
+from nf_localization.nodes.common.conversions import seconds_of, vector_of, yaw_of
 
 
 def needs(package):

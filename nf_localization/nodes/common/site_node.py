@@ -1,0 +1,97 @@
+"""The base of every node: parameters, the site and frame names."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidNamespaceException, InvalidNodeNameException
+from rclpy.node import Node
+from rclpy.timer import Timer
+
+from nf_localization.formats import load_site
+from nf_localization.model import InputError
+from nf_localization.model.settings import Setting, Settings, setting
+from nf_localization.nodes.common.parameters import declare, take_overrides
+
+Group = TypeVar("Group", bound=Settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteSettings(Settings):
+    site: str = setting("", "Path of the site file. Required.")
+    frame_prefix: str = setting(
+        "", "Goes before every frame name but the site's, such as `robot1/`, to keep robots apart."
+    )
+
+
+class SiteNode(Node):
+    """A node named `NAME` with one read-only parameter for each setting in `SETTINGS`.
+
+    Groups that declare the same name share that parameter. `options` go to rclpy's `Node`.
+    """
+
+    NAME: ClassVar[str]
+    SETTINGS: ClassVar[tuple[type[Settings], ...]] = ()
+
+    def __init__(self, **options: Any) -> None:
+        try:
+            super().__init__(
+                self.NAME, automatically_declare_parameters_from_overrides=True, **options
+            )
+        except (InvalidNamespaceException, InvalidNodeNameException, ValueError) as error:
+            raise InputError(" ".join(str(error).split())) from error
+        self._settings = self._declare_settings()
+        path = self.settings(SiteSettings).site
+        if not path:
+            raise InputError("site is not set; add --ros-args -p site:=PATH_OF_THE_SITE_FILE")
+        self.site = load_site(Path(path).expanduser())
+
+    @classmethod
+    def declared(cls) -> dict[str, Setting]:
+        return {name: entry for group in cls._groups() for name, entry in group.declared().items()}
+
+    @classmethod
+    def _groups(cls) -> list[type[Settings]]:
+        return [SiteSettings, *cls.SETTINGS]
+
+    def settings(self, group: type[Group]) -> Group:
+        """The values of one of `SETTINGS`."""
+        return cast(Group, self._settings[group])
+
+    def frame(self, name: str) -> str:
+        """The TF name of one of this robot's frames."""
+        frame = self.settings(SiteSettings).frame_prefix + name
+        if not name or frame.startswith("/") or frame == self.site.frame_id:
+            raise InputError(
+                f"{frame!r} cannot name a frame: it must not be empty, begin with '/' "
+                "or be the site's own frame"
+            )
+        return frame
+
+    def frames(self, *names: str) -> list[str]:
+        """The TF names of frames that must differ."""
+        [(commonest, count)] = Counter(names).most_common(1)
+        if count > 1:
+            raise InputError(f"{commonest!r} would name two frames; give each its own name")
+        return [self.frame(name) for name in names]
+
+    def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Timer:
+        """A timer that runs whether /clock is absent, paused or jumping."""
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _declare_settings(self) -> dict[type[Settings], Settings]:
+        if not isinstance(self.get_parameter("use_sim_time").value, bool):
+            raise InputError("use_sim_time must be true or false")
+        declared = self.declared()
+        values = {name: entry.default for name, entry in declared.items()}
+        values |= take_overrides(self, declared)
+        settings = {
+            group: group(**{name: values[name] for name in group.declared()})
+            for group in self._groups()
+        }
+        for name, entry in declared.items():
+            declare(self, name, values[name], entry)
+        return settings

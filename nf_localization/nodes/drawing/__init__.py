@@ -1,1 +1,0 @@
-"""What the visualizer draws, and the RViz layout that shows it."""

@@ -1,0 +1,131 @@
+"""The localizer node: amplitudes in; fix, pose, TF and diagnostics out."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from nf_localization.estimation import Fix, Localizer, LocalizerSettings
+from nf_localization.formats.frames import FrameAssembler
+from nf_localization.model import InputError
+from nf_localization.model.settings import Settings, setting
+from nf_localization.msg import AnchorAmplitudes
+from nf_localization.nodes.common import qos
+from nf_localization.nodes.common.conversions import NANOSECONDS, nanoseconds_of
+from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher
+from nf_localization.nodes.common.site_node import SiteNode
+from nf_localization.nodes.common.transforms import TransformPublisher, publish_static_transforms
+from nf_localization.nodes.common.twist import UPRIGHT, turned_to
+from nf_localization.nodes.localizer.base_pose import BasePosePublisher
+from nf_localization.nodes.localizer.fix_publisher import FixPublisher
+from nf_localization.nodes.localizer.health import LocalizerHealth
+from nf_localization.nodes.localizer.reasons import why_no_fix
+
+_TIME_JUMP = NANOSECONDS // 2
+"""A stamp that is this much older than the last is a new start, not a late frame."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalizerNodeSettings(Settings):
+    coil_frame: str = setting("nf_coil", "The TF frame of the agent's coil.")
+    coil_offset: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0), "Where the coil is on the base, for `base_pose`: ahead, left and up, m."
+    )
+    publish_tf: bool = setting(True, "Publish the frames of the coil and the anchors.")
+    publish_ambiguous: bool = setting(False, "Publish `ambiguous` fixes as `pose` and TF too.")
+    publish_poor_fit: bool = setting(False, "Publish `poor_fit` fixes as `pose` and TF too.")
+    queue_depth: int = setting(
+        10, "How many frames may wait. Beyond that the oldest is dropped.", limits=(1, 10000)
+    )
+    silence_timeout: float = setting(
+        1.0, "Seconds without a frame until the diagnostics report an error.", limits=(0.01, 3600)
+    )
+
+
+class LocalizerNode(SiteNode):
+    NAME = "localizer"
+    SETTINGS = (LocalizerNodeSettings, LocalizerSettings)
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        settings = self.settings(LocalizerNodeSettings)
+        anchor_names = (f"nf_anchor_{id_}" for id_ in self.site.ids)
+        coil_frame, *anchor_frames = self.frames(settings.coil_frame, *anchor_names)
+        self._assembler = FrameAssembler(self.site)
+        self._localizer = Localizer(self.site, self.settings(LocalizerSettings))
+        self._previous: Fix | None = None
+        self._last_stamp = 0
+        self._quat = UPRIGHT
+        self._is_published = {
+            "ok": True,
+            "ambiguous": settings.publish_ambiguous,
+            "poor_fit": settings.publish_poor_fit,
+            "no_fix": False,
+        }
+
+        self._fixes = FixPublisher(self, coil_frame)
+        self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", qos.OUTPUT)
+        # The same objects as in the fix, so that filling one message fills both.
+        fix = self._fixes.message
+        self._pose = PoseWithCovarianceStamped(header=fix.header, pose=fix.pose)
+        self._base_pose = BasePosePublisher(self, settings.coil_offset)
+        self._transform = self._start_tf(coil_frame, anchor_frames) if settings.publish_tf else None
+        self._health = LocalizerHealth(self.site, settings.silence_timeout)
+        DiagnosticsPublisher(self, self._health.reports)
+        queue = qos.sensor_input(settings.queue_depth)
+        self.create_subscription(AnchorAmplitudes, "amplitudes", self.on_frame, queue)
+        self.get_logger().info(f"ready, with {len(self.site.anchors)} anchors")
+
+    def on_frame(self, message: AnchorAmplitudes) -> None:
+        stamp = message.header.stamp
+        try:
+            frame = self._assembler.assemble(
+                message.anchor_ids, message.amplitudes, message.quadrature
+            )
+            self._follow_time(stamp)
+        except InputError as error:
+            self._refuse(stamp, str(error))
+            return
+        start = time.perf_counter()
+        fix = self._previous = self._localizer.locate(frame, self._previous)
+        solve_time = time.perf_counter() - start
+        if fix.status == "no_fix":
+            self._refuse(stamp, why_no_fix(frame, self.site))
+        else:
+            self._publish(stamp, fix, solve_time)
+
+    def _publish(self, stamp: Time, fix: Fix, solve_time: float) -> None:
+        position, quat = fix.position.tolist(), turned_to(self._quat, fix.axis.tolist())
+        self._fixes.fill(stamp, fix, position, quat, solve_time)
+        if self._is_published[fix.status]:
+            self._quat = quat
+            self._poses.publish(self._pose)
+            if self._transform:
+                self._transform.publish(stamp, position, quat)
+        if fix.status == "ok":
+            self._base_pose.publish(stamp, position, fix.covariance)
+        self._fixes.publish()
+        self._health.count_fix(fix, solve_time, self._fixes.message.latency)
+
+    def _refuse(self, stamp: Time, reason: str) -> None:
+        self._fixes.publish_no_fix(stamp, reason)
+        self._health.count_refusal(reason)
+
+    def _follow_time(self, stamp: Time) -> None:
+        if stamp.sec < 0 or stamp.nanosec >= NANOSECONDS:
+            raise InputError(f"bad stamp: {stamp.sec} s and {stamp.nanosec} ns")
+        before, self._last_stamp = self._last_stamp, nanoseconds_of(stamp)
+        if self._last_stamp < before - _TIME_JUMP:
+            self._previous = None
+            self._base_pose.reset()
+            self._health.count_time_jump()
+
+    def _start_tf(self, coil_frame: str, anchor_frames: list[str]) -> TransformPublisher:
+        anchors = [
+            (frame, anchor.position.tolist(), turned_to(UPRIGHT, anchor.axis.tolist()))
+            for frame, anchor in zip(anchor_frames, self.site.anchors, strict=True)
+        ]
+        publish_static_transforms(self, self.site.frame_id, anchors)
+        return TransformPublisher(self, self.site.frame_id, coil_frame)

@@ -1,0 +1,1 @@
+"""The visualizer node, and the layout of RViz."""

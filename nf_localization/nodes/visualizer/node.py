@@ -1,0 +1,97 @@
+"""The visualizer node: fixes, truth and odometry in; markers for RViz out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.subscription import Subscription
+from visualization_msgs.msg import Marker
+
+from nf_localization.model.settings import Settings, setting
+from nf_localization.msg import Fix
+from nf_localization.nodes.common import qos
+from nf_localization.nodes.common.site_node import SiteNode
+from nf_localization.nodes.visualizer.agent import AgentDrawing
+from nf_localization.nodes.visualizer.anchors import AnchorDrawing, anchor_health
+from nf_localization.nodes.visualizer.layer import Layer
+from nf_localization.nodes.visualizer.room import room_markers
+from nf_localization.nodes.visualizer.shapes import robot_colour
+from nf_localization.nodes.visualizer.stage import Stage
+from nf_localization.nodes.visualizer.status import StatusDrawing
+from nf_localization.nodes.visualizer.watch import Watch
+
+
+@dataclass(frozen=True, kw_only=True)
+class VisualizerSettings(Settings):
+    draw_rate: float = setting(10.0, "Drawings a second.", limits=(1, 60))
+    path_duration: float = setting(30.0, "Seconds of each path to show.", limits=(0, 86400))
+    covariance_scale: float = setting(
+        0.0,
+        "How many times larger than life to draw the covariance. 0 picks a readable size.",
+        limits=(0, 1e6),
+    )
+    silence_timeout: float = setting(
+        1.0, "Seconds without a message until a pose is drawn as stale.", limits=(0.01, 3600)
+    )
+    robot_index: int = setting(
+        0, "Among robots in one view: picks the colour and the status's row.", limits=(0, 1000)
+    )
+
+
+class VisualizerNode(SiteNode):
+    NAME = "visualizer"
+    SETTINGS = (VisualizerSettings,)
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        settings, stage = self.settings(VisualizerSettings), Stage(self.site)
+        index, robot = settings.robot_index, self.get_namespace().strip("/")
+        self._watch = watch = Watch(self.site, settings.path_duration, settings.silence_timeout)
+        self._agent = AgentDrawing(watch, stage, robot_colour(index), settings.covariance_scale)
+        room, anchors = room_markers(self.site, stage), AnchorDrawing(self.site, stage)
+        status = StatusDrawing(watch, stage, self.site.ids, robot, index)
+        period = 1 / settings.draw_rate
+        self._layers = [
+            Layer(self, "room", lambda: room, 1.0),
+            Layer(self, "anchors", lambda: anchors.markers(self._health()), max(period, 0.5)),
+            Layer(self, "agent", self._agent.markers, period),
+            Layer(self, "paths", self._paths, period),
+            Layer(self, "status", lambda: status.markers(self._health()), period),
+        ]
+        self._inputs: list[Subscription] = []
+        self.create_steady_timer(period, self._draw)
+
+    def _draw(self) -> None:
+        is_watched = any(layer.is_watched for layer in self._layers)
+        if is_watched and not self._inputs:
+            self._subscribe()
+        elif self._inputs and not is_watched:
+            self._unsubscribe()
+        for layer in self._layers:
+            layer.update()
+
+    def _subscribe(self) -> None:
+        self._inputs = [
+            self.create_subscription(kind, topic, callback, qos.sensor_input())
+            for kind, topic, callback in (
+                (Fix, "fix", self._watch.on_fix),
+                (PoseStamped, "truth", self._watch.on_truth),
+                (Odometry, "odometry", self._watch.on_odometry),
+            )
+        ]
+
+    def _unsubscribe(self) -> None:
+        """So that the localizer sends nothing here while nobody looks."""
+        while self._inputs:
+            self.destroy_subscription(self._inputs.pop())
+        self._watch.clear()
+
+    def _health(self) -> list[str]:
+        return anchor_health(self.site.ids, self._watch.recent_fixes())
+
+    def _paths(self) -> Iterator[Marker]:
+        yield from self._agent.paths()
+        if self.settings(VisualizerSettings).robot_index == 0:
+            yield from self._agent.legend()
