@@ -28,8 +28,18 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES if f"(docs/{page.name})" not in prose(README)] == []
 
 
-def test_the_python_example_runs(monkeypatch, capsys):
+def run_example(page, monkeypatch, capsys):
     monkeypatch.chdir(REPOSITORY)
-    page = (REPOSITORY / "docs" / "method.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, flags=re.DOTALL)[1], {})
-    assert re.fullmatch(r"ok \[3\. 6\. 1\.\] .*\n\(1000, 3\)\n", capsys.readouterr().out)
+    text = (REPOSITORY / "docs" / page).read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, flags=re.DOTALL)[1], {})
+    return capsys.readouterr().out
+
+
+def test_the_python_example_runs(monkeypatch, capsys):
+    output = run_example("method.md", monkeypatch, capsys)
+    assert re.fullmatch(r"ok \[3\. 6\. 1\.\] .*\n\(1000, 3\)\n", output)
+
+
+def test_the_planning_example_finds_a_better_layout(monkeypatch, capsys):
+    before, after = map(float, run_example("planning.md", monkeypatch, capsys).split())
+    assert after < 0.9 * before < 0.02

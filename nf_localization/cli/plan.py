@@ -3,17 +3,20 @@
 import click
 
 from nf_localization.cli import options
-from nf_localization.cli.progress import part_of, progress_bar
+from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name, save_figure
 from nf_localization.cli.reports.plan.plot import plan_figure
-from nf_localization.cli.reports.plan.summary import report_text, warn_of_ambiguity
+from nf_localization.cli.reports.plan.summary import (
+    report_text,
+    warn_of_ambiguity,
+    warn_of_objection,
+)
 from nf_localization.cli.starting_site import starting_site
 from nf_localization.formats import save_site
 from nf_localization.formats.outputs import check_outputs, is_stream
 from nf_localization.model import InputError, Site
-from nf_localization.planning.forecast import forecast
-from nf_localization.planning.search import optimized
-from nf_localization.planning.settings import PlanSettings
+from nf_localization.model.progress import part_of
+from nf_localization.planning import PlanSettings, forecast, place_anchors
 from nf_localization.planning.surfaces import SURFACES
 
 _EXAMPLES = """\b
@@ -66,16 +69,18 @@ def plan(
     output = output or ("-" if optimize else None)
     check_outputs([output, plot], [site_path])
     check_figure_name(plot)
-    start, room = starting_site(site_path, sides, surfaces, settings)
+    start = starting_site(site_path, sides, surfaces, settings)
     height = _map_height(height, plot, start)
     site = start
     if optimize:
         with progress_bar("Placing") as progress:
-            site = optimized(start, room, settings, progress)
+            placement = place_anchors(start, settings, surfaces=surfaces, progress=progress)
+        warn_of_objection(placement)
+        site = placement.site
     sites = {"This site": site} if site is start else {"Before": start, "After": site}
     with progress_bar("Simulating") as progress:
         forecasts = {
-            name: forecast(each, settings, part_of(progress, index, len(sites)))
+            name: forecast(each, settings, progress=part_of(progress, index, len(sites)))
             for index, (name, each) in enumerate(sites.items())
         }
     if output:

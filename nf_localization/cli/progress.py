@@ -30,8 +30,3 @@ def progress_bar(description: str, output: str | None = None) -> Iterator[Callab
             bar.update(task, completed=fraction)
 
         yield advance
-
-
-def part_of(progress: Callable[[float], None], part: int, parts: int) -> Callable[[float], None]:
-    """The progress of one of several equal parts of the work, counted from 0."""
-    return lambda fraction: progress((part + fraction) / parts)

@@ -20,7 +20,7 @@ def starting_site(
     sides: tuple[float, float, float] | None,
     surfaces: Collection[str],
     settings: PlanSettings,
-) -> tuple[Site, Room]:
+) -> Site:
     if (site_path is None) == (sides is None):
         raise InputError("give either a SITE file or the size of a room, as in --room 8 6 3")
     site = load_site(site_path or example_site_path())
@@ -39,7 +39,7 @@ def starting_site(
         )
         for anchor in site.anchors
     )
-    return replace(site, anchors=anchors), room
+    return replace(site, anchors=anchors)
 
 
 def _box(sides: tuple[float, float, float]) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.site import Anchor, Site
 from nf_localization.planning.surfaces import Room
 from nf_localization.planning.worst_poses import Poses, WorstPoses
@@ -37,7 +38,7 @@ def improved_placement(
     *,
     poses: int,
     caution: float,
-    progress: Callable[[float], None] = lambda fraction: None,
+    progress: Progress = unreported,
 ) -> Site:
     """One run of the search, from a site whose anchors are mounted in the room.
 

@@ -1,20 +1,17 @@
 """Searches for layouts, and takes one only if the localizer confirms that it is better."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from nf_localization.cli.progress import part_of
-from nf_localization.cli.reports.tables import share_text
-from nf_localization.cli.reports.units import length_text
-from nf_localization.model import InputWarning, Site
-from nf_localization.planning.forecast import (
+from nf_localization.model import Site
+from nf_localization.model.progress import Progress, part_of, unreported
+from nf_localization.planning.forecasts import (
     Forecast,
     draw_poses,
-    forecast,
+    forecast_sample,
     percentile,
     pose_count,
 )
@@ -30,15 +27,36 @@ _JUDGING, _SEARCHING = 1, 2  # streams of poses; the report has 0
 _LEAST_GAIN = 3  # over the root of the number of poses: about the noise of the percentile
 
 
-def optimized(
-    site: Site, room: Room, settings: PlanSettings, progress: Callable[[float], None]
-) -> Site:
-    """The best layout found, or `site` itself, with a warning, if none is better."""
+@dataclass(frozen=True)
+class Placement:
+    """`site` has the best layout found, or is the given site if `objection` says why not.
+
+    The objections are `overlap` of the coils, a `bound` that is not clearly lower, a larger
+    `error` of the localizer, and too many `ambiguous` fixes. `before` and `after` are the
+    forecasts that were compared; `after` is None where all layouts overlap.
+    """
+
+    site: Site
+    objection: str
+    before: Forecast
+    after: Forecast | None
+
+
+def place_anchors(
+    site: Site,
+    settings: PlanSettings | None = None,
+    *,
+    surfaces: Collection[str] = ("walls",),
+    progress: Progress = unreported,
+) -> Placement:
+    """Moves the anchors over the `surfaces` of the box around the site, to lower its errors."""
+    settings = settings or PlanSettings()
+    room = Room.around(site, surfaces, settings.margin)
     starts = [
         nearest_mounted(site, room),
         replace(site, anchors=regular_layout(site.anchors, room)),
     ]
-    before = forecast(site, settings, sample=_JUDGING)
+    before = forecast_sample(site, settings, _JUDGING)
     allowed = max(_doubts(before), settings.max_ambiguous * len(before.statuses))
     caution, trials = _FIRST_CAUTION, []
     for run in range(_RUNS):
@@ -53,7 +71,7 @@ def optimized(
             progress=part_of(progress, run, _RUNS),
         )
         if not room.is_crowded(layout.anchors):
-            trials.append(forecast(layout, settings, sample=_JUDGING))
+            trials.append(forecast_sample(layout, settings, _JUDGING))
             caution *= np.clip(((_doubts(trials[-1]) + 1) / (allowed + 1)) ** 4, *_CAUTION_STEPS)
     return _best(before, trials, allowed)
 
@@ -65,33 +83,24 @@ def objection(before: Forecast, after: Forecast, allowed: float) -> str:
     """
     least_gain = _LEAST_GAIN / np.sqrt(len(before.errors))
     if not _tail(after.position_bounds) < (1 - least_gain) * _tail(before.position_bounds):
-        return "does not clearly lower the bound"
+        return "bound"
     if _tail(after.errors) > _tail(before.errors):
-        return "lowers the bound, but raises the localizer's error"
+        return "error"
     if _doubts(after) > allowed + np.sqrt(allowed + _doubts(after)) + 1:
-        old, new = (length_text(_tail(each.position_bounds)) for each in (before, after))
-        shares = [share_text(each.statuses != "ok") for each in (before, after)]
-        return (
-            f"takes the bound's {PERCENTILE}th percentile from {old} to {new}, but the fixes that "
-            f"are not ok from {shares[0]} to {shares[1]}, which --max-ambiguous can permit"
-        )
+        return "ambiguous"
     return ""
 
 
-def _best(before: Forecast, trials: list[Forecast], allowed: float) -> Site:
+def _best(before: Forecast, trials: list[Forecast], allowed: float) -> Placement:
     """Too many doubtful fixes, though within the noise of their count, are the last resort."""
     trials.sort(key=lambda trial: (_doubts(trial) > allowed, _tail(trial.position_bounds)))
     objections = [objection(before, trial, allowed) for trial in trials]
     if "" in objections:
-        return trials[objections.index("")].site
-    reason = objections[0] if trials else "has coils that overlap"
-    warnings.warn(
-        f"the anchors stay where they are: the best layout found {reason}; "
-        "other surfaces or a smaller margin may help",
-        InputWarning,
-        stacklevel=3,
-    )
-    return before.site
+        best = trials[objections.index("")]
+        return Placement(best.site, "", before, best)
+    if not trials:
+        return Placement(before.site, "overlap", before, None)
+    return Placement(before.site, objections[0], before, trials[0])
 
 
 def _doubts(outcome: Forecast) -> int:

@@ -49,6 +49,8 @@ class Room:
     """
 
     def __init__(self, box: np.ndarray, surfaces: Collection[str], margin: float = 0.0) -> None:
+        if isinstance(surfaces, str) or not set(surfaces) <= set(SURFACES):
+            raise InputError(f"surfaces must be a list of {', '.join(SURFACES)}, not {surfaces!r}")
         self.box = np.array(box, dtype=float)
         self.sides = self.box[1] - self.box[0]
         self.margin = margin or float(self.sides[self.sides > 0].min()) / _MARGINS_A_SIDE

@@ -14,7 +14,7 @@ from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
 from nf_localization.model import InputWarning, position_error_bound
 from nf_localization.planning import placement
-from nf_localization.planning.forecast import forecast, misleading
+from nf_localization.planning.forecasts import forecast, misleading
 from nf_localization.planning.search import objection
 from nf_localization.planning.settings import PlanSettings
 from nf_localization.simulation import simulate_readings
@@ -123,9 +123,9 @@ def test_a_lower_bound_alone_does_not_win():
     after = replace(before, position_bounds=before.position_bounds / 2)
     doubtful = np.where(np.arange(500) < 25, "ambiguous", before.statuses)
     assert objection(before, after, 5) == ""
-    assert "does not clearly lower" in objection(before, before, 5)
-    assert "error" in objection(before, replace(after, errors=2 * after.errors), 5)
-    assert "not ok" in objection(before, replace(after, statuses=doubtful), 5)
+    assert objection(before, before, 5) == "bound"
+    assert objection(before, replace(after, errors=2 * after.errors), 5) == "error"
+    assert objection(before, replace(after, statuses=doubtful), 5) == "ambiguous"
     assert objection(before, replace(after, statuses=doubtful), 50) == ""
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nf_localization.estimation.certainty.covariance import TWIST_VARIANCE
+from nf_localization.estimation.tracking.estimate import UNKNOWN_ANGLE_VARIANCE
 from nf_localization.estimation.tracking.heading import HeadingFilter
 from nf_localization.estimation.tracking.odometry import OdometryLog
 
@@ -42,7 +42,7 @@ class BaseLocator:
         round_variance = xx + yy + math.hypot(xx - yy, 2 * xy)
         heading, variance = self._estimate_heading(time, coil, round_variance)
         base, widening = coil - heading * self._lever, variance * abs(self._lever) ** 2
-        angles = TWIST_VARIANCE, TWIST_VARIANCE, _yaw_variance(heading, variance)
+        angles = UNKNOWN_ANGLE_VARIANCE, UNKNOWN_ANGLE_VARIANCE, _yaw_variance(heading, variance)
         result = np.diag([xx + widening, yy + widening, zz, *angles])
         # No other cross terms: two_d_mode would keep them while it overwrites their variances.
         result[0, 1] = result[1, 0] = xy
@@ -93,6 +93,6 @@ class BaseLocator:
 
 
 def _yaw_variance(heading: complex, variance: float) -> float:
-    if variance >= TWIST_VARIANCE * abs(heading) ** 2:
-        return TWIST_VARIANCE
+    if variance >= UNKNOWN_ANGLE_VARIANCE * abs(heading) ** 2:
+        return UNKNOWN_ANGLE_VARIANCE
     return variance / abs(heading) ** 2

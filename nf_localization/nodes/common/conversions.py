@@ -16,7 +16,6 @@ from nf_localization.formats.frames import split_frame
 from nf_localization.msg import AnchorAmplitudes
 
 NANOSECONDS = 1_000_000_000
-UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3
 """The variance of an angle that is uniform on the circle."""
 
 

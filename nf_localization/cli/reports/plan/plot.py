@@ -7,7 +7,7 @@ import numpy as np
 from nf_localization.cli.reports.distributions import draw_distribution
 from nf_localization.cli.reports.figures import MOST_LABELS, draw_site, new_figure
 from nf_localization.model import Site, position_error_bound
-from nf_localization.planning.forecast import Forecast, percentile, pose_count
+from nf_localization.planning.forecasts import Forecast, percentile, pose_count
 from nf_localization.planning.settings import PlanSettings
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ import numpy as np
 from nf_localization.cli.reports.tables import share_text, table_text
 from nf_localization.cli.reports.units import length_text
 from nf_localization.model import InputWarning
-from nf_localization.planning.forecast import Forecast, percentile
+from nf_localization.planning import Placement
+from nf_localization.planning.forecasts import Forecast, percentile
 from nf_localization.planning.mirrors import mirrored_shares
 from nf_localization.planning.worst_poses import PERCENTILE
 
@@ -22,6 +23,30 @@ def report_text(forecasts: dict[str, Forecast]) -> str:
     first, last = next(iter(forecasts.values())), next(reversed(forecasts.values()))
     tables = [_table(name, each) for name, each in forecasts.items()]
     return "\n\n".join([_heading(first), *tables, *([] if first is last else [_gain(first, last)])])
+
+
+def warn_of_objection(placement: Placement) -> None:
+    if placement.objection:
+        _warn(
+            f"the anchors stay where they are: the best layout found {_shortcoming(placement)}; "
+            "other surfaces or a smaller margin may help"
+        )
+
+
+def _shortcoming(placement: Placement) -> str:
+    if placement.after is None:
+        return "has coils that overlap"
+    pair = placement.before, placement.after
+    if placement.objection == "bound":
+        return "does not clearly lower the bound"
+    if placement.objection == "error":
+        return "lowers the bound, but raises the localizer's error"
+    old, new = (length_text(float(percentile(each.position_bounds, PERCENTILE))) for each in pair)
+    shares = [share_text(each.statuses != "ok") for each in pair]
+    return (
+        f"takes the bound's {PERCENTILE}th percentile from {old} to {new}, but the fixes that "
+        f"are not ok from {shares[0]} to {shares[1]}, which --max-ambiguous can permit"
+    )
 
 
 def warn_of_ambiguity(forecast: Forecast) -> None:

@@ -1,13 +1,13 @@
 """What accuracy a site will give: its bounds, and the localizer's errors on simulated frames."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from nf_localization.estimation import Fixes, Localizer
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
+from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.site import frames_at_once
 from nf_localization.planning.settings import PlanSettings
 from nf_localization.planning.worst_poses import Poses
@@ -33,10 +33,14 @@ class Forecast:
 
 
 def forecast(
-    site: Site,
-    settings: PlanSettings,
-    progress: Callable[[float], None] = lambda fraction: None,
-    sample: int = 0,
+    site: Site, settings: PlanSettings | None = None, *, progress: Progress = unreported
+) -> Forecast:
+    """The bounds at random poses in the site, and the localizer's result on a frame from each."""
+    return forecast_sample(site, settings or PlanSettings(), 0, progress)
+
+
+def forecast_sample(
+    site: Site, settings: PlanSettings, sample: int, progress: Progress = unreported
 ) -> Forecast:
     """The same `sample` has the same poses on all sites with the same bounds and coils."""
     rng = np.random.default_rng([settings.seed, sample])
