@@ -7,22 +7,24 @@ import pytest
 from sites import REPOSITORY
 
 PACKAGE = REPOSITORY / "nf_localization"
+CORE = {"kernel", "model", "estimation", "simulation"}
 BELOW = {
-    "model": set(),
-    "estimation": {"model"},
-    "simulation": {"model"},
-    "formats": {"model", "estimation", "simulation"},
-    "cli": {"model", "estimation", "simulation", "formats"},
-    "nodes": {"model", "estimation", "simulation", "formats", "msg"},
+    "kernel": set(),
+    "model": {"kernel"},
+    "estimation": {"kernel", "model"},
+    "simulation": {"kernel", "model"},
+    "formats": CORE,
+    "planning": CORE,
+    "receiver": CORE | {"formats"},
+    "cli": CORE | {"formats", "planning", "receiver"},
+    "nodes": CORE | {"formats", "receiver", "msg"},
 }
 NUMERICS = {"numpy", "scipy", "numba"}
-FILES = NUMERICS | {"yaml", "serial", "rosbags"}
 LIBRARIES = {
-    "model": NUMERICS,
-    "estimation": NUMERICS,
-    "simulation": NUMERICS,
-    "formats": FILES,
-    "cli": FILES | {"click", "rich", "matplotlib"},
+    **dict.fromkeys([*CORE, "planning"], NUMERICS),
+    "formats": NUMERICS | {"yaml", "rosbags"},
+    "receiver": NUMERICS | {"serial"},
+    "cli": NUMERICS | {"click", "rich", "matplotlib"},
 }
 
 
@@ -55,3 +57,8 @@ def test_a_layer_imports_only_those_below_it(layer):
 def test_the_library_imports_no_ros(layer):
     used = {name[0] for name in imported_by(layer)} - sys.stdlib_module_names
     assert used - {"nf_localization"} <= LIBRARIES[layer]
+
+
+def test_the_solver_does_not_judge_its_own_results():
+    used = {name[2] for name in imported_by("estimation/solver") if name[1:2] == ["estimation"]}
+    assert used == {"solver"}

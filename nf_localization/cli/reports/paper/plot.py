@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nf_localization.cli.paper import evaluation as paper
 from nf_localization.cli.reports.distributions import draw_distribution
 from nf_localization.cli.reports.figures import new_figure
+from nf_localization.cli.reports.paper import evaluation as paper
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
