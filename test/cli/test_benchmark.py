@@ -5,7 +5,7 @@ import pytest
 from command_line import assert_refused, run
 from sites import reference_room
 
-from nf_localization.cli.paper import evaluation as paper
+from nf_localization.cli.reports.paper import evaluation as paper
 
 
 @pytest.fixture(scope="module")
