@@ -79,4 +79,6 @@ def pose_count(site: Site, settings: PlanSettings) -> int:
 
 def percentile(values: np.ndarray, rank: float) -> np.ndarray:
     """Along the last axis. It does not interpolate, so infinite values do no harm."""
-    return np.percentile(values, rank, axis=-1, method="nearest")
+    nearest = round((values.shape[-1] - 1) * (rank / 100))
+    found = np.partition(values, nearest, axis=-1)[..., nearest]
+    return np.where(np.isnan(values).any(axis=-1), np.nan, found)

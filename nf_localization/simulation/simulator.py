@@ -17,7 +17,8 @@ class Simulator:
     def __init__(self, site: Site, settings: SimulationSettings | None = None) -> None:
         self.site = site
         self.settings = settings = settings or SimulationSettings()
-        self._path_rng, reading_rng, odometry_rng = np.random.default_rng(settings.seed).spawn(3)
+        seeds = np.random.SeedSequence(settings.seed).spawn(3)
+        self._path_rng, reading_rng, odometry_rng = map(np.random.default_rng, seeds)
         self._receiver = Receiver(site, settings, reading_rng)
         self._odometer = Odometer(settings, odometry_rng)
         self._path: Drive | Tumble | None = None
