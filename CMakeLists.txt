@@ -21,7 +21,8 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${MESSAGES} DEPENDENCIES geometry_msg
 
 # That call has installed a Python package of this name, and a second one would be refused.
 # So our modules go into the same folder as plain files.
-install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
@@ -37,6 +38,8 @@ foreach(node ${NODES})
   install_module_as_program(${PROJECT_NAME}.nodes.${node} ${node} lib/${PROJECT_NAME})
 endforeach()
 install_module_as_program(${PROJECT_NAME}.cli nf-localization bin)
+
+include(cmake/kernels.cmake)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

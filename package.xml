@@ -17,6 +17,13 @@
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
+  <!-- The build compiles the kernels. Ubuntu 24.04 has no Numba, so there it fetches one with pip. -->
+  <depend condition="$ROS_DISTRO == humble or $ROS_DISTRO == lyrical">python3-numba</depend>
+  <build_depend condition="$ROS_DISTRO != humble and $ROS_DISTRO != lyrical">python3-pip</build_depend>
+  <depend>python3-numpy</depend>
+  <depend>python3-scipy</depend>
+  <depend>python3-yaml</depend>
+
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -34,12 +41,8 @@
 
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>

@@ -1,12 +1,47 @@
-"""Fills Numba's cache, so that the processes that start next need not each compile."""
+"""Compiles every entry point into the user's cache, unless it is there already.
 
+The build passes the folder that it has installed the package in, which then gets a copy of them.
+"""
+
+import logging
+import shutil
+import sys
+import warnings
 from pathlib import Path
 
-from nf_localization.estimation import Localizer, LocalizerSettings
-from nf_localization.formats import load_site
-from nf_localization.simulation import Simulator
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "Numba cannot be imported")  # the build has said so
+    from nf_localization.estimation import Localizer, LocalizerSettings
+    from nf_localization.formats import load_site
+    from nf_localization.kernel import store
+    from nf_localization.kernel.compiler import COMPILED
+    from nf_localization.kernel.installed import KERNELS
+    from nf_localization.kernel.jit import ENTRY_POINTS
+    from nf_localization.simulation import Simulator
 
-if __name__ == "__main__":
+
+def use_every_entry_point() -> None:
+    """Go through the library's own callers, so that the types are those of real use."""
     site = load_site(Path(__file__).parents[1] / "config" / "reference_room.yaml")
-    Localizer(site).locate_many(Simulator(site).take(2).amplitudes)
+    Simulator(site).take(1)
+    Localizer(site)
     Localizer(site, LocalizerSettings(starts=1))
+
+
+def export(folder: Path) -> None:
+    """Leave in `folder` the code that this process has used, and none from earlier builds."""
+    names = [entry._cache.file_name(types) for entry in ENTRY_POINTS for types in entry.signatures]
+    contents = {name: store.read(name) for name in names}
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    for name, content in contents.items():
+        if content is None:
+            sys.exit(f"{name} could not be cached; point NUMBA_CACHE_DIR at a folder with room")
+        store.write(folder / name, content)
+
+
+if __name__ == "__main__" and COMPILED:
+    logging.basicConfig(stream=sys.stdout, format="%(message)s")  # colcon takes stderr for trouble
+    use_every_entry_point()
+    if len(sys.argv) > 1:
+        export(Path(sys.argv[1], KERNELS))

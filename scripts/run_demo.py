@@ -20,7 +20,7 @@ from rclpy.parameter import Parameter
 from rich.console import Console
 
 from nf_localization.formats import load_site
-from nf_localization.kernel.jit import COMPILED
+from nf_localization.kernel.compiler import COMPILED
 from nf_localization.msg import Fix
 from nf_localization.nodes.localizer.node import LocalizerNode
 from nf_localization.nodes.simulator.node import SimulatorNode

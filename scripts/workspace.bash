@@ -113,7 +113,7 @@ activate() {
 # The install links to the sources, so only the build's own files and the names of the rest count.
 build_inputs() (
   cd "$root"
-  cat CMakeLists.txt package.xml msg/* resource/*.in
+  cat CMakeLists.txt cmake/* package.xml msg/* resource/*.in
   find nf_localization launch config resource -name __pycache__ -prune -o -type f -print |
     LC_ALL=C sort
 )
@@ -123,8 +123,8 @@ build_inputs() (
 link_sources() {
   rm -rf "$workspace/src"
   mkdir -p "$workspace/src/nf_localization"
-  ln -s "$root"/{CMakeLists.txt,package.xml,config,launch,msg,nf_localization,resource,test} \
-    "$workspace/src/nf_localization"
+  ln -s "$root"/{CMakeLists.txt,package.xml,cmake,config,launch,msg,nf_localization,resource} \
+    "$root"/{scripts,test} "$workspace/src/nf_localization"
   if uses_wheels || ! python -c 'import tf2_msgs' 2>/dev/null; then
     ln -s "$root/scripts/tf2_msgs" "$workspace/src"
   fi
@@ -140,9 +140,10 @@ build() {
   # A build that did not finish may have left half a file that make would take for a whole one.
   [[ -f $workspace/build.stamp ]] || rm -rf "$workspace"/{build,install}
   rm -f "$workspace/build.stamp"
+  # Kernels change between builds here, so they are left to the user's cache.
   logged python -m colcon --log-base "$workspace/log" build --base-paths "$workspace/src" \
     --build-base "$workspace/build" --install-base "$workspace/install" --symlink-install \
-    --cmake-args "-DPython3_EXECUTABLE=$workspace/venv/bin/python"
+    --cmake-args "-DPython3_EXECUTABLE=$workspace/venv/bin/python" -DNF_COMPILE_KERNELS=OFF
   find "$workspace/install" -type l ! -exec test -e {} \; -delete
   echo "$inputs" >"$workspace/build.stamp"
 }

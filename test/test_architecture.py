@@ -22,6 +22,7 @@ BELOW = {
 NUMERICS = {"numpy", "scipy", "numba"}
 LIBRARIES = {
     **dict.fromkeys([*CORE, "planning"], NUMERICS),
+    "kernel": NUMERICS | {"llvmlite"},
     "formats": NUMERICS | {"yaml", "rosbags"},
     "receiver": NUMERICS | {"serial"},
     "cli": NUMERICS | {"click", "rich", "matplotlib"},

@@ -100,4 +100,7 @@ def _bag_module(name: str, path: FilePath) -> ModuleType:
     except ImportError as error:
         if not (error.name or "").startswith("rosbags"):
             raise
-        raise InputError(f"{path}: bags need rosbags; run `pip install 'rosbags>=0.11'`") from None
+        raise InputError(
+            f"{path}: bags need rosbags; run `pip install 'rosbags>=0.11'`. If pip refuses, first "
+            "run `python3 -m venv --system-site-packages ~/nf && source ~/nf/bin/activate`"
+        ) from None

@@ -3,29 +3,18 @@
 Kernels pass small vectors as tuples and tables as record arrays, so the same source runs both ways.
 """
 
-import hashlib
-import os
-import tempfile
-import warnings
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-try:
-    import numba
-except ImportError as error:
-    COMPILED = False
-    warnings.warn(
-        f"Numba cannot be imported ({error}), so nf_localization runs interpreted and far slower. "
-        "Install it with `pip install numba`.",
-        RuntimeWarning,
-        stacklevel=2,
-    )
-else:
-    COMPILED = not getattr(numba.config, "DISABLE_JIT", False)
+from nf_localization.kernel.compiler import COMPILED, numba
+
+if COMPILED:
+    from nf_localization.kernel.cache import EntryPointCache
+
+ENTRY_POINTS: list[Any] = []
+"""The compiled entry points of the modules that have been imported."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
@@ -74,16 +63,16 @@ def kernel(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """A kernel that Python calls. It releases the GIL and is cached on disk."""
+    """A kernel that Python calls. It releases the GIL and is cached on disk.
+
+    scripts/compile_kernels.py must reach it, and all callers must pass the same types.
+    """
     if not COMPILED:
         return np.errstate(all="ignore")(function)
-    directory = _cache_directory()
-    config: Any = numba.config
-    users_directory, config.CACHE_DIR = config.CACHE_DIR, directory
-    try:
-        return cast(Function, numba.njit(cache=bool(directory), nogil=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = users_directory
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = EntryPointCache(dispatcher)
+    ENTRY_POINTS.append(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def specialised(function: Function, *examples: Any) -> Function:
@@ -92,33 +81,3 @@ def specialised(function: Function, *examples: Any) -> Function:
         return function
     dispatcher: Any = function
     return dispatcher.compile(tuple(map(numba.typeof, examples)))
-
-
-@cache
-def _cache_directory() -> str:
-    """The first private, writable cache folder, or "" if there is none. Never in the install."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid() if hasattr(os, "getuid") else None
-    roots = [Path(user_cache, "nf_localization"), Path(tempfile.gettempdir(), f"nf_cache_{user}")]
-    if os.environ.get("NUMBA_CACHE_DIR"):
-        roots.insert(0, Path(os.environ["NUMBA_CACHE_DIR"], "nf_localization"))
-    for root in roots:
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds machine code, so someone else's folder will not do.
-            if user in (None, root.stat().st_uid) and os.access(root, os.W_OK):
-                return str(root / _source_fingerprint())
-        except OSError:
-            continue
-    return ""
-
-
-def _source_fingerprint() -> str:
-    """Numba notices a change to an entry point's own file only, not to the kernels it calls."""
-    digest = hashlib.sha256(np.__version__.encode())
-    package = Path(__file__).parents[1]
-    for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"kernel.jit import" in source:
-            digest.update(source)
-    return digest.hexdigest()[:16]

@@ -80,7 +80,7 @@ def test_the_wheel_runs_outside_the_checkout(monkeypatch):
     shutil.rmtree("source")
     assert Path("installed/nf_localization/config/reference_room.yaml").exists()
     monkeypatch.setenv("PYTHONPATH", "installed", os.pathsep)
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # a new location would be compiled anew
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # so that a cold cache costs no time
     for command in (
         "example -o s.yaml",
         "simulate s.yaml -o r.csv --frames 2",

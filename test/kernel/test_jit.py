@@ -1,14 +1,12 @@
-"""The interpreted fallback and the disk cache, in fresh processes."""
+"""The interpreted fallback, in fresh processes."""
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
 from sites import REFERENCE_ROOM
 
 from nf_localization.kernel import jit
@@ -26,19 +24,12 @@ settings = [None, LocalizerSettings(starts=3)]
 runs = [Localizer(site, each).locate_many(frames, sequential=True) for each in settings]
 print(json.dumps([[each.tolist() for each in (r.status, r.position, r.covariance)] for r in runs]))
 """
-CACHE_HITS = f"""
-from nf_localization.model import Coupling, coupling
-from nf_localization.formats import load_site
-Coupling(load_site({str(REFERENCE_ROOM)!r})).fields([1, 2, 3])
-print(sum(coupling._fill_fields.stats.cache_hits.values()))
-"""
 
 
 def python(code, root, **environment):
-    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-B", "-c", code]
     options = {"capture_output": True, "text": True, "check": True}
-    return subprocess.run(command, cwd=root, env=inherited | environment, **options)
+    return subprocess.run(command, cwd=root, env=os.environ | environment, **options)
 
 
 def test_without_numba_the_same_code_runs_with_one_warning(capsys):
@@ -63,19 +54,3 @@ print(*Localizer(site).locate(Coupling(site).amplitudes([0, 0, 0.3], [0, 0, 1]))
 """
     position = python(code, PACKAGE.parent, NUMBA_DISABLE_JIT="1").stdout.split()
     np.testing.assert_allclose(np.array(position, float), [0, 0, 0.3], atol=1e-5)
-
-
-@pytest.mark.skipif(not jit.COMPILED, reason="needs Numba")
-def test_cache_needs_no_writable_install_or_home_and_notices_an_upgrade(tmp_path):
-    install = tmp_path / "install"
-    shutil.copytree(
-        PACKAGE, install / "nf_localization", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    files = sorted(install.rglob("*"))
-    (tmp_path / "no_folder").touch()
-    environment = {"XDG_CACHE_HOME": str(tmp_path / "no_folder"), "TMPDIR": str(tmp_path)}
-    assert [python(CACHE_HITS, install, **environment).stdout for _ in range(2)] == ["0\n", "1\n"]
-    assert sorted(install.rglob("*")) == files
-    with (install / "nf_localization" / "kernel" / "vectors.py").open("a") as callee:
-        callee.write("# changed\n")
-    assert python(CACHE_HITS, install, **environment).stdout == "0\n"

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from nf_localization.estimation import Fix
-from nf_localization.kernel.jit import COMPILED
+from nf_localization.kernel.compiler import COMPILED
 from nf_localization.model import Site
 from nf_localization.nodes.common.anchor_health import AnchorHealth
 from nf_localization.nodes.common.diagnostics import ERROR, OK, STALE, WARN, Report

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.solver.orientation import best_axis
-from nf_localization.kernel.jit import COMPILED
+from nf_localization.kernel.compiler import COMPILED
 
 if COMPILED:
     from numba import njit

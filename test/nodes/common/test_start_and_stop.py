@@ -8,6 +8,7 @@ import pytest
 from harness import executable, ros_arguments
 from sites import REFERENCE_ROOM, REPOSITORY
 
+from nf_localization.kernel.compiler import COMPILED
 from nf_localization.model import InputError, InputWarning
 from nf_localization.nodes.common.arguments import respelled
 from nf_localization.nodes.common.running import start_ros
@@ -115,19 +116,28 @@ def has_loaded(process, library):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(
-    ("command", "library", "delay", "number"),
+    ("command", "library", "number"),
     [
-        ([executable("simulator")], "_multiarray_umath", 0, signal.SIGINT),
-        (AS_MODULE, "llvmlite", 0, signal.SIGTERM),
-        ([executable("localizer")], "rcl_interfaces_s__", 1.5, signal.SIGINT),
+        ([executable("simulator")], "_multiarray_umath", signal.SIGINT),
+        (AS_MODULE, "llvmlite", signal.SIGTERM),
     ],
-    ids=["importing", "importing as a module", "compiling"],
+    ids=["as a program", "as a module"],
 )
-def test_a_signal_during_the_start_ends_quietly(ros, tmp_path, command, library, delay, number):
-    node = ros.run(*command, *ros_arguments(site=REFERENCE_ROOM), NUMBA_CACHE_DIR=str(tmp_path))
+def test_a_signal_during_the_imports_ends_quietly(ros, command, library, number):
+    node = ros.run(*command, *ros_arguments(site=REFERENCE_ROOM))
     ros.wait_until(lambda: has_loaded(node, library))
-    ros.spin(delay)
     assert (node.stop(number), node.output) == (0, "")
+
+
+@pytest.mark.skipif(not COMPILED, reason="needs Numba")
+def test_compiling_is_announced_at_once_and_a_signal_ends_it_quietly(ros, tmp_path):
+    nothing_cached = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    node = ros.run(executable("localizer"), *ros_arguments(site=REFERENCE_ROOM), **nothing_cached)
+    ros.wait_until(lambda: node.output)
+    ros.spin(0.5)
+    assert node.stop() == 0
+    [line] = node.output.splitlines()
+    assert line.startswith("Compiling")
 
 
 def test_the_parameter_reference_is_true(ros):
