@@ -1,7 +1,8 @@
 """Parameter values on the command line and in parameter files, respelled before ROS reads them.
 
 ROS guesses a value's type from its spelling: it takes the id `007` for the number 7, and refuses
-the list `[0.2, 0, 0.5]` for mixing two types. The declarations say what was meant.
+the list `[0.2, 0, 0.5]` for mixing two types. The declarations say what was meant. And of
+two values for one name, the later wins only if both have one type, so numbers go as text.
 """
 
 import re
@@ -76,8 +77,8 @@ def _respell_mapping(mapping: yaml.MappingNode, declared: dict[str, Setting]) ->
 
 
 def _respell(value: yaml.Node, setting: Setting | None) -> bool:
-    """Quote a text, and write a list's numbers as floats. False if `value` is neither."""
-    if isinstance(value, yaml.ScalarNode) and setting and isinstance(setting.default, str):
+    """Quote a text or a number, and write a list's numbers as floats. False for anything else."""
+    if isinstance(value, yaml.ScalarNode) and setting and _goes_as_text(value.value, setting):
         value.tag, value.style = _TEXT, '"'
         return True
     # One file may serve several nodes, and a mixed list of any of them would stop this one.
@@ -87,6 +88,14 @@ def _respell(value: yaml.Node, setting: Setting | None) -> bool:
             value.value = [yaml.ScalarNode(_NUMBER, f"{number:.17e}") for number in numbers]
             return True
     return False
+
+
+def _goes_as_text(spelling: str, setting: Setting) -> bool:
+    if type(setting.default) in (int, float):
+        with suppress(ValueError):
+            float(spelling)
+            return True
+    return isinstance(setting.default, str)
 
 
 def _is_quoted(value: yaml.Node) -> bool:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -54,6 +55,15 @@ def test_spellings_on_the_command_line_and_in_a_file(
     file.write_text(f"/**:\n  ros__parameters:\n    {name}: {spelling}\n", encoding="utf-8")
     for arguments in (("-p", f"{name}:={spelling}"), ("--params-file", str(file))):
         assert repr(getattr(settings_from(*arguments), name)) == repr(value)
+
+
+@pytest.mark.parametrize(("first", "last"), [*permutations(["10", "20.5", "'30'", "4e1"], 2)])
+def test_the_later_of_two_values_wins_however_they_are_spelt(settings_from, tmp_path, first, last):
+    (file := tmp_path / "parameters.yaml").write_text(
+        f"/**: {{ros__parameters: {{rate: {first}}}}}"
+    )
+    settings = settings_from("--params-file", str(file), "-p", f"rate:={last}")
+    assert settings.rate == float(last.strip("'"))
 
 
 @pytest.mark.parametrize(
