@@ -19,6 +19,7 @@ from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.common.transforms import TransformPublisher, publish_static_transforms
 from nf_localization.nodes.common.twist import UPRIGHT, turned_to
 from nf_localization.nodes.localizer.base_pose import BasePosePublisher
+from nf_localization.nodes.localizer.filter_reset import FilterReset
 from nf_localization.nodes.localizer.fix_publisher import FixPublisher
 from nf_localization.nodes.localizer.health import LocalizerHealth
 from nf_localization.nodes.localizer.reasons import why_no_fix
@@ -41,6 +42,9 @@ class LocalizerNodeSettings(Settings):
     )
     silence_timeout: float = setting(
         1.0, "Seconds without a frame until the diagnostics report an error.", limits=(0.01, 3600)
+    )
+    reset_service: str = setting(
+        "", "A std_srvs/Empty service to call after time has jumped back, such as an EKF's `reset`."
     )
 
 
@@ -71,6 +75,7 @@ class LocalizerNode(SiteNode):
         fix = self._fixes.message
         self._pose = PoseWithCovarianceStamped(header=fix.header, pose=fix.pose)
         self._base_pose = BasePosePublisher(self, settings.coil_offset)
+        self._filter = FilterReset(self, settings.reset_service) if settings.reset_service else None
         self._transform = self._start_tf(coil_frame, anchor_frames) if settings.publish_tf else None
         self._health = LocalizerHealth(self.site, settings.silence_timeout)
         DiagnosticsPublisher(self, self._health.reports)
@@ -121,6 +126,8 @@ class LocalizerNode(SiteNode):
             self._previous = None
             self._base_pose.reset()
             self._health.count_time_jump()
+            if self._filter:
+                self._filter.reset_soon()
 
     def _start_tf(self, coil_frame: str, anchor_frames: list[str]) -> TransformPublisher:
         anchors = [

@@ -13,6 +13,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from scipy.spatial.transform import Rotation
 from sites import reference_room
+from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
 from nf_localization.estimation import Localizer
@@ -238,6 +239,18 @@ def test_time_may_jump_back(robot):
     assert fix.status == Fix.OK
     assert robot.gave_pose(fix)
     robot.report("input", lambda _, values: values["time jumps"] == "1")
+
+
+def test_a_jump_back_resets_the_filter_once_it_offers_that(ros):
+    robot, calls = Robot(ros, "looping", reset_service="reset", coil_frame="looping_coil"), []
+    robot.locate(FRAME, stamp=stamp_at(900 * NANOSECONDS))
+    ros.wait_until(lambda: "no filter offers" in robot.process.output)
+    ros.node.create_service(Empty, "looping/reset", lambda _, reply: calls.append(1) or reply)
+    seconds = iter(range(899, 800, -1))
+    while not calls:
+        robot.locate(FRAME, stamp=stamp_at(next(seconds) * NANOSECONDS))
+        ros.spin(0.5)
+    assert robot.process.stop() == 0
 
 
 def test_under_overload_the_newest_frames_win(robot):
