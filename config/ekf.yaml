@@ -13,7 +13,7 @@
     transform_timeout: 0.02
     smooth_lagged_data: true  # a pose that comes late is applied at its own time
     history_length: 0.5
-    reset_on_time_jump: true
+    print_diagnostics: true  # without it, /diagnostics has the error "No events recorded"
 
     # The order of every list: x y z, roll pitch yaw, their six rates, three accelerations.
     odom0: odom

@@ -1,14 +1,11 @@
 """RViz2 and the visualizer alone, for a robot that already runs, perhaps on another machine."""
 
-from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import OpaqueFunction
+from launch import LaunchDescription
 
-from nf_localization.nodes.launching.robot import Robot, robot_arguments
-
-
-def start(context: LaunchContext) -> list[Action]:
-    return [Robot.from_arguments(context).rviz()]
+from nf_localization.nodes.launching.handover import describe
+from nf_localization.nodes.launching.request import ROBOT_ARGUMENTS
+from nf_localization.nodes.launching.systems import rviz
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*robot_arguments(), OpaqueFunction(function=start)])
+    return describe(rviz, *ROBOT_ARGUMENTS)

@@ -1,24 +1,11 @@
 """Two simulated robots at one site, in the namespaces robot1 and robot2."""
 
-from dataclasses import replace
+from launch import LaunchDescription
 
-from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import OpaqueFunction
-
-from nf_localization.nodes.launching.robot import Robot, is_on, robot_arguments, rviz_switch
-
-
-def start(context: LaunchContext) -> list[Action]:
-    fleet = Robot.from_arguments(context)
-    first, second = (replace(fleet, namespace=f"{fleet.frame_prefix}robot{n}") for n in (1, 2))
-    nodes = [
-        first.node("simulator", seed=1, publish_clock=fleet.use_sim_time),
-        first.node("localizer"),
-        second.node("simulator", seed=2),
-        second.node("localizer"),
-    ]
-    return [*nodes, first.rviz(second)] if is_on(context, "rviz") else nodes
+from nf_localization.nodes.launching.handover import describe
+from nf_localization.nodes.launching.request import ROBOT_ARGUMENTS
+from nf_localization.nodes.launching.systems import two_robots
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*robot_arguments(), rviz_switch(), OpaqueFunction(function=start)])
+    return describe(two_robots, *ROBOT_ARGUMENTS, "rviz")

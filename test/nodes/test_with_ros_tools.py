@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from harness import Session, executable
+from launches import needs, ros2_launch
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from sites import REFERENCE_ROOM, REPOSITORY
@@ -14,26 +14,19 @@ from nf_localization.msg import Fix
 from nf_localization.nodes.common.conversions import seconds_of, vector_of, yaw_of
 
 
-def needs(package):
-    installed = package in get_packages_with_prefixes()
-    return pytest.mark.skipif(not installed, reason=f"the ROS package {package} is not installed")
-
-
 @pytest.fixture
 def ros():
     with Session() as session:
         yield session
 
 
-def launch(ros, *arguments):
-    command = "ros2", "launch", "nf_localization", "sim.launch.py", *arguments
-    return ros.run(*command, DISPLAY="", WAYLAND_DISPLAY="")
+SIM = "nf_localization", "sim.launch.py"
 
 
 @needs("ros2launch")
 def test_launch_puts_every_node_in_the_namespace_and_on_simulated_time(ros):
     fixes = ros.listen(Fix, "robot1/fix")
-    process = launch(ros, "namespace:=robot1", "use_sim_time:=true")
+    process = ros2_launch(ros, *SIM, namespace="robot1", use_sim_time="true")
     ros.wait_until(lambda: len(fixes) > 50)
     assert process.stop() == 0
     assert fixes[-1].child_frame_id == "robot1/nf_coil"
@@ -45,8 +38,8 @@ def test_launch_puts_every_node_in_the_namespace_and_on_simulated_time(ros):
 
 @needs("ros2launch")
 def test_launch_ends_when_a_node_refuses_its_input(ros):
-    process = launch(ros, "site:=absent.yaml")
-    process.wait()
+    process = ros2_launch(ros, *SIM, site="absent.yaml")
+    assert process.wait() == 1
     assert "absent.yaml" in process.output
     assert "Traceback" not in process.output
 
@@ -59,7 +52,7 @@ def test_tf2_looks_up_the_coil_from_an_anchor(ros):
     buffer = tf2_ros.Buffer()
     ros.callback(tf2_ros.TransformListener(buffer, ros.node).unregister)
     poses = ros.listen(PoseWithCovarianceStamped, "pose")
-    launch(ros, "rviz:=false")
+    ros2_launch(ros, *SIM, rviz="false")
     ros.wait_until(lambda: len(poses) > 20 and buffer.can_transform("nf_anchor_a2", "map", Time()))
     pose = poses[-1]
     time = Time.from_msg(pose.header.stamp)

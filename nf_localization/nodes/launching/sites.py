@@ -1,0 +1,26 @@
+"""Defaults that depend on a node's site. Importing this module takes a second."""
+
+from pathlib import Path
+
+from nf_localization.formats import load_site
+from nf_localization.model import InputError, Site
+from nf_localization.nodes.launching.plan import LaunchError
+from nf_localization.nodes.launching.robot import Robot
+from nf_localization.simulation import SimulationSettings
+from nf_localization.simulation.wheeled import fitted_offset
+
+
+def site_of(robot: Robot, name: str) -> Site:
+    path = Path(str(robot.own_parameters(name)["site"]))
+    try:
+        return load_site(path.expanduser())
+    except OSError as error:
+        raise LaunchError(f"{path}: {error.strerror}") from error
+    except InputError as error:
+        raise LaunchError(str(error)) from error
+
+
+def simulated_mount(robot: Robot) -> list[str]:
+    """The `coil_offset` that the simulator would choose."""
+    offset = fitted_offset(site_of(robot, "simulator"), SimulationSettings.coil_offset)
+    return [repr(value) for value in offset.tolist()]
