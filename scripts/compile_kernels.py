@@ -7,7 +7,10 @@ import logging
 import shutil
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "Numba cannot be imported")  # the build has said so
@@ -17,13 +20,16 @@ with warnings.catch_warnings():
     from nf_localization.kernel.compiler import COMPILED
     from nf_localization.kernel.installed import KERNELS
     from nf_localization.kernel.jit import ENTRY_POINTS
+    from nf_localization.model.building.error_map import ErrorMap
     from nf_localization.simulation import Simulator
 
 
 def use_every_entry_point() -> None:
     """Go through the library's own callers, so that the types are those of real use."""
     site = load_site(Path(__file__).parents[1] / "config" / "reference_room.yaml")
-    Simulator(site).take(1)
+    Simulator(
+        replace(site, error_map=ErrorMap(np.zeros(3), np.eye(3), np.zeros((2, 2, 2, 10))))
+    ).take(1)
     Localizer(site)
     Localizer(site, LocalizerSettings(starts=1))
 

@@ -49,9 +49,9 @@ _MOST_MOVES = 3  # from a minimum to a better neighbour
 def locate_frames(
     model: np.ndarray,
     coils: np.ndarray,
-    vertices: np.ndarray,
+    elements: np.ndarray,
     links: np.ndarray,
-    effort: np.ndarray,
+    nodes: np.ndarray,
     pools: np.ndarray,
     spreads: np.ndarray,
     frames: np.ndarray,
@@ -61,8 +61,8 @@ def locate_frames(
 ) -> None:
     """Fills one row of `results` for each frame; see results.py for that and for `history`."""
     for row in range(len(frames)):
-        model_error = load_readings(model[0], coils, frames[row], links, effort)
-        problem = Problem(model[0], coils, vertices, links, model_error, effort)
+        model_error = load_readings(model[0], coils, frames[row], links)
+        problem = Problem(model[0], coils, elements, links, model_error, nodes)
         previous = fix_before(results, history, row, sequential)
         fix = fix_in(results[row])
         _locate(problem, pools, spreads[0], previous, fix)
@@ -144,5 +144,5 @@ def _follow_or_search(
 
 @inlined
 def _revisit(problem: Problem, minimum: Record) -> Fit:
-    moment = load(minimum.moment)
-    return evaluate(problem, ml_weighting(problem, moment), load(minimum.position), moment)
+    position, moment = load(minimum.position), load(minimum.moment)
+    return evaluate(problem, ml_weighting(problem, position, moment), position, moment)

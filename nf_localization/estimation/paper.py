@@ -36,9 +36,9 @@ _TOLERANCE = 1e-6
 def locate_as_published(
     model: np.ndarray,
     coils: np.ndarray,
-    vertices: np.ndarray,
+    elements: np.ndarray,
     links: np.ndarray,
-    effort: np.ndarray,
+    nodes: np.ndarray,
     pools: np.ndarray,
     spreads: np.ndarray,
     frames: np.ndarray,
@@ -49,13 +49,13 @@ def locate_as_published(
     """Takes what `cascade.locate_frames` takes."""
     minima, spread = pools[0, :1], spreads[0]
     for row in range(len(frames)):
-        model_error = load_readings(model[0], coils, frames[row], links, effort)
-        problem = Problem(model[0], coils, vertices, links, model_error, effort)
+        model_error = load_readings(model[0], coils, frames[row], links)
+        problem = Problem(model[0], coils, elements, links, model_error, nodes)
         previous = fix_before(results, history, row, sequential)
         fix = fix_in(results[row])
         if has_signal(problem):
             position, moment = _estimate(problem, previous)
-            chi2 = cost_of_pose(problem, ml_weighting(problem, moment), position, moment)
+            chi2 = cost_of_pose(problem, ml_weighting(problem, position, moment), position, moment)
             fit = Fit(position, moment, chi2, ZERO, ZERO_MATRIX)
             determined = describe(problem, fit, spread, fix)
             if determined:
@@ -88,14 +88,16 @@ def _estimate(problem: Problem, previous: Record) -> tuple[Vector, Vector]:
 @spliced
 def _descend(problem: Problem, position: Vector, moment: Vector) -> Fit:
     if problem.model.estimator == _ML5D:
-        return descend_5d(problem, ml_weighting(problem, moment), position, moment, _MOST_STEPS)
+        return descend_5d(
+            problem, ml_weighting(problem, position, moment), position, moment, _MOST_STEPS
+        )
     if problem.model.estimator != _ML3D:
         scaled = Weighting(True, 0.0, 1.0, problem.model.magnitudes)
         fit = descend(problem, scaled, position, moment, converged(_TOLERANCE, _MOST_STEPS))
         if problem.model.estimator == _WLS:
             return fit
         position, moment = fit.position, fit.moment
-    weighting = ml_weighting(problem, moment)
+    weighting = ml_weighting(problem, position, moment)
     return descend(problem, weighting, position, moment, converged(_TOLERANCE, _MOST_STEPS))
 
 

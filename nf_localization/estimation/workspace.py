@@ -9,7 +9,8 @@ from nf_localization.estimation.solver.minima import CAPACITY, MINIMUM
 from nf_localization.estimation.solver.modes import SPREAD
 from nf_localization.estimation.solver.problem import LINK, MODEL
 from nf_localization.model import Site
-from nf_localization.model.fields import coil_table
+from nf_localization.model.building.error_map import map_table
+from nf_localization.model.coil_table import coil_table
 
 _FLAT = 0.05  # thickness over length
 
@@ -19,19 +20,20 @@ class Workspace(NamedTuple):
 
     model: np.ndarray
     coils: np.ndarray
-    vertices: np.ndarray
+    elements: np.ndarray
     links: np.ndarray
-    effort: np.ndarray
+    nodes: np.ndarray
     pools: np.ndarray  # of minima: the best so far, the basins of WLS, and fits that lack an anchor
     spread: np.ndarray
 
 
 def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
+    model = _model(site, settings)
     return Workspace(
-        _model(site, settings),
+        model,
         *coil_table(site, site.stacked("noise_std")),
         np.zeros(len(site.anchors), LINK),
-        np.zeros(1, np.int64),
+        map_table(site.error_map, model),
         np.zeros((3, CAPACITY), MINIMUM),
         np.zeros(1, SPREAD),
     )

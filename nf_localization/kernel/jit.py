@@ -62,6 +62,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER)(function)) if COMPILED else function
 
 
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be taken in any order, which lets the processor vectorise them."""
+    options = _INNER | {"fastmath": _INNER["fastmath"] | {"reassoc"}}
+    return cast(Function, numba.njit(**options)(function)) if COMPILED else function
+
+
 def entry_point(function: Function) -> Function:
     """A kernel that Python calls. It releases the GIL and is cached on disk.
 

@@ -1,5 +1,6 @@
 """Sites, coupling, the link budget and the Cramér-Rao bound."""
 
+from nf_localization.model.building.planes import Plane
 from nf_localization.model.coupling import Coupling
 from nf_localization.model.cramer_rao import (
     fisher_information,
@@ -16,6 +17,7 @@ __all__ = [
     "Coupling",
     "InputError",
     "InputWarning",
+    "Plane",
     "Site",
     "fisher_information",
     "orientation_error_bound",

@@ -1,12 +1,16 @@
 """What the anchors read from an agent, for arrays of poses."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nf_localization.kernel.jit import entry_point
 from nf_localization.kernel.vectors import load, store, store_matrix
+from nf_localization.model.building.error_map import GRID, field_error, map_table, pose_error
+from nf_localization.model.coil_table import coil_table
 from nf_localization.model.errors import InputError
-from nf_localization.model.fields import coil_field, coil_table
+from nf_localization.model.fields import coil_field
 from nf_localization.model.site import Site
 
 
@@ -14,9 +18,11 @@ class Coupling:
     """The noise-free, signed signal model of a site. Positions and unit axes are (..., 3)."""
 
     def __init__(self, site: Site) -> None:
-        self._coils, self._vertices = coil_table(site)
+        self._coils, self._elements = coil_table(site)
         self._noise_stds = site.stacked("noise_std")
         self._model_error = site.model_error
+        self._grid = np.zeros(1, GRID)
+        self._nodes = map_table(site.error_map, self._grid)
 
     def fields(self, positions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each anchor's field (..., N, 3) and its symmetric gradient (..., N, 3, 3).
@@ -30,7 +36,7 @@ class Coupling:
         flat = points.reshape(-1, 3)
         fields = np.empty((len(flat), len(self._coils), 3))
         gradients = np.empty((*fields.shape, 3))
-        _fill_fields(self._coils, self._vertices, flat, fields, gradients)
+        _fill_fields(self._coils, self._elements, flat, fields, gradients)
         shape = (*points.shape[:-1], len(self._coils), 3)
         return fields.reshape(shape), gradients.reshape(*shape, 3)
 
@@ -38,21 +44,64 @@ class Coupling:
         """The readings (..., N)."""
         return np.einsum("...nk,...k->...n", self.fields(positions)[0], np.asarray(axes))
 
-    def reading_stds(self, fields: np.ndarray) -> np.ndarray:
-        """The 1-sigma error (..., N) of readings taken in these fields: noise and model error."""
-        return np.hypot(self._noise_stds, self._model_error * np.linalg.norm(fields, axis=-1))
+    def reading_stds(
+        self, fields: np.ndarray, positions: ArrayLike | None = None, axes: ArrayLike | None = None
+    ) -> np.ndarray:
+        """The 1-sigma error (..., N) of readings taken in these fields: noise and model error.
+
+        The site's `error_map` counts only if the poses are given.
+        """
+        errors: np.ndarray | float = self._model_error
+        if positions is not None and axes is not None:
+            errors = self.errors(positions, axes).field[..., None]
+        return np.hypot(self._noise_stds, errors * np.linalg.norm(fields, axis=-1))
+
+    def errors(self, positions: ArrayLike, axes: ArrayLike) -> "ModelErrors":
+        """What the site says of its own errors at these poses."""
+        points, directions = np.broadcast_arrays(positions, axes)
+        shape = points.shape[:-1]
+        field, shift, turn = np.zeros(shape), np.zeros((*shape, 3, 3)), np.zeros(shape)
+        if len(self._nodes):
+            poses = np.stack([points, directions], axis=-2).reshape(-1, 2, 3).astype(float, "C")
+            flat = field.reshape(-1), shift.reshape(-1, 3, 3), turn.reshape(-1)
+            _fill_errors(self._grid, self._nodes, poses, *flat)
+        return ModelErrors(np.hypot(self._model_error, field), shift, turn)
+
+
+class ModelErrors(NamedTuple):
+    """They are the same in every frame at a pose, so no averaging removes them."""
+
+    field: np.ndarray  # (...): 1 sigma of each reading, as a fraction of the anchor's field
+    shift: np.ndarray  # (..., 3, 3): the covariance of a shift that no reading shows, m²
+    turn: np.ndarray  # (...): the variance of such a turn about any axis, rad²
 
 
 @entry_point
 def _fill_fields(
     coils: np.ndarray,
-    vertices: np.ndarray,
+    elements: np.ndarray,
     positions: np.ndarray,
     fields: np.ndarray,
     gradients: np.ndarray,
 ) -> None:
     for row in range(len(positions)):
         for anchor in range(len(coils)):
-            field, gradient = coil_field(coils[anchor], vertices, load(positions[row]))
+            field, gradient = coil_field(coils[anchor], elements, load(positions[row]))
             store(fields[row, anchor], field)
             store_matrix(gradients[row, anchor], gradient)
+
+
+@entry_point
+def _fill_errors(
+    grid: np.ndarray,
+    nodes: np.ndarray,
+    poses: np.ndarray,
+    fields: np.ndarray,
+    shifts: np.ndarray,
+    turns: np.ndarray,
+) -> None:
+    for row in range(len(poses)):
+        position = load(poses[row, 0])
+        fields[row] = field_error(grid[0], nodes, position, load(poses[row, 1]))
+        shift, turns[row] = pose_error(grid[0], nodes, position)
+        store_matrix(shifts[row], shift)

@@ -46,7 +46,7 @@ def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.n
     frame = np.concatenate([tangents(directions), directions[..., None]], axis=-1)
     by_position = np.einsum("...njk,...k->...nj", gradients, directions)
     jacobian = np.concatenate([by_position, fields @ frame], axis=-1)[..., : site.unknowns]
-    return jacobian / coupling.reading_stds(fields)[..., None]
+    return jacobian / coupling.reading_stds(fields, points, directions)[..., None]
 
 
 def _bound(jacobian: np.ndarray, wanted: list[int], known: list[int]) -> np.ndarray:

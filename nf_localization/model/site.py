@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nf_localization.model.arrays import direction, finite_array, set_array
+from nf_localization.model.building.error_map import ErrorMap
+from nf_localization.model.building.planes import Plane, check_planes
 from nf_localization.model.errors import InputError
 from nf_localization.model.windings import area_vector
 
@@ -23,6 +26,9 @@ class Anchor:
     `gain` is the amplitude of a coaxial link at 1 m, and `noise_std` has the same unit. `axis` is
     normalised. `phase` (rad) is what the anchor adds to the phase of an I/Q reading. `wire` (V, 3)
     is the winding in the direction of the current; without it the coil is a point dipole.
+
+    `sources` (S, 4) are what the building adds to this anchor's field, as calibration learnt it.
+    Each is a point s and a strength q, and adds gain q (p - s) / |p - s|³ at p.
     """
 
     id: str
@@ -33,25 +39,24 @@ class Anchor:
     _: KW_ONLY
     phase: float = 0.0
     wire: np.ndarray | None = None
+    sources: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or self.id.split() != [self.id]:
             raise InputError(f"an anchor's id must be text without spaces, not {self.id!r}")
         name = f"anchor {self.id}"
-        axis = _finite_array(self.axis, f"{name}: axis")
-        length = math.hypot(*axis)
-        if length == 0:
-            raise InputError(f"{name}: axis is zero; give the direction that the coil faces")
-        # A unit axis stays as it is, so that a saved site reads back bit for bit.
-        _set_array(self, "axis", axis if abs(length - 1) < 1e-15 else axis / length)
-        _set_array(self, "position", _finite_array(self.position, f"{name}: position"))
+        axis = direction(self.axis, f"{name}: axis", "give the direction that the coil faces")
+        set_array(self, "axis", axis)
+        set_array(self, "position", finite_array(self.position, f"{name}: position"))
         for key in ("gain", "noise_std"):
             if not 0 < getattr(self, key) < math.inf:
                 raise InputError(f"{name}: {key} must be positive, not {getattr(self, key)}")
         if not math.isfinite(self.phase):
             raise InputError(f"{name}: phase must be finite, not {self.phase}")
         if self.wire is not None:
-            _set_array(self, "wire", _checked_wire(self.wire, self.axis, name))
+            set_array(self, "wire", _checked_wire(self.wire, self.axis, name))
+        if self.sources is not None:
+            set_array(self, "sources", finite_array(self.sources, f"{name}: sources", 2, 4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,7 @@ class Site:
     """The anchors and `bounds`, the lowest and highest corner (2, 3) of the agent's box, in m.
 
     `model_error` is the model's 1-sigma error as a fraction of an anchor's field at the agent.
+    `error_map` adds to it from place to place. `planes` are the building's conducting surfaces.
     """
 
     anchors: tuple[Anchor, ...]
@@ -68,10 +74,12 @@ class Site:
     model_error: float = 0.0
     amplitudes: str = "signed"
     agent_gain: str = "fixed"
+    planes: tuple[Plane, ...] = ()
+    error_map: ErrorMap | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
-        _set_array(self, "bounds", _checked_bounds(self.bounds))
+        set_array(self, "bounds", _checked_bounds(self.bounds))
         for key, kinds in (("amplitudes", AMPLITUDE_KINDS), ("agent_gain", AGENT_GAIN_KINDS)):
             if getattr(self, key) not in kinds:
                 given = getattr(self, key)
@@ -85,6 +93,12 @@ class Site:
         [(commonest, count)] = Counter(self.ids).most_common(1)
         if count > 1:
             raise InputError(f"anchor id {commonest} is repeated; give each anchor its own")
+        object.__setattr__(self, "planes", tuple(self.planes))
+        if self.planes:
+            places = {f"anchor {anchor.id}": anchor.position for anchor in self.anchors}
+            check_planes(
+                self.planes, {"the middle of the bounds": self.bounds.mean(axis=0)} | places
+            )
 
     @property
     def unknowns(self) -> int:
@@ -110,24 +124,8 @@ def frames_at_once(site: Site) -> int:
     return 100_000 // (len(site.anchors) + 10)
 
 
-def _set_array(instance: object, name: str, value: np.ndarray) -> None:
-    value.flags.writeable = False
-    object.__setattr__(instance, name, value)
-
-
-def _finite_array(value: Any, name: str, ndim: int = 1) -> np.ndarray:
-    try:
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.ndim != ndim or array.shape[-1] != 3 or not np.isfinite(array).all():
-        expected = "three finite numbers" if ndim == 1 else "points of three finite numbers each"
-        raise InputError(f"{name} must be {expected}")
-    return array
-
-
 def _checked_bounds(value: Any) -> np.ndarray:
-    bounds = _finite_array(value, "bounds", ndim=2)
+    bounds = finite_array(value, "bounds", ndim=2)
     if len(bounds) != 2:
         raise InputError("bounds must be two corners, min and max")
     for name, low, high in zip("xyz", *bounds, strict=True):
@@ -139,7 +137,7 @@ def _checked_bounds(value: Any) -> np.ndarray:
 
 
 def _checked_wire(value: Any, axis: np.ndarray, name: str) -> np.ndarray:
-    wire = _finite_array(value, f"{name}: wire", ndim=2)
+    wire = finite_array(value, f"{name}: wire", ndim=2)
     area = area_vector(wire) if len(wire) >= 3 else np.zeros(3)
     if not area.any() or np.linalg.norm(area) <= 1e-9 * np.ptp(wire, axis=0).max() ** 2:
         raise InputError(f"{name}: wire encloses no area; give at least three corners of a loop")

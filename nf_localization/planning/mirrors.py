@@ -29,7 +29,7 @@ def mirrored_shares(
     )
     if site.amplitudes == "magnitude":
         readings, mirrored = np.abs(readings), np.abs(mirrored)
-    stds = coupling.reading_stds(coupling.fields(positions)[0])
+    stds = coupling.reading_stds(coupling.fields(positions)[0], positions, axes)
     chi2 = np.minimum(*((((readings - sign * mirrored) / stds) ** 2).sum(1) for sign in (1, -1)))
     confused = (chi2 < _ALIKE) & (2 * np.abs(heights) > _APART * error_bounds)
     inside = ((site.bounds[0] <= images) & (images <= site.bounds[1])).all(axis=1)

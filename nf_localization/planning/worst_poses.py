@@ -64,7 +64,11 @@ class WorstPoses:
     def _rows(self, anchors: Sequence[Anchor], chosen: np.ndarray | slice) -> np.ndarray:
         site, (positions, axes) = self._site, self._poses
         trial = _Trial(
-            tuple(anchors), site.bounds, model_error=site.model_error, agent_gain=site.agent_gain
+            tuple(anchors),
+            site.bounds,
+            model_error=site.model_error,
+            agent_gain=site.agent_gain,
+            planes=site.planes,
         )
         rows = whitened_jacobian(trial, positions[chosen], axes[chosen]) * self._units
         rows[np.isnan(rows)] = 0

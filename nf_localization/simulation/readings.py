@@ -47,7 +47,11 @@ class Receiver:
         draws = self._rng.normal(size=(len(positions), 3 * len(self._factors) + 2))
         mismatch, noise, quadrature_noise = np.split(draws[:, 2:], 3, axis=1)
         fields, _ = self._coupling.fields(positions)
-        errors = self._site.model_error * np.linalg.norm(fields, axis=-1) * mismatch
+        errors = (
+            self._coupling.errors(positions, axes).field[:, None]
+            * np.linalg.norm(fields, axis=-1)
+            * mismatch
+        )
         signals = self._factors * ((fields * axes[:, None]).sum(axis=-1) + errors)
         if self._site.amplitudes == "iq":
             common_phases = np.arctan2(draws[:, 0], draws[:, 1])

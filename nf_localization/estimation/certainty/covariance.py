@@ -17,6 +17,7 @@ from nf_localization.kernel.vectors import (
     scale,
     unit,
 )
+from nf_localization.model.building.error_map import pose_error
 
 TWIST_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
 
@@ -48,6 +49,19 @@ def write_covariance(
     for row in range(3):
         for column in range(3):
             covariance[3 + row, 3 + column] += TWIST_VARIANCE * axis[row] * axis[column]
+    _make_definite(covariance)
+
+
+@kernel
+def add_site_error(problem: Problem, fit: Fit, covariance: np.ndarray) -> None:
+    """Adds the shift and the turn that calibration left open at this place."""
+    shift, turn = pose_error(problem.model, problem.nodes, fit.position)
+    axis = unit(fit.moment)
+    for row in range(3):
+        for column in range(3):
+            across = (row == column) - axis[row] * axis[column]
+            covariance[row, column] += shift[row][column]
+            covariance[3 + row, 3 + column] += turn * across
     _make_definite(covariance)
 
 

@@ -120,7 +120,7 @@ def _position_hessian(problem: Problem, anchor: int, fit: Fit) -> Matrix:
     """The field derives from a potential, so this is the gradient's change along the moment."""
     step = 1e-8 * problem.model.size
     ahead = add_scaled(fit.position, step, unit(fit.moment))
-    _, there = coil_field(problem.coils[anchor], problem.vertices, ahead)
+    _, there = coil_field(problem.coils[anchor], problem.elements, ahead)
     here, rate = load_matrix(problem.links[anchor].gradient), norm(fit.moment) / step
     return (
         scale(rate, subtract(there[0], here[0])),

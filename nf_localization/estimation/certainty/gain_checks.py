@@ -36,5 +36,5 @@ def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Fit:
     rival = refine(problem, basin.position, basin.moment)
     problem.model.free_gain = False
     leave_out(problem, suspect)
-    evaluate(problem, ml_weighting(problem, fit.moment), fit.position, fit.moment)
+    evaluate(problem, ml_weighting(problem, fit.position, fit.moment), fit.position, fit.moment)
     return rival

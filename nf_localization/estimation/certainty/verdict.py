@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.certainty.covariance import write_covariance
+from nf_localization.estimation.certainty.covariance import add_site_error, write_covariance
 from nf_localization.estimation.certainty.curvature import measure_curvature
 from nf_localization.estimation.certainty.evidence import beats_noise
 from nf_localization.estimation.certainty.gain_checks import fit_with_free_gain, gain_is_refuted
@@ -89,6 +89,8 @@ def write_fix(
         fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
         write_covariance(problem, fit, spread, problem.model.second_order, fix.covariance)
+    if len(problem.nodes):
+        add_site_error(problem, fit, fix.covariance)
 
 
 @inlined

@@ -103,7 +103,7 @@ def residual_slope(link: Record, moment: Vector) -> Vector:
 def update_links(problem: Problem, weighting: Weighting, position: Vector) -> None:
     for anchor in range(len(problem.links)):
         coil, link = problem.coils[anchor], problem.links[anchor]
-        field, gradient = coil_field(coil, problem.vertices, position)
+        field, gradient = coil_field(coil, problem.elements, position)
         store(link.field, field)
         store_matrix(link.gradient, gradient)
         if weighting.by_distance:

@@ -59,7 +59,7 @@ def descend(
         if not (worthwhile and length > _SHORTEST_STEP * problem.model.size):
             break
         trial = evaluate(problem, weighting, target, fit.moment)
-        problem.effort[0] += 1
+        problem.model.steps += 1
         gain = fit.cost - trial.cost
         links_at_fit = gain > 0.0
         if links_at_fit:

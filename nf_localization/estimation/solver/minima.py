@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.problem import Problem, chi2_quantile, redundancy
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    chi2_quantile,
+    count_used,
+    model_error_at,
+    redundancy,
+)
 from nf_localization.estimation.solver.starts import into_bounds
 from nf_localization.kernel.jit import Record, inlined, kernel, record, variable
 from nf_localization.kernel.vectors import dot, load, norm, solve, store, subtract, times, unit
@@ -14,7 +20,8 @@ MINIMUM = record(
     position=(float, 3),
     moment=(float, 3),
     chi2=float,
-    score=float,  # chi² and the price of leaving the bounds; infinite for an empty place
+    vagueness=float,  # the price of lying where the field is poorly known
+    score=float,  # chi², that price and the one of leaving the bounds; infinite for an empty place
     plausible=np.bool_,
     left_out=np.int64,  # the anchor that this fit does without, or NOBODY
 )
@@ -38,7 +45,7 @@ def gate(problem: Problem) -> float:
 @inlined
 def clear(minima: np.ndarray) -> None:
     for place in range(len(minima)):
-        minima[place].score = math.inf
+        minima[place].score, minima[place].vagueness = math.inf, 0.0
         minima[place].plausible = False
 
 
@@ -46,7 +53,8 @@ def clear(minima: np.ndarray) -> None:
 def remember(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> bool:
     """Files a fit under its rank. True if it was not there yet."""
     outside, far_outside = _bounds_prices(problem, fit)
-    score = fit.cost + outside + far_outside
+    vagueness = _vagueness(problem, fit) if len(problem.nodes) else 0.0
+    score = fit.cost + outside + far_outside + vagueness
     place = len(minima) - 1
     new = True
     for known in range(len(minima)):
@@ -62,8 +70,24 @@ def remember(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> b
     store(minimum.position, fit.position)
     store(minimum.moment, fit.moment)
     minimum.chi2, minimum.score, minimum.left_out = fit.cost, score, left_out
+    minimum.vagueness = vagueness
     minimum.plausible = fit.cost + far_outside < gate(problem)
     return new
+
+
+@kernel
+def _vagueness(problem: Problem, fit: Fit) -> float:
+    """Wide errors make any frame fit, so the likelihood charges the logarithms of the variances.
+
+    The pose's own wider spread wins back the share of the unknowns. The links must be at the fit.
+    """
+    error, total = model_error_at(problem, fit.position, fit.moment), 0.0
+    for anchor in range(len(problem.links)):
+        link = problem.links[anchor]
+        if link.used:
+            power = dot(load(link.field), load(link.field)) * dot(fit.moment, fit.moment)
+            total += math.log((1.0 + error**2 * power) / (1.0 + problem.model_error**2 * power))
+    return total * redundancy(problem) / count_used(problem.links) if total > 0.0 else 0.0
 
 
 @inlined

@@ -49,7 +49,7 @@ def descend_5d(
         if not problem.model.free_gain:
             trial_moment = unit(trial_moment)
         trial_cost = cost_of_pose(problem, weighting, trial_position, trial_moment)
-        problem.effort[0] += 1
+        problem.model.steps += 1
         if trial_cost < cost:
             position, moment, cost, damping = trial_position, trial_moment, trial_cost, damping / 3
         else:

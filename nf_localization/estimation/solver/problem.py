@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.kernel.jit import Record, inlined, kernel, record
+from nf_localization.kernel.vectors import Vector
+from nf_localization.model.building.error_map import GRID_MEMBERS, field_error
 
 MODEL = record(
     low=(float, 3),  # the bounds
@@ -19,6 +21,8 @@ MODEL = record(
     plane_normal=(float, 3),
     flat=np.bool_,  # the anchors lie in about that plane, which gives many poses a twin
     model_error=float,
+    **GRID_MEMBERS,
+    steps=np.int64,  # of all descents in this frame
     free_gain=np.bool_,
     magnitudes=np.bool_,  # the sign of each reading is unknown
     either_way=np.bool_,  # the sign of the axis is unknown
@@ -49,18 +53,18 @@ _LARGEST_READING = 1e30
 class Problem(NamedTuple):
     model: Record
     coils: np.ndarray
-    vertices: np.ndarray
+    elements: np.ndarray
     links: np.ndarray
     model_error: float
-    effort: np.ndarray  # one counter: the steps of all descents
+    nodes: np.ndarray  # of the site's error map, whose grid is in the model
 
 
 @kernel
 def load_readings(
-    model: Record, coils: np.ndarray, readings: np.ndarray, links: np.ndarray, effort: np.ndarray
+    model: Record, coils: np.ndarray, readings: np.ndarray, links: np.ndarray
 ) -> float:
     """Puts a frame into the links. Returns the model error to solve it with."""
-    effort[0] = 0
+    model.steps = 0
     largest = 0.0
     for anchor in range(len(links)):
         link = links[anchor]
@@ -82,6 +86,14 @@ def _range_limit(links: np.ndarray, largest: float) -> float:
             log_level += math.log(max(1.0, abs(links[anchor].reading)))
     ceiling = _DYNAMIC_RANGE * math.exp(log_level / count_used(links))
     return 1.0 / ceiling if largest > 0.01 * ceiling else 0.0
+
+
+@inlined
+def model_error_at(problem: Problem, position: Vector, moment: Vector) -> float:
+    if len(problem.nodes) == 0:
+        return problem.model_error
+    mapped = field_error(problem.model, problem.nodes, position, moment)
+    return math.sqrt(problem.model_error**2 + mapped**2)
 
 
 @inlined

@@ -53,7 +53,7 @@ def fix_before(results: np.ndarray, history: np.ndarray, index: int, sequential:
 def write_anchors(problem: Problem, fix: Record, row: np.ndarray) -> None:
     """Completes a row once its fix is written. The links must be at that fix."""
     count = len(problem.links)
-    fix.iterations = problem.effort[0]
+    fix.iterations = problem.model.steps
     for anchor in range(count):
         link = problem.links[anchor]
         misfit = math.nan if fix.status == NO_FIX else residual(link, load(fix.moment))

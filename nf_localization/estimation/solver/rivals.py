@@ -107,7 +107,9 @@ def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: V
 def _probe_from(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, start: Vector) -> None:
     """ML3D alone, since WLS would lead every start back to the same basin."""
     stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
-    other = descend(problem, ml_weighting(problem, fit.moment), start, fit.moment, stop)
+    other = descend(
+        problem, ml_weighting(problem, fit.position, fit.moment), start, fit.moment, stop
+    )
     if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
         remember(problem, minima, refine(problem, other.position, other.moment), minima[0].left_out)
 
@@ -127,7 +129,7 @@ def try_signs(problem: Problem, minima: np.ndarray, fit: Fit) -> None:
         link = links[anchor]
         jump, slack = 2.0 * link.weight * link.reading, 1.0 - leverage(problem, link)
         link.suspicion = jump * (jump * slack - 2.0 * residual(link, fit.moment))  # rise in chi²
-    choosing = ml_weighting(problem, fit.moment)
+    choosing = ml_weighting(problem, fit.position, fit.moment)
     holding = Weighting(False, choosing.noise, choosing.error, False)
     for anchor in range(len(links)):
         if links[anchor].used and links[anchor].suspicion < 8.0 * RIVAL_MARGIN:

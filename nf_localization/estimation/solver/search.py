@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nf_localization.estimation.solver.cost import (
+    NO_FIT,
     Fit,
     Weighting,
     best_moment,
@@ -13,7 +14,12 @@ from nf_localization.estimation.solver.cost import (
 )
 from nf_localization.estimation.solver.descent import converged, descend
 from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN, clear, gate, remember
-from nf_localization.estimation.solver.problem import Problem, chi2_quantile, redundancy
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    chi2_quantile,
+    model_error_at,
+    redundancy,
+)
 from nf_localization.estimation.solver.starts import on_sphere, start_position
 from nf_localization.kernel.jit import inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import Vector, load, norm
@@ -24,12 +30,15 @@ _WLS_ERROR = 0.05
 _MAGNITUDE_STARTS = 8  # times as many, since each pattern of signs has its own minima
 _STARTS_IF_FLAT = 32.0
 _AXES_A_START = 4
+_MOST_REWEIGHTINGS, _SAME_ERROR = 3, 0.2  # while a descent ends where the error map differs
 _UPRIGHT = (0.0, 0.0, 1.0)
 
 
 @inlined
-def ml_weighting(problem: Problem, moment: Vector) -> Weighting:
-    return Weighting(False, 1.0, problem.model_error * norm(moment), problem.model.magnitudes)
+def ml_weighting(problem: Problem, position: Vector, moment: Vector) -> Weighting:
+    """The model error stays that of this pose, or a descent would seek out the vaguest places."""
+    error = model_error_at(problem, position, moment) * norm(moment)
+    return Weighting(False, 1.0, error, problem.model.magnitudes)
 
 
 @inlined
@@ -49,7 +58,14 @@ def find_basin(problem: Problem, position: Vector, moment: Vector) -> Fit:
 def refine(problem: Problem, position: Vector, moment: Vector) -> Fit:
     """ML3D."""
     stop = converged(_ML_TOLERANCE, ML_STEPS)
-    return descend(problem, ml_weighting(problem, moment), position, moment, stop)
+    fit = NO_FIT
+    for _ in range(_MOST_REWEIGHTINGS):
+        error = model_error_at(problem, position, moment)
+        fit = descend(problem, ml_weighting(problem, position, moment), position, moment, stop)
+        position, moment = fit.position, fit.moment
+        if not abs(model_error_at(problem, position, moment) - error) > _SAME_ERROR * error:
+            break
+    return fit
 
 
 @inlined
@@ -72,7 +88,7 @@ def search(
         basin = find_basin(problem, position, moment)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
-        if attempt + 1 >= multiple * _starts_needed(problem, minima[0].score):
+        if attempt + 1 >= multiple * _starts_needed(problem, minima[0].score - minima[0].vagueness):
             return
     if basins[0].score < math.inf:
         fit = refine(problem, load(basins[0].position), load(basins[0].moment))

@@ -30,7 +30,7 @@ class Belief(NamedTuple):
 
     @classmethod
     def single(cls, site: Site, mean: np.ndarray, stds: np.ndarray) -> "Belief":
-        persistent = 2 + (len(site.anchors) if site.model_error else 0)
+        persistent = 2 + (len(site.anchors) if site.model_error or site.error_map else 0)
         biases = np.zeros((1, len(mean), persistent))
         return cls(mean[None], np.diag(stds**2)[None], biases, np.zeros(1))
 

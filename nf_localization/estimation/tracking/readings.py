@@ -62,7 +62,10 @@ class ReadingModel:
         roots = np.linalg.cholesky(prior.covariances)
         spreads = roots if about is prior else np.linalg.cholesky(about.covariances)
         strengths, curvatures = _strengths_and_curvatures(fields, gradients, coil, spreads)
-        noise = 1 + (self._site.model_error**2 + _FINEST**2) * strengths
+        error = self._site.model_error
+        if self._site.error_map:
+            error = self._coupling.errors(about.means[:, :3], coil.moments).field.max()
+        noise = 1 + (error**2 + _FINEST**2) * strengths
         is_bent = 2 * np.count_nonzero(curvatures > noise) > noise.size
         variances = noise + curvatures
         if len(variances) > 1:  # or else a hypothesis would gain by keeping away from the anchors
@@ -79,24 +82,26 @@ class ReadingModel:
         innovations = (readings - expected)[..., None]
         if about is not prior:
             innovations += jacobians @ (about.means - prior.means)[..., None]
-        columns = np.concatenate([innovations, self._by_errors(prior, jacobians, strengths)], 2)
+        by_errors = _by_errors(prior, jacobians, error * np.sqrt(strengths))
+        columns = np.concatenate([innovations, by_errors], 2)
         stds = np.sqrt(variances)[..., None]
         whitened = jacobians @ roots / stds
         return Innovations(columns / stds, whitened, roots, np.log(stds[..., 0]), is_bent)
-
-    def _by_errors(self, prior: Belief, jacobians: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-        """How the innovations change with each persistent error: through the mean, and directly."""
-        changes = -jacobians @ prior.biases
-        if self._site.model_error:
-            anchors, by_model_errors = np.arange(strengths.shape[1]), changes[..., MODEL_ERRORS]
-            by_model_errors[:, anchors, anchors] += self._site.model_error * np.sqrt(strengths)
-        return changes
 
     def _fields(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fields, gradients = self._coupling.fields(positions)
         if math.isnan(fields.sum()):  # exactly on an anchor's coil
             fields, gradients = np.nan_to_num(fields), np.nan_to_num(gradients)
         return fields * self._scales[:, None], gradients * self._scales[:, None, None]
+
+
+def _by_errors(prior: Belief, jacobians: np.ndarray, model_errors: np.ndarray) -> np.ndarray:
+    """How the innovations change with each persistent error: through the mean, and directly."""
+    changes = -jacobians @ prior.biases
+    anchors, by_model_errors = np.arange(model_errors.shape[1]), changes[..., MODEL_ERRORS]
+    if by_model_errors.size:
+        by_model_errors[:, anchors, anchors] += model_errors
+    return changes
 
 
 def fix_stds(fix: Fix) -> tuple[float, float]:

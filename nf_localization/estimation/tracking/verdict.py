@@ -14,7 +14,7 @@ from nf_localization.estimation.tracking.odometry import Movement
 from nf_localization.estimation.tracking.settings import TrackerSettings
 from nf_localization.estimation.tracking.state import State
 from nf_localization.estimation.tracking.wheeled import WheeledModel
-from nf_localization.model import Site
+from nf_localization.model import Coupling, Site
 
 _LONGEST_LEVER = 0.1  # of the site's diagonal, 1 sigma
 _WIDEST_HEADING = math.radians(20)
@@ -28,6 +28,7 @@ class Judge:
     ) -> None:
         self._ids, self._size = site.ids, site.size
         self._settings, self._model = settings, model
+        self._coupling = Coupling(site) if site.error_map else None
 
     def estimate(self, state: State, moved: Movement) -> Estimate:
         """`moved` is the odometry's latest step."""
@@ -38,6 +39,10 @@ class Judge:
             return Estimate(state.t, "lost", fields, **anchors)
         if variance := state.misfit.position_variance:
             fields["covariance"][POSITION, POSITION] += variance * np.eye(3)
+        if self._coupling:
+            errors = self._coupling.errors(fields["coil_position"], fields["axis"])
+            fields["covariance"][POSITION, POSITION] += errors.shift
+            fields["covariance"][3:, 3:] += errors.turn * np.eye(3)
         status, reason = self._status(state, fields)
         return Estimate(state.t, status, reason, **fields, **anchors)
 

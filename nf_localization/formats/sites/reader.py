@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nf_localization.formats.limits import MAX_WIRE_VERTICES
+from nf_localization.formats.sites.building import read_error_map, read_planes
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
 from nf_localization.model import windings
@@ -14,11 +15,11 @@ from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit
 from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, MAX_ANCHORS, Anchor, Site
 
-_VERSION = 1
+_VERSIONS = (1, 2)
 _LEVELS = ("gain", "noise_std")
 _INHERITED = (*_LEVELS, "circuit", "rectangle", "circle")
 _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
-_SITE_KEYS = ("version", "frame_id", "model_error", *_KINDS, *_INHERITED)
+_SITE_KEYS = ("version", "frame_id", "model_error", "planes", "error_map", *_KINDS, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
 Entries = dict[str, Value]
@@ -45,9 +46,9 @@ def load_site(path: FilePath) -> Site:
 
 def _check_version(root: Value) -> None:
     """Comes before the other keys, since a newer file may have keys that are unknown here."""
-    if (version := root.get("version")) and version.number() != _VERSION:
+    if (version := root.get("version")) and version.number() not in _VERSIONS:
         raise version.error(
-            f"the file has version {version.text():.20}, but only version {_VERSION} is known; "
+            f"the file has version {version.text():.20}, but only versions 1 and 2 are known; "
             "a newer file needs a newer nf_localization"
         )
 
@@ -58,6 +59,10 @@ def _options(entries: Entries) -> dict[str, Any]:
         options["frame_id"] = entries["frame_id"].text()
     if "model_error" in entries:
         options["model_error"] = entries["model_error"].number()
+    if "planes" in entries:
+        options["planes"] = read_planes(entries["planes"])
+    if "error_map" in entries:
+        options["error_map"] = read_error_map(entries["error_map"])
     return options
 
 
@@ -80,7 +85,7 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
 
 
 def _anchor(item: Value, site_levels: dict[str, float], site_shape: Value | None) -> Anchor:
-    entries = item.entries(("id", "position", "axis"), ("phase", "wire", *_INHERITED))
+    entries = item.entries(("id", "position", "axis"), ("phase", "wire", "sources", *_INHERITED))
     id_, levels = entries["id"].text(), site_levels | _levels(entries)
     if not id_.isprintable():
         raise item.error(f"an anchor's id must be printable text without spaces, not {id_!r:.40}")
@@ -90,9 +95,10 @@ def _anchor(item: Value, site_levels: dict[str, float], site_shape: Value | None
     position, axis = np.array(entries["position"].vector()), np.array(entries["axis"].vector())
     phase = entries["phase"].number() if "phase" in entries else 0.0
     shape = _shape(entries) or site_shape
+    sources = entries["sources"].table(4) if "sources" in entries else None
     with item.blamed():
         wire = _wire(shape, position, axis) if shape and axis.any() else None
-        return Anchor(id_, position, axis, **levels, phase=phase, wire=wire)
+        return Anchor(id_, position, axis, **levels, phase=phase, wire=wire, sources=sources)
 
 
 def _levels(entries: Entries) -> dict[str, float]:

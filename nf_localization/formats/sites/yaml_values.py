@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 import yaml
 
 from nf_localization.formats.limits import MAX_YAML_CHARACTERS, MAX_YAML_DEPTH, MAX_YAML_VALUES
@@ -60,6 +61,14 @@ class Value:
         if not isinstance(self.node, yaml.SequenceNode) or len(self.node.value) != 3:
             raise self.error(f"{self.name} must be three numbers, like [1.5, 0, 2]")
         return [item.number() for item in self.items()]
+
+    def table(self, width: int) -> np.ndarray:
+        """A list of rows of `width` numbers each."""
+        rows = self.items()
+        for row in rows:
+            if not isinstance(row.node, yaml.SequenceNode) or len(row.node.value) != width:
+                raise row.error(f"each row of {self.name} must be a list of {width} numbers")
+        return np.array([item.number() for row in rows for item in row.items()]).reshape(-1, width)
 
     def get(self, key: str) -> "Value | None":
         """One value of a mapping, whatever its other keys are."""
