@@ -81,7 +81,7 @@ class Projection:
         frames, anchors, unknowns = basis.shape
         if unknowns:
             damping = np.broadcast_to(_DAMPING * np.eye(unknowns), (frames, unknowns, unknowns))
-            basis = np.linalg.qr(np.hstack([basis, damping]))[0][:, :anchors]
+            basis = _orthonormal(np.hstack([basis, damping]))[:, :anchors]
         weighted = residuals * weights
         absorbed = np.einsum("mnk,mk->mn", basis, np.einsum("mnk,mn->mk", basis, weighted))
         return cls(basis, weighted - absorbed)
@@ -98,6 +98,16 @@ class Projection:
         return own - absorbed.T @ absorbed, np.einsum(
             "mni,mn->ni", by_anchor, self.residuals
         ).ravel()
+
+
+def _orthonormal(matrices: np.ndarray) -> np.ndarray:
+    """The Q of each (N, K) matrix of full rank, by Gram-Schmidt: NumPy 1.21 has no stacked QR."""
+    columns = matrices.transpose(2, 0, 1).copy()
+    for index, column in enumerate(columns):
+        for earlier in [*columns[:index]] * 2:  # the second pass removes the first one's rounding
+            column -= earlier * np.einsum("mn,mn->m", earlier, column)[:, None]
+        column /= np.sqrt(np.einsum("mn,mn->m", column, column))[:, None]
+    return np.ascontiguousarray(columns.transpose(1, 2, 0))
 
 
 def refine_poses(
