@@ -45,14 +45,16 @@ def turned_about_z(vectors: ArrayLike, yaws: ArrayLike) -> np.ndarray:
 
 def wrapped(angles: ArrayLike) -> np.ndarray:
     """The same angles, from -π to π."""
-    return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
+    with np.errstate(invalid="ignore"):  # NumPy 1.21 warns of NaN
+        return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
 
 
 def _carried_along(start: Rotation, axes: np.ndarray) -> Rotation:
     """Parallel transport: any frames with these axes, turned by the twist accumulated so far."""
     frames = _shortest_arcs(np.tile(_UP, (len(axes), 1)), axes)
     before = Rotation.from_quat(np.vstack([start.as_quat(), frames.as_quat()[:-1]]))
-    twists = (frames.inv() * _shortest_arcs(before.apply(_UP), axes) * before).as_quat()
+    inverses = Rotation.from_quat(frames.as_quat() * [-1, -1, -1, 1])  # SciPy 1.8 would negate w
+    twists = (inverses * _shortest_arcs(before.apply(_UP), axes) * before).as_quat()
     return frames * _about_z(np.cumsum(2 * np.arctan2(twists[:, 2], twists[:, 3])))
 
 
