@@ -23,13 +23,14 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import PushRosNamespace, SetParameter, SetRemap
+from launch_ros.actions import PushRosNamespace, SetParameter, SetParametersFromFile, SetRemap
 
 def generate_launch_description():
     group = GroupAction([
         PushRosNamespace(LaunchConfiguration("namespace")),
         SetRemap("/tf", "tf"),
         SetRemap("/tf_static", "tf_static"),
+        SetParametersFromFile(LaunchConfiguration("fleet_file")),
         SetParameter("use_sim_time", True),
         SetParameter("coil_offset", [0.1, 0.0, 0.4]),
         IncludeLaunchDescription(PythonLaunchDescriptionSource("{LAUNCH_FILES}/sim.launch.py")),
@@ -77,9 +78,11 @@ def test_two_pushed_namespaces_keep_frames_and_arguments_apart(ros):
 def test_a_parent_with_nav2s_namespace_tf_and_params_file(ros):
     transforms = ros.listen(TFMessage, "/robot1/tf")
     file = "costmap: {costmap: {ros__parameters: {site: no, layer: {topic: <robot>/scan}}}}"
-    launch(ros, LIKE_NAV2, namespace="robot1", params_file=written(ros.folder, file))
-    values = read_back(ros, "/robot1/localizer", "use_sim_time", "coil_offset")
-    assert values == [True, [0.1, 0.0, 0.4]]
+    fleet = "/robot1/localizer: {ros__parameters: {use_sim_time: false, publish_poor_fit: true}}"
+    files = {"params_file": written(ros.folder, file), "fleet_file": written(ros.folder, fleet)}
+    launch(ros, LIKE_NAV2, namespace="robot1", **files)
+    values = read_back(ros, "/robot1/localizer", "use_sim_time", "coil_offset", "publish_poor_fit")
+    assert values == [True, [0.1, 0.0, 0.4], True]
     ros.wait_until(lambda: transforms)
     assert coils(transforms) == {"nf_coil"}
 
