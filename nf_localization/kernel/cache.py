@@ -76,7 +76,8 @@ def _source_fingerprint() -> str:
     """Covers the decorators and every module that uses them."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
+        # --symlink-install leaves dead links to modules that have been removed.
+        source = path.read_bytes() if path.exists() else b""
         if path.name == "jit.py" or b"kernel.jit import" in source:
             digest.update(source)
     return digest.hexdigest()

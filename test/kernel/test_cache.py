@@ -83,6 +83,7 @@ def test_installed_code_serves_a_copy_until_the_processor_or_a_callee_changes(in
     run(install)
     cached_file(install).parent.rename(install / KERNELS)
     copy = shutil.copytree(install, install.with_name("copy"), copy_function=shutil.copy)
+    (copy / "nf_localization" / "removed.py").symlink_to("nowhere")
     assert run(copy) == "42 loaded"
     assert run(copy, NUMBA_CPU_NAME="generic") == "42 compiled"
     (copy / "nf_localization" / "callee.py").write_text(CALLEE.replace("2", "3"))
