@@ -1,0 +1,1 @@
+"""Judges the recent frames together, for faults that last."""
