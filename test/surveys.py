@@ -3,24 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation import Localizer
 from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.survey import as_built as as_built
 
 TRUTHS = ("poses", "positions", "none")
-
-
-def as_built(survey, seed=0):
-    """Off by 5% in gain, 0.2% of the longest side in each coordinate and 2° in each tilt."""
-    rng, side, anchors = np.random.default_rng(seed), np.ptp(survey.bounds, axis=0).max(), []
-    for old in survey.anchors:
-        position = old.position + rng.normal(0, 0.002 * side, 3)
-        turn = Rotation.from_rotvec(np.cross(old.axis, rng.normal(0, np.radians(2), 3))).as_matrix()
-        wire = None if old.wire is None else position + (old.wire - old.position) @ turn.T
-        gain = old.gain * rng.normal(1, 0.05)
-        anchors.append(replace(old, position=position, axis=turn @ old.axis, gain=gain, wire=wire))
-    return replace(survey, anchors=anchors)
 
 
 def with_anchor(site, index, **changes):

@@ -18,6 +18,7 @@ Examples:
   nf-localization simulate room.yaml -o walk.csv --frames 3000
   nf-localization simulate room.yaml -o poses.csv --path random --seed 7
   nf-localization simulate room.yaml -o drive --path wheeled --format mcap
+  nf-localization simulate room.yaml -o bent.csv --building steel_floor --survey-error 1
   nf-localization simulate room.yaml -o broken.csv --fault flipped --fault-anchor a3
 """
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -117,6 +117,14 @@ class Site:
     def stacked(self, attribute: str) -> np.ndarray:
         """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
         return np.array([getattr(anchor, attribute) for anchor in self.anchors], dtype=float)
+
+
+def without_learnt_field(site: Site) -> Site:
+    """The site without `sources` and `error_map`, which hold only for its anchors as they are."""
+    if not site.error_map and all(anchor.sources is None for anchor in site.anchors):
+        return site
+    anchors = tuple(replace(anchor, sources=None) for anchor in site.anchors)
+    return replace(site, anchors=anchors, error_map=None)
 
 
 def frames_at_once(site: Site) -> int:

@@ -1,10 +1,11 @@
-"""What the anchors report: the model's signal, with noise, model error and faults."""
+"""What the anchors report: the signal in the real room, with noise, model error and faults."""
 
 import numpy as np
 
 from nf_localization.model.coupling import Coupling
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Site
+from nf_localization.simulation.scene import scene_of
 from nf_localization.simulation.settings import SimulationSettings
 
 _FAULT_FACTORS = {"none": 1.0, "flipped": -1.0, "dead": 0.0, "doubled": 2.0, "missing": np.nan}
@@ -20,7 +21,7 @@ def simulate_readings(
 ) -> np.ndarray:
     """Frames (M, N) of the site's kind, for a coil at positions (M, 3) with unit axes (M, 3).
 
-    Of the settings, `agent_gain`, `fault` and `fault_anchor` apply.
+    Of the settings, those of the building, the survey, the agent's gain and the fault apply.
     """
     return Receiver(site, settings or SimulationSettings(), rng).read(positions, axes)
 
@@ -29,9 +30,9 @@ class Receiver:
     """The anchors of a site, as they really behave."""
 
     def __init__(self, site: Site, settings: SimulationSettings, rng: np.random.Generator) -> None:
-        self._site = site
+        self._site, self._eddy_currents = scene_of(site, settings)
         self._rng = rng
-        self._coupling = Coupling(site)
+        self._coupling = Coupling(self._site)
         self._factors = settings.agent_gain * _fault_factors(site, settings)
         self._noise_stds = site.stacked("noise_std")
         self._phases = site.stacked("phase")
@@ -52,13 +53,17 @@ class Receiver:
             * np.linalg.norm(fields, axis=-1)
             * mismatch
         )
-        signals = self._factors * ((fields * axes[:, None]).sum(axis=-1) + errors)
+        signals = (fields * axes[:, None]).sum(axis=-1) + errors
+        if self._eddy_currents:
+            signals = signals + self._eddy_currents.signals(positions, axes)
+        signals = self._factors * signals
         if self._site.amplitudes == "iq":
             common_phases = np.arctan2(draws[:, 0], draws[:, 1])
             carriers = np.exp(1j * (common_phases[:, None] + self._phases))
             return signals * carriers + self._noise_stds * (noise + 1j * quadrature_noise)
-        readings = signals + self._noise_stds * noise
-        return np.abs(readings) if self._site.amplitudes == "magnitude" else readings
+        if self._site.amplitudes == "magnitude":
+            return np.abs(np.copysign(np.abs(signals), signals.real) + self._noise_stds * noise)
+        return signals.real + self._noise_stds * noise
 
 
 def _fault_factors(site: Site, settings: SimulationSettings) -> np.ndarray:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
+from nf_localization.simulation.building.rooms import BUILDINGS
 
 DEFAULT_COIL_OFFSET = (0.2, 0.0, 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationSettings(Settings):
-    """The agent's motion, its odometry, and what is wrong with the anchors."""
+    """The agent's motion, its odometry, the building, and what is wrong with the anchors."""
 
     path: str = setting(
         "tumble",
@@ -43,6 +44,29 @@ class SimulationSettings(Settings):
     )
     odometry_yaw_noise: float = setting(
         0.001, "The random walk of odometry's yaw, rad/√s.", limits=(0, 1)
+    )
+    building: str = setting(
+        "none",
+        "The metal around the room, whose eddy currents bend the field. It takes the place of the "
+        "site's own planes, sources and model error.",
+        choices=("none", *BUILDINGS),
+    )
+    building_loss: float = setting(
+        0.1,
+        "Resistance over reactance in a loop of that metal. It weakens the currents and shifts "
+        "their phase.",
+        limits=(0, 1000),
+    )
+    survey_error: float = setting(
+        0.0,
+        "How far the real anchors are off the site file, in place of its model error. 1 means 0.2% "
+        "of the longest side, 2° and 5% in gain.",
+        limits=(0, 10),
+    )
+    building_seed: int = setting(
+        0,
+        "The same one gives the same furniture and real anchors, whatever the other seed is.",
+        limits=(0, 2**32 - 1),
     )
     agent_gain: float = setting(
         1.0, "A factor on the signal at every anchor.", limits=(0.001, 1000)
