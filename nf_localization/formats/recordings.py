@@ -33,11 +33,8 @@ def stream_recording(
 ) -> Iterator[Recording]:
     """The frames in chunks of bounded size. `progress` is told the fraction read so far."""
     topics = topics or BagTopics()
-    Path(path).stat()  # a missing input gets the same message in every format
-    if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
-        raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
-    if Path(path).is_dir() or Path(path).suffix in BAG_SUFFIXES:
-        chunks = _bag_module("reader", path).read_bag(path, site, topics, progress)
+    if is_bag(path):
+        chunks = bag_module("reader", path).read_bag(path, site, topics, progress)
     elif topics != BagTopics():
         raise InputError(f"{path}: only a bag has topics to choose from, and this is none")
     else:
@@ -71,7 +68,7 @@ def write_recording(
         with text_output(path) as file:
             write_csv(chunks, site, file)
     else:
-        _bag_module("writer", path).write_bag(chunks, site, path, chosen, not implied)
+        bag_module("writer", path).write_bag(chunks, site, path, chosen, not implied)
 
 
 def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterator[Recording]:
@@ -94,7 +91,15 @@ def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterato
         raise InputError(f"{path}: there are no frames to write")
 
 
-def _bag_module(name: str, path: FilePath) -> ModuleType:
+def is_bag(path: FilePath) -> bool:
+    """Whether an input is to be read as a bag, or else as text."""
+    Path(path).stat()  # a missing input gets the same message in every format
+    if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
+        raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
+    return Path(path).is_dir() or Path(path).suffix in BAG_SUFFIXES
+
+
+def bag_module(name: str, path: FilePath) -> ModuleType:
     try:
         return import_module(f"nf_localization.formats.bags.{name}")
     except ImportError as error:

@@ -8,6 +8,8 @@ from rosbags.typesys.store import Typestore
 AMPLITUDES = "nf_localization/msg/AnchorAmplitudes"
 TRUTH = "geometry_msgs/msg/PoseStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
+POSE_TYPES = (TRUTH, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY)
+TF = "tf2_msgs/msg/TFMessage"
 
 # msg/ is not part of a pip install, and bags from before Iron embed no definitions.
 _AMPLITUDES_FIELDS = """

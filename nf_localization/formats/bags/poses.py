@@ -24,12 +24,10 @@ class PoseTopic:
         self._spool = spool
         receipts, stamps = array("d"), array("d")
         for received, message in messages:
-            pose = getattr(message.pose, "pose", message.pose)
-            place, turn = pose.position, pose.orientation
-            spool.write(_POSE.pack(place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w))
+            spool.write(_POSE.pack(*pose_of(message)))
             receipts.append(received)
             stamps.append(stamp_of(message))
-            self.frame_ids.add(message.header.frame_id.lstrip("/"))
+            self.frame_ids.add(frame_name(message.header.frame_id))
         spool.flush()
         self._series = Series(*times_of(np.frombuffer(receipts), np.frombuffer(stamps)))
 
@@ -53,6 +51,19 @@ class PoseTopic:
         before, after, shares = self._series.around(received, t)
         poses = np.asarray(np.memmap(self._spool, float, "r")).reshape(-1, 7)
         return poses[before], poses[after], shares
+
+
+def pose_of(message: Any) -> tuple[float, ...]:
+    pose = getattr(message.pose, "pose", message.pose)
+    return pose_values(pose.position, pose.orientation)
+
+
+def pose_values(place: Any, turn: Any) -> tuple[float, ...]:
+    return place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w
+
+
+def frame_name(frame_id: str) -> str:
+    return frame_id.lstrip("/")
 
 
 def stamp_of(message: Any) -> float:

@@ -27,14 +27,14 @@ def read_bag(
 ) -> Iterator[Recording]:
     """One frame for each message of amplitudes. A malformed one has no readings."""
     try:
-        with closing(_Bag(path)) as bag:
+        with closing(Bag(path)) as bag:
             yield from _chunks(bag, site, topics, progress)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def _chunks(
-    bag: "_Bag", site: Site, topics: BagTopics, progress: Callable[[float], None]
+    bag: "Bag", site: Site, topics: BagTopics, progress: Callable[[float], None]
 ) -> Iterator[Recording]:
     topic = amplitudes_topic(bag.topics(AMPLITUDES), topics.topic)
     companions = _companions(bag, topic, topics, site)
@@ -53,7 +53,7 @@ def _chunks(
     frames.report(bag.path, topic)
 
 
-def _companions(bag: "_Bag", topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:
+def _companions(bag: "Bag", topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:
     """The poses that go with a topic of amplitudes, as far as the bag has them."""
     found = {}
     for key, kind, name, wanted in (
@@ -71,7 +71,7 @@ def _companions(bag: "_Bag", topic: str, topics: BagTopics, site: Site) -> dict[
     return found
 
 
-class _Bag:
+class Bag:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         if Path(path).is_dir() and not Path(path, "metadata.yaml").exists():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_CLOCK_RESET = 1.0  # s; a smaller step back is a message out of order
+CLOCK_RESET = 1.0  # s; a smaller step back is a message out of order
 _LONGEST_GAP = 10  # usual periods; nothing is made up across a longer silence
 
 
@@ -13,7 +13,7 @@ class Series:
     """
 
     def __init__(self, received: np.ndarray, stamps: np.ndarray) -> None:
-        starts = np.flatnonzero(np.diff(stamps) < -_CLOCK_RESET) + 1
+        starts = np.flatnonzero(np.diff(stamps) < -CLOCK_RESET) + 1
         self._received, self._stamps, self._starts = received, stamps, starts
         self._runs = list(map(_Run, np.split(stamps, starts), [0, *starts]))
 

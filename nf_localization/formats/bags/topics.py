@@ -24,7 +24,7 @@ def amplitudes_topic(present: list[str], wanted: str) -> str:
     if not present:
         raise InputError("no topic has AnchorAmplitudes messages; record the topic `amplitudes`")
     if wanted:
-        return _named(present, wanted)
+        return named_topic(present, wanted)
     if len(present) > 1:
         raise InputError(f"amplitudes are on {', '.join(present)}; choose one with --topic")
     return present[0]
@@ -33,13 +33,13 @@ def amplitudes_topic(present: list[str], wanted: str) -> str:
 def side_topic(present: list[str], wanted: str, name: str, beside: str) -> str | None:
     """The wanted topic, or that of this name in the namespace of another, if there is one."""
     if wanted:
-        return _named(present, wanted)
+        return named_topic(present, wanted)
     namespace, slash, _ = beside.rpartition("/")
     sibling = namespace + slash + name
     return sibling if sibling in present else None
 
 
-def _named(present: list[str], wanted: str) -> str:
+def named_topic(present: list[str], wanted: str) -> str:
     for topic in present:
         if topic.strip("/") == wanted.strip("/"):
             return topic

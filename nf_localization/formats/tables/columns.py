@@ -37,7 +37,7 @@ class Columns:
         self._known = set(known)
         self._by_loose_name = defaultdict(list)
         for name in known:
-            self._by_loose_name[_loose(name)].append(name)
+            self._by_loose_name[loose_name(name)].append(name)
 
     def likeness(self, cells: list[str]) -> float:
         """The share of the required columns that a line names."""
@@ -67,7 +67,7 @@ class Columns:
         for spelling in (cell, cell.removeprefix("'")):
             if spelling in self._known:
                 return spelling
-        candidates = self._by_loose_name.get(_loose(cell), [])
+        candidates = self._by_loose_name.get(loose_name(cell), [])
         return candidates[0] if len(candidates) == 1 else ""
 
     def _gives_way(self, first: str, second: str, name: str, place: str) -> bool:
@@ -103,7 +103,7 @@ class Columns:
         )
 
 
-def _loose(name: str) -> str:
+def loose_name(name: str) -> str:
     """Without case, spaces, a comment sign, our unit, or the zeros that a spreadsheet strips."""
     text = unicodedata.normalize("NFKC", name).lstrip("#'% ").casefold()
     words = re.sub(r"[(\[](m|s|rad)[)\]]$", "", text).split()

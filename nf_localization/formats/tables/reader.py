@@ -4,7 +4,7 @@ import csv
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from typing import TextIO
 
@@ -16,6 +16,7 @@ from nf_localization.model.errors import InputError, InputWarning
 _DELIMITERS = ",;\t| "
 # A comment or a code fence, but not a spreadsheet's #N/A, #DIV/0! or ##### in the first cell.
 _REMARK = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
+_NUMBERS = re.compile(r"\s*([-+−]?[.,]?\d[-+−.,\deE]*\s+){4}")  # more than a title begins with
 
 Row = list[str]
 
@@ -24,10 +25,18 @@ class TableReader:
     """Finds the header and the delimiter, then gives rows of text with their line numbers.
 
     `likeness` rates a line's cells as the header: 0 if it is none, 1 if it is surely the one.
+    Numbers between spaces need no header if there are `unnamed` columns to take them for.
     """
 
-    def __init__(self, file: TextIO, path: FilePath, likeness: Callable[[Row], float]) -> None:
+    def __init__(
+        self,
+        file: TextIO,
+        path: FilePath,
+        likeness: Callable[[Row], float],
+        unnamed: Sequence[str] = (),
+    ) -> None:
         self.path = path
+        self._unnamed = list(unnamed)
         self._line = 0
         self._ended = True  # whether the latest line had a line end
         self._lines = self._bounded_lines(file)
@@ -77,6 +86,8 @@ class TableReader:
         for line in islice(self._lines, MAX_TITLE_LINES + 1):
             if "\0" in line:
                 raise self.error(self._line, "this is not text; save the recording as CSV")
+            if self._unnamed and _NUMBERS.match(line):
+                return self._without_header(line)
             for delimiter in _DELIMITERS:
                 cells = _names(line, delimiter)
                 if (rating := likeness(cells)) > best[0]:
@@ -84,6 +95,13 @@ class TableReader:
             if best[0] >= 1:
                 break
         return best[1:]
+
+    def _without_header(self, line: str) -> tuple[int, Row, str]:
+        if (count := len(line.split())) != len(self._unnamed):
+            names = " ".join(self._unnamed)
+            raise self.error(self._line, f"{count} values and no header; add one, or give {names}")
+        self._lines = chain([line], self._lines)
+        return self._line, self._unnamed, " " if " " in line.strip() else "\t"
 
     def _data_lines(self, is_labelled: bool) -> Iterator[str]:
         """Skips empty rows and comments. A label in the first column could pass for a comment."""

@@ -23,11 +23,9 @@ def read_csv(path: FilePath, site: Site, progress: Callable[[float], None]) -> I
     with open_text(path) as file:
         table = TableReader(file, path, columns.likeness)
         indices = columns.locate(table.header, f"{path}, line {table.header_line}")
-        parser = _ChunkParser(table, indices)
-        rows = table.rows(lambda index: index in indices.values())
         size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-        while chunk := list(islice(rows, 1 + _CELLS_AT_ONCE // len(table.header))):
-            yield _recording(parser.parse(chunk), columns)
+        for values in number_chunks(table, indices):
+            yield _recording(values, columns)
             progress(file.buffer.tell() / size if size else 0)
 
 
@@ -42,6 +40,14 @@ def write_csv(chunks: Iterable[Recording], site: Site, file: TextIO) -> None:
         if columns.quadrature:
             blocks.append(np.where(np.isnan(chunk.amplitudes), np.nan, chunk.amplitudes.imag))
         file.writelines(line + "\n" for line in number_cells(np.column_stack(blocks)))
+
+
+def number_chunks(table: TableReader, indices: dict[str, int]) -> Iterator[dict[str, np.ndarray]]:
+    """The columns at these indices, of which one is `t`, in chunks of bounded size."""
+    parser = _ChunkParser(table, indices)
+    rows = table.rows(lambda index: index in indices.values())
+    while chunk := list(islice(rows, 1 + _CELLS_AT_ONCE // len(table.header))):
+        yield parser.parse(chunk)
 
 
 class _ChunkParser:
