@@ -48,6 +48,8 @@ def base_pose(belief: Belief, mount: Mount, lever_error: np.ndarray | None) -> d
     return {
         "position": np.array([base.real, base.imag, mount.floor]),
         "yaw": yaw,
+        "quaternion": np.array([0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)]),
+        "clock_offset": 0.0,
         "covariance": covariance,
         "odometry_scale_error": 1 / leader[SCALE] - 1,
         "odometry_yaw_bias": leader[YAW_BIAS] / leader[TURN_SCALE],

@@ -25,9 +25,16 @@ class BaseLocator:
 
     def __init__(self, site_size: float, coil_offset: Sequence[float]) -> None:
         self._site_size = site_size
-        self._lever, self._height = complex(*coil_offset[:2]), coil_offset[2]
         self._heading = HeadingFilter()
+        self.reason = ""
+        """Why the odometry gives no heading, if it is at fault."""
+        self.set_mount(coil_offset)
         self._forget_odometry()
+
+    def set_mount(self, coil_offset: Sequence[float]) -> None:
+        """The heading is then found anew."""
+        self._lever, self._height = complex(*coil_offset[:2]), coil_offset[2]
+        self.reset()
 
     def reset(self) -> None:
         self._heading.reset()

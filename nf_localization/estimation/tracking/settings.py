@@ -28,6 +28,20 @@ class TrackerSettings(Settings):
         "0 means 0.5% of the bounds' diagonal.",
         limits=(0, 1000),
     )
+    trust_mount: bool = setting(
+        False,
+        "The horizontal coil_offset is right, and turns that contradict it show a pivot off the "
+        "base's origin, as on a skid-steer base.",
+    )
+    use_initial_yaw: bool = setting(
+        False,
+        "Start from initial_yaw, so that a standing robot has a pose. A tilted coil needs none.",
+    )
+    initial_yaw: float = setting(
+        0.0,
+        "The base's heading in the site at the start, rad. Motion overrules it.",
+        limits=(-6.2832, 6.2832),
+    )
     speed_noise: float = setting(
         0.005,
         "Odometry's random 1-sigma error in the distance and the angle of 1 s, as a fraction.",

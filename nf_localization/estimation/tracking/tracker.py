@@ -21,6 +21,7 @@ from nf_localization.model.recording import Recording
 
 _LONGEST_STRIDE = 0.1  # s of odometry in one prediction
 _MOST_FRAMES = 2000  # kept or waiting, should the stamps stand still
+_GEOMETRY = ("motion", "coil_offset", "coil_axis", "floor_height")
 _EVENTS = ("late frames", "frames without odometry", "odometry breaks", "time jumps")
 
 
@@ -39,14 +40,28 @@ class Tracker:
 
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self.site = site
-        self.settings = settings = settings or TrackerSettings()
         self.counts = Counter(dict.fromkeys(_EVENTS, 0))
+        self._configure(settings or TrackerSettings())
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh. `counts` run on."""
+        self._first_hint: tuple[complex, float] | None = None  # given before any odometry
+        self._start_afresh()
+
+    def set_settings(self, settings: TrackerSettings) -> None:
+        """The pose is kept, unless `motion` or the mount changes."""
+        old = self.settings
+        self._configure(settings)
+        if any(getattr(old, name) != getattr(settings, name) for name in _GEOMETRY):
+            self._start_afresh()
+
+    def _configure(self, settings: TrackerSettings) -> None:
+        self.settings, site = settings, self.site
         self._wheeled = settings.motion == "odometry"
         model = WheeledModel(site, settings) if self._wheeled else HandHeldModel(site, settings)
         self._filter = Filter(site, model, settings.coast_time)
         self._judge = Judge(site, settings, model)
-        self._first_hint: tuple[complex, float] | None = None  # given before any odometry
-        self._start_afresh()
 
     def add_odometry(self, t: float, x: float, y: float, yaw: float) -> None:
         """The base's pose in its own odometry frame. It is ignored without a use for it."""

@@ -33,6 +33,7 @@ class WheeledModel:
 
     def __init__(self, site: Site, settings: TrackerSettings) -> None:
         self._site, self._speed_noise = site, settings.speed_noise
+        self._initial_yaw = settings.initial_yaw if settings.use_initial_yaw else None
         self.mount = Mount(site, settings)
         slopes = np.zeros((len(_IDENTITY), 3))  # of the coil's axis on the base, by each state
         slopes[YAW], slopes[_TILTS] = np.cross([0, 0, 1], self.mount.axis), self.mount.tangents
@@ -62,7 +63,10 @@ class WheeledModel:
         """Far wider than the fix: its frame will be applied, and its nearest anchor may lie."""
         nearest = np.linalg.norm(self._site.stacked("position") - fix.position, axis=1).min()
         std = max(3 * fix_stds(fix)[0], 0.1 * nearest)
-        return ring(self._at(fix.position, std, earlier, math.log(fix.agent_gain)), 0.0, math.inf)
+        belief = self._at(fix.position, std, earlier, math.log(fix.agent_gain))
+        if earlier is None and self._initial_yaw is not None:
+            return self.facing(belief, self._initial_yaw)
+        return ring(belief, 0.0, math.inf)
 
     def start_at_hint(self, position: complex, yaw: float, earlier: Belief | None) -> Belief:
         coil = position + cmath.rect(1, yaw) * self.mount.lever

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import OFFSET, Run, driven, during, random_drive, recorded, rms, silenced
+from drives import OFFSET, Run, driven, during, random_drive, recorded, rms, silenced, tracker_for
 from sites import reference_room
 
 from nf_localization.estimation import Localizer
@@ -195,3 +195,15 @@ def test_a_model_error_that_persists_is_not_averaged_away():
     anchors = [replace(a, gain=a.gain * rng.normal(1, 0.01)) for a in ROOM.anchors]
     drive = recorded(replace(ROOM, anchors=anchors), driven([*BENDS, (4, 0, 0)]))
     assert_honest(Run(KINDS["model error"], drive))
+
+
+def test_an_initial_yaw_starts_a_standing_robot_and_new_settings_keep_the_pose():
+    drive = recorded(ROOM, driven([(0.4, 0, 0)]))
+    tracker = tracker_for(ROOM, use_initial_yaw=True, initial_yaw=1.0)
+    last = list(tracker.follow(drive))[-1]
+    assert last.status == "ok"
+    assert last.quaternion == pytest.approx([0, 0, np.sin(0.5), np.cos(0.5)], abs=0.02)
+    tracker.set_settings(replace(tracker.settings, yaw_noise=0.01))
+    assert tracker.estimate().position == pytest.approx(last.position)
+    tracker.reset()
+    assert tracker.estimate().status == "lost"
