@@ -65,6 +65,7 @@ class Site:
 
     `model_error` is the model's 1-sigma error as a fraction of an anchor's field at the agent.
     `error_map` adds to it from place to place. `planes` are the building's conducting surfaces.
+    `frequency` is the carrier's, in Hz, if the site declares it. The field does not depend on it.
     """
 
     anchors: tuple[Anchor, ...]
@@ -76,6 +77,7 @@ class Site:
     agent_gain: str = "fixed"
     planes: tuple[Plane, ...] = ()
     error_map: ErrorMap | None = None
+    frequency: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
@@ -86,6 +88,8 @@ class Site:
                 raise InputError(f"{key} must be one of {', '.join(kinds)}, not {given!r}")
         if not 0 <= self.model_error < 1:
             raise InputError(f"model_error is a fraction from 0 to below 1, not {self.model_error}")
+        if self.frequency is not None and not 0 < self.frequency < math.inf:
+            raise InputError(f"frequency must be positive, in Hz, not {self.frequency}")
         if len(self.anchors) < self.unknowns:
             raise InputError(
                 f"too few anchors: {len(self.anchors)} cannot determine {self.unknowns} unknowns"

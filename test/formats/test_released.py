@@ -15,7 +15,10 @@ from nf_localization.formats import load_site, read_recording
 from nf_localization.formats.tables.fixes import FIXES_HEADER
 from nf_localization.formats.tables.poses import POSES_HEADER
 
-pytestmark = pytest.mark.filterwarnings("error::nf_localization.model.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::nf_localization.model.InputWarning",
+    "ignore:.*every_key.yaml. at 13.56 MHz this site is too large for the near field",
+)
 
 RELEASED = Path(__file__).with_name("released")
 TIMES = [1700000000.25, 1700000000.5]

@@ -8,6 +8,7 @@ import numpy as np
 
 from nf_localization.formats.limits import MAX_WIRE_VERTICES
 from nf_localization.formats.sites.building import read_error_map, read_planes
+from nf_localization.formats.sites.frequency import check_frequency
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
 from nf_localization.model import windings
@@ -19,7 +20,9 @@ _VERSIONS = (1, 2)
 _LEVELS = ("gain", "noise_std")
 _INHERITED = (*_LEVELS, "circuit", "rectangle", "circle")
 _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
-_SITE_KEYS = ("version", "frame_id", "model_error", "planes", "error_map", *_KINDS, *_INHERITED)
+_NUMBERS = ("model_error", "frequency")
+_SITE_KEYS = ("version", "frame_id", *_NUMBERS, "planes", "error_map", *_KINDS, *_INHERITED)
+_ANCHOR_KEYS = ("id", "position", "axis"), ("phase", "wire", "sources", *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
 Entries = dict[str, Value]
@@ -39,6 +42,7 @@ def load_site(path: FilePath) -> Site:
         # The model's messages begin with the key at fault, unless it is the list of anchors.
         culprit = entries.get(str(error).split()[0], entries["anchors"])
         raise culprit.error(str(error)) from None
+    check_frequency(site, _circuit_frequencies(entries), path)
     _warn_of_mixed_units(site, path)
     _warn_of_guessed_names(site, path)
     return site
@@ -57,8 +61,7 @@ def _options(entries: Entries) -> dict[str, Any]:
     options: dict[str, Any] = {key: entries[key].text().lower() for key in _KINDS if key in entries}
     if "frame_id" in entries:
         options["frame_id"] = entries["frame_id"].text()
-    if "model_error" in entries:
-        options["model_error"] = entries["model_error"].number()
+    options |= {key: entries[key].number() for key in _NUMBERS if key in entries}
     if "planes" in entries:
         options["planes"] = read_planes(entries["planes"])
     if "error_map" in entries:
@@ -85,7 +88,7 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
 
 
 def _anchor(item: Value, site_levels: dict[str, float], site_shape: Value | None) -> Anchor:
-    entries = item.entries(("id", "position", "axis"), ("phase", "wire", "sources", *_INHERITED))
+    entries = item.entries(*_ANCHOR_KEYS)
     id_, levels = entries["id"].text(), site_levels | _levels(entries)
     if not id_.isprintable():
         raise item.error(f"an anchor's id must be printable text without spaces, not {id_!r:.40}")
@@ -106,12 +109,21 @@ def _levels(entries: Entries) -> dict[str, float]:
     levels = {key: _positive(entries[key]) for key in _LEVELS if key in entries}
     if "circuit" not in entries:
         return levels
-    required = [entry.name for entry in fields(Circuit) if entry.default is MISSING]
-    optional = [entry.name for entry in fields(Circuit) if entry.default is not MISSING]
-    quantities = entries["circuit"].entries(required, optional)
+    quantities = _quantities(entries["circuit"])
     with entries["circuit"].blamed():
         circuit = Circuit(**{key: value.number() for key, value in quantities.items()})
     return {key: getattr(circuit, key) for key in _LEVELS} | levels
+
+
+def _quantities(circuit: Value) -> Entries:
+    required = [entry.name for entry in fields(Circuit) if entry.default is MISSING]
+    optional = [entry.name for entry in fields(Circuit) if entry.default is not MISSING]
+    return circuit.entries(required, optional)
+
+
+def _circuit_frequencies(entries: Entries) -> list[Value]:
+    holders = [entries, *(item.entries(*_ANCHOR_KEYS) for item in entries["anchors"].items())]
+    return [_quantities(each["circuit"])["frequency"] for each in holders if "circuit" in each]
 
 
 def _shape(entries: Entries) -> Value | None:

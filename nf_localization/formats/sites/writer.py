@@ -30,6 +30,8 @@ def _lines(site: Site) -> Iterator[str]:
     yield f"model_error: {number_text(site.model_error)}"
     yield f"amplitudes: {site.amplitudes}"
     yield f"agent_gain: {site.agent_gain}"
+    if site.frequency:
+        yield f"frequency: {number_text(site.frequency)}"
     if site.planes:
         yield from plane_lines(site.planes)
     yield "anchors:"
@@ -42,7 +44,7 @@ def _lines(site: Site) -> Iterator[str]:
 def _needs_version_2(site: Site) -> bool:
     """A site that uses nothing new stays readable for earlier releases."""
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
-    return bool(site.planes or site.error_map or has_sources)
+    return bool(site.planes or site.error_map or has_sources or site.frequency)
 
 
 def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:

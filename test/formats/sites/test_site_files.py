@@ -76,7 +76,8 @@ def test_ids_stay_text_as_typed(load, id_):
 
 
 def test_circuit_stands_in_for_the_levels_that_are_not_given(load):
-    site = load(edited("gain: 5.424e-4", f"circuit: {asdict(PAPER_CIRCUIT)}"))
+    with pytest.warns(InputWarning, match="near field"):
+        site = load(edited("gain: 5.424e-4", f"circuit: {asdict(PAPER_CIRCUIT)}"))
     assert (site.anchors[0].gain, site.anchors[0].noise_std) == (PAPER_CIRCUIT.gain, 9.21e-9)
 
 
