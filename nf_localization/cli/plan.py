@@ -16,6 +16,7 @@ from nf_localization.formats import save_site
 from nf_localization.formats.outputs import check_outputs, is_stream
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import part_of
+from nf_localization.model.site import without_learnt_field
 from nf_localization.planning import PlanSettings, forecast, place_anchors
 from nf_localization.planning.surfaces import SURFACES
 
@@ -77,7 +78,8 @@ def plan(
             placement = place_anchors(start, settings, surfaces=surfaces, progress=progress)
         warn_of_objection(placement)
         site = placement.site
-    sites = {"This site": site} if site is start else {"Before": start, "After": site}
+    before = without_learnt_field(start)  # as the new layout must be
+    sites = {"This site": site} if site is start else {"Before": before, "After": site}
     with progress_bar("Simulating") as progress:
         forecasts = {
             name: forecast(each, settings, progress=part_of(progress, index, len(sites)))

@@ -8,7 +8,8 @@ import numpy as np
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import InputError, Site
-from nf_localization.planning.layouts import copies, regular_layout
+from nf_localization.model.site import without_learnt_field
+from nf_localization.planning.layouts import copies, regular_layout, warn_of_lost_field
 from nf_localization.planning.settings import PlanSettings
 from nf_localization.planning.surfaces import Room
 
@@ -52,6 +53,8 @@ def _box(sides: tuple[float, float, float]) -> np.ndarray:
 
 
 def _laid_out(site: Site, count: int, room: Room) -> Site:
+    warn_of_lost_field(site)
+    site = without_learnt_field(site)
     site = replace(site, anchors=regular_layout(copies(site.anchors[0], count), room))
     if room.is_crowded(site.anchors):
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from nf_localization.estimation import Fixes, Localizer
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
+from nf_localization.model.building.planes import mirrors_of
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.site import frames_at_once
 from nf_localization.planning.settings import PlanSettings
@@ -15,7 +16,7 @@ from nf_localization.simulation import random_poses, simulate_readings
 
 _MOST_POSES, _FEWEST_POSES = 20_000, 2_000
 _WORK = 500_000  # poses times dipoles
-_VERTICES_A_DIPOLE = 6  # cost about the same time
+_VERTICES_A_DIPOLE, _IMAGES_A_DIPOLE = 6, 20  # cost about the same time
 _FAR_OUTSIDE = 50  # the squared Mahalanobis error
 
 
@@ -73,7 +74,10 @@ def draw_poses(site: Site, settings: PlanSettings, count: int, rng: np.random.Ge
 
 def pose_count(site: Site, settings: PlanSettings) -> int:
     vertices = sum(len(anchor.wire) for anchor in site.anchors if anchor.wire is not None)
-    affordable = round(_WORK / (len(site.anchors) + vertices / _VERTICES_A_DIPOLE), -3)
+    images = len(mirrors_of(site.planes, site.bounds.mean(axis=0)[None]).shifts) * len(site.anchors)
+    sources = sum(len(anchor.sources) for anchor in site.anchors if anchor.sources is not None)
+    extras = vertices / _VERTICES_A_DIPOLE + (images + sources) / _IMAGES_A_DIPOLE
+    affordable = round(_WORK / (len(site.anchors) + extras), -3)
     return settings.poses or int(np.clip(affordable, _FEWEST_POSES, _MOST_POSES))
 
 

@@ -1,11 +1,13 @@
 """Regular layouts: anchors spread evenly over a room's surfaces."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.model.site import Anchor
+from nf_localization.model.errors import InputWarning
+from nf_localization.model.site import Anchor, Site, without_learnt_field
 from nf_localization.planning.surfaces import Face, Room
 
 Place = tuple[Face, np.ndarray]
@@ -14,6 +16,17 @@ Place = tuple[Face, np.ndarray]
 def copies(anchor: Anchor, count: int) -> list[Anchor]:
     """Coils like this one, named a1, a2, ..."""
     return [replace(anchor, id=f"a{number + 1}", phase=0.0) for number in range(count)]
+
+
+def warn_of_lost_field(site: Site) -> None:
+    """For a site whose anchors have been moved or copied, `without_learnt_field`."""
+    if without_learnt_field(site) is not site:
+        warnings.warn(
+            "the learnt sources and the error map hold only for the anchors where they were, so "
+            "the new layout is planned without them; calibrate again once it is mounted",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def regular_layout(anchors: Sequence[Anchor], room: Room) -> tuple[Anchor, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nf_localization.model import Site
 from nf_localization.model.progress import Progress, part_of, unreported
+from nf_localization.model.site import without_learnt_field
 from nf_localization.planning.forecasts import (
     Forecast,
     draw_poses,
@@ -15,7 +16,7 @@ from nf_localization.planning.forecasts import (
     percentile,
     pose_count,
 )
-from nf_localization.planning.layouts import regular_layout
+from nf_localization.planning.layouts import regular_layout, warn_of_lost_field
 from nf_localization.planning.placement import improved_placement, nearest_mounted
 from nf_localization.planning.settings import PlanSettings
 from nf_localization.planning.surfaces import Room
@@ -49,8 +50,22 @@ def place_anchors(
     surfaces: Collection[str] = ("walls",),
     progress: Progress = unreported,
 ) -> Placement:
-    """Moves the anchors over the `surfaces` of the box around the site, to lower its errors."""
-    settings = settings or PlanSettings()
+    """Moves the anchors over the `surfaces` of the box around the site, to lower its errors.
+
+    Layouts are compared with the site's planes, but without its learnt sources and error map.
+    """
+    placement = _searched(
+        without_learnt_field(site), settings or PlanSettings(), surfaces, progress
+    )
+    if placement.objection:
+        return replace(placement, site=site)
+    warn_of_lost_field(site)
+    return placement
+
+
+def _searched(
+    site: Site, settings: PlanSettings, surfaces: Collection[str], progress: Progress
+) -> Placement:
     room = Room.around(site, surfaces, settings.margin)
     starts = [
         nearest_mounted(site, room),

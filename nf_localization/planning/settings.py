@@ -46,7 +46,7 @@ class PlanSettings(Settings):
     poses: int = setting(
         0,
         "How many random poses the figures rest on. 0 means 20,000, or down to 2,000 on a site "
-        "with many anchors or long windings.",
+        "with many anchors, long windings or a building's field.",
         limits=(0, 200_000),
     )
     seed: int = setting(0, "The same seed gives the same plan.", limits=(0, 2**32 - 1))

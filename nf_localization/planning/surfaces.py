@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nf_localization.model.building.planes import Plane
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Anchor, Site
 from nf_localization.model.windings import plane_of
@@ -45,13 +46,21 @@ class Room:
     """A box (2, 3), and those of its `surfaces` that may carry anchors.
 
     A coil's centre keeps `margin` from the edges and from other coils; 0 chooses it from the box.
-    Windings stay within their surface and do not overlap.
+    Windings stay within their surface and do not overlap. Where a surface lies behind one of the
+    conducting `planes`, a coil is brought forward, to a margin in front of that plane.
     """
 
-    def __init__(self, box: np.ndarray, surfaces: Collection[str], margin: float = 0.0) -> None:
+    def __init__(
+        self,
+        box: np.ndarray,
+        surfaces: Collection[str],
+        margin: float = 0.0,
+        planes: Sequence[Plane] = (),
+    ) -> None:
         if isinstance(surfaces, str) or not set(surfaces) <= set(SURFACES):
             raise InputError(f"surfaces must be a list of {', '.join(SURFACES)}, not {surfaces!r}")
         self.box = np.array(box, dtype=float)
+        self._planes = planes
         self.sides = self.box[1] - self.box[0]
         self.margin = margin or float(self.sides[self.sides > 0].min()) / _MARGINS_A_SIDE
         self.faces = [
@@ -65,7 +74,9 @@ class Room:
     def around(cls, site: Site, surfaces: Collection[str], margin: float = 0.0) -> "Room":
         """The smallest box that holds the site's bounds and anchors."""
         points = np.vstack([site.bounds, site.stacked("position")])
-        return cls(np.array([points.min(axis=0), points.max(axis=0)]), surfaces, margin)
+        return cls(
+            np.array([points.min(axis=0), points.max(axis=0)]), surfaces, margin, site.planes
+        )
 
     def area(self, face: Face) -> float:
         return float(np.delete(self.sides, face.across).prod())
@@ -95,7 +106,13 @@ class Room:
     def mounted(self, anchor: Anchor, face: Face, near: np.ndarray) -> Anchor:
         """The coil at the allowed point of a face that is nearest, in figures that a tape has."""
         position = np.clip(np.round(near, self._decimals), *self.span(anchor, face)) + 0.0
-        wire = None if anchor.wire is None else position + _turned_spokes(anchor, face.normal)
+        spokes = _turned_spokes(anchor, face.normal)
+        for plane in self._planes:
+            if (height := plane.heights(position + spokes).min()) < 0:
+                position = np.round(
+                    position + (self.margin - height) * plane.normal, self._decimals
+                )
+        wire = None if anchor.wire is None else position + spokes
         return replace(anchor, position=position, axis=face.normal, wire=wire)
 
     def collisions(self, anchors: Sequence[Anchor], others: Sequence[Anchor]) -> np.ndarray:

@@ -12,8 +12,10 @@ from nf_localization.cli.reports.plan import plot
 from nf_localization.cli.reports.plan.summary import warn_of_ambiguity
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site, save_site
-from nf_localization.model import InputWarning, position_error_bound
-from nf_localization.planning import placement
+from nf_localization.model import InputWarning, Plane, position_error_bound
+from nf_localization.model.building.error_map import ErrorMap
+from nf_localization.model.windings import rectangle
+from nf_localization.planning import placement, search
 from nf_localization.planning.forecasts import forecast, misleading
 from nf_localization.planning.search import objection
 from nf_localization.planning.settings import PlanSettings
@@ -180,3 +182,41 @@ def test_a_site_that_determines_nothing_is_called_unbounded():
 def test_bad_requests_are_refused(message, arguments):
     assert_refused(message, "plan", *arguments)
     assert not list(Path().iterdir())
+
+
+def save_learnt_site(coils):
+    """Its floor's steel is above the bottom of the bounds, and a wall cuts off a corner."""
+    planes = [Plane([0, 0, 0.1], [0, 0, 1]), Plane([9.2, 9.2, 0], [-1, -1, 0], 0.5)]
+    sources = [[5, 5, -2, 1e-4]]
+    anchors = [
+        replace(a, wire=rectangle(a.position, a.axis, 0.1, 0.1), sources=sources) for a in coils
+    ]
+    error_map = ErrorMap([0, 0, 0], np.diag([10, 10, 3]), np.full((2, 2, 2, 10), 1e-3))
+    save_site(replace(ROOM, anchors=anchors, planes=planes, error_map=error_map), "learnt.yaml")
+
+
+@pytest.mark.parametrize(
+    "move", [["--anchors", 30], ["--optimize"], ["--anchors", 8, "--optimize"]]
+)
+def test_a_new_layout_keeps_the_planes_and_drops_what_was_learnt(monkeypatch, move):
+    monkeypatch.setattr(search, "_RUNS", 1)
+    save_learnt_site(ROOM.anchors[:6])  # on two walls, which is easy to beat
+    surfaces = ("--surface", "walls", "--surface", "floor", "--surface", "ceiling")
+    report = run("plan", "learnt.yaml", *move, *surfaces, *QUICK, "--max-ambiguous", 1, "-o", "new")
+    site = load_site("new")
+    assert report.count("calibrate again") == 1
+    assert "plane at z = 0.1 m, of strength 1\n" in report
+    assert "plane through 9.2 9.2 0 that faces -0.707 -0.707 0, of strength 0.5\n\n" in report
+    assert [plane.heights(site.stacked("wire")).min() >= 0 for plane in site.planes] == [True] * 2
+    assert "sources" not in Path("new").read_text()
+    assert site.error_map is None
+
+
+def test_anchors_that_stay_keep_what_was_learnt(monkeypatch):
+    monkeypatch.setattr(search, "_RUNS", 1)
+    save_learnt_site(ROOM.anchors)
+    report = run("plan", "learnt.yaml", "--optimize", "--surface", "x-min", *QUICK, "-o", "new")
+    assert "stay where they are" in report
+    assert "calibrate again" not in report
+    assert "With the field that calibration learnt" in report
+    assert Path("new").read_text() == Path("learnt.yaml").read_text()

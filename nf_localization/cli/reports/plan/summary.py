@@ -7,7 +7,8 @@ import numpy as np
 
 from nf_localization.cli.reports.tables import share_text, table_text
 from nf_localization.cli.reports.units import length_text
-from nf_localization.model import InputWarning
+from nf_localization.model import InputWarning, Plane, Site
+from nf_localization.model.site import without_learnt_field
 from nf_localization.planning import Placement
 from nf_localization.planning.forecasts import Forecast, percentile
 from nf_localization.planning.mirrors import mirrored_shares
@@ -85,7 +86,25 @@ def _heading(forecast: Forecast) -> str:
     return (
         f"{len(site.anchors)} anchors, bounds of {size} m, SNR {snr:.1f} dB at 1 m, "
         f"model error {site.model_error:g}; {len(forecast.errors)} random poses, simulated"
-    )
+    ) + "".join(f"\n{line}" for line in _field_lines(site))
+
+
+def _field_lines(site: Site) -> list[str]:
+    lines = [
+        f"With a conducting plane {_place(plane)}, of strength {plane.strength:.2g}"
+        for plane in site.planes
+    ]
+    if without_learnt_field(site) is not site:
+        lines.append("With the field that calibration learnt")
+    return lines
+
+
+def _place(plane: Plane) -> str:
+    across = int(np.abs(plane.normal).argmax())
+    if np.count_nonzero(plane.normal) == 1:
+        return f"at {'xyz'[across]} = {plane.point[across]:.4g} m"
+    point, normal = (" ".join(f"{x:.3g}" for x in each) for each in (plane.point, plane.normal))
+    return f"through {point} that faces {normal}"
 
 
 def _table(name: str, forecast: Forecast) -> str:
