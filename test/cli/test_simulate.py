@@ -17,6 +17,15 @@ def test_options_reach_the_simulator(tmp_path):
     )
 
 
+def test_a_building_gives_the_same_frames_however_they_are_taken(tmp_path):
+    options = "--frames 50 --building furniture --survey-error 2"
+    run("simulate", REFERENCE_ROOM, "-o", tmp_path / "a.csv", *options.split())
+    room, settings = reference_room(), SimulationSettings(building="furniture", survey_error=2)
+    simulator = Simulator(room, settings)
+    expected = np.vstack([simulator.take(count).amplitudes for count in (7, 43)])
+    np.testing.assert_allclose(read_recording(tmp_path / "a.csv", room).amplitudes, expected, 1e-9)
+
+
 def test_results_go_to_standard_output_by_default():
     assert run("example") == REFERENCE_ROOM.read_text()
     header, *rows = run("simulate", REFERENCE_ROOM, "--frames", 2).splitlines()

@@ -56,6 +56,12 @@ class TableReader:
     def warn(self, line: int, message: str) -> None:
         warnings.warn(f"{self.path}, line {line}: {message}", InputWarning, stacklevel=2)
 
+    def first_line(self) -> str:
+        """The first line of data, which `rows` will still give."""
+        line = next(self._data_lines(is_labelled=False), "")
+        self._lines = chain([line], self._lines)
+        return line
+
     def rows(self, is_needed: Callable[[int], bool]) -> Iterator[tuple[int, Row]]:
         """Rows as wide as the header. `is_needed` says whether a column's cells will be read."""
         width = len(self.header)

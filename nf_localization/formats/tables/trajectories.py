@@ -23,6 +23,7 @@ def read_poses(path: FilePath) -> Trajectory:
     """The base's columns come first: beside them, x, y and z are those of a recording's coil."""
     with open_text(path) as file:
         table = TableReader(file, path, _likeness, unnamed=_TUM)
+        _drop_remarks(table)
         indices = _located(table)
         chunks = list(number_chunks(table, indices))
     t, *columns = (np.concatenate([[], *(chunk[name] for chunk in chunks)]) for name in indices)
@@ -40,6 +41,13 @@ def read_poses(path: FilePath) -> Trajectory:
 def _likeness(cells: Row) -> float:
     names = {_SYNONYMS.get(name, name) for name in map(loose_name, cells)}
     return max(len(names & {"t", *triple}) for triple in (_BASE, _POSITION)) / 4
+
+
+def _drop_remarks(table: TableReader) -> None:
+    """The comment above a TUM file's poses may have other words around the columns' names."""
+    names = [cell for cell in table.header if any(_indices([cell], name) for name in _TUM)]
+    if table.delimiter == " " and len(names) == len(table.first_line().split()) == len(_TUM):
+        table.header = names
 
 
 def _located(table: TableReader) -> dict[str, int]:

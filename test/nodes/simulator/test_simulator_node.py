@@ -78,7 +78,8 @@ def test_a_wheeled_robot_on_simulated_time_is_localized_and_both_nodes_end_quiet
 
 def test_a_renamed_simulator_keeps_its_parameters_and_follows_a_clock_that_jumps_back(ros):
     config = ros.folder / "simulator.yaml"
-    config.write_text((REPOSITORY / "config" / "simulator.yaml").read_text() + "    seed: 7\n")
+    changes = "    seed: 7\n    building: furniture\n"
+    config.write_text((REPOSITORY / "config" / "simulator.yaml").read_text() + changes)
     frames = ros.listen(AnchorAmplitudes, "s/amplitudes")
     arguments = ros_arguments("/s", site=REFERENCE_ROOM, use_sim_time=True)
     renaming = "-r", "__node:=other", "-r", "/clock:=/s/clock", "--params-file", str(config)
@@ -100,7 +101,11 @@ def test_a_renamed_simulator_keeps_its_parameters_and_follows_a_clock_that_jumps
     run_clock_from(500)
     run_clock_from(100)
     assert node.stop() == 0
-    expected = Simulator(reference_room(), SimulationSettings(seed=7)).take(2000).amplitudes
+    expected = (
+        Simulator(reference_room(), SimulationSettings(seed=7, building="furniture"))
+        .take(2000)
+        .amplitudes
+    )
     assert np.isclose(expected, frames[-1].amplitudes, rtol=1e-9, atol=0).all(axis=1).any()
 
 
