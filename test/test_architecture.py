@@ -54,7 +54,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert used - {layer} <= BELOW[layer]
 
 
-@pytest.mark.parametrize("layer", LIBRARIES)
+@pytest.mark.parametrize("layer", sorted(LIBRARIES))
 def test_the_library_imports_no_ros(layer):
     used = {name[0] for name in imported_by(layer)} - sys.stdlib_module_names
     assert used - {"nf_localization"} <= LIBRARIES[layer]
