@@ -1,6 +1,7 @@
 """Sites and poses that tests share."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,18 @@ def reference_room(**changes):
     levels = {key: changes.pop(key, room[key]) for key in ("gain", "noise_std")}
     anchors = [Anchor(**anchor, **levels) for anchor in room["anchors"]]
     return Site(anchors, [room["bounds"]["min"], room["bounds"]["max"]], **changes)
+
+
+def with_anchors(site, **keys):
+    """The site with these keys of its anchors changed, each to one value or to one an anchor."""
+    columns = {
+        key: np.broadcast_to(value, len(site.anchors)).tolist() for key, value in keys.items()
+    }
+    anchors = [
+        replace(anchor, **{key: column[index] for key, column in columns.items()})
+        for index, anchor in enumerate(site.anchors)
+    ]
+    return replace(site, anchors=anchors)
 
 
 def measured_data(name):

@@ -19,6 +19,7 @@ from nf_localization.estimation.solver.results import FIX_WIDTH, OK, columns
 from nf_localization.estimation.workspace import new_workspace
 from nf_localization.kernel.jit import specialised
 from nf_localization.model import InputError, Site
+from nf_localization.model.readings import Conditioner
 
 _NO_HISTORY = np.zeros((1, FIX_WIDTH))
 _FLOAT = np.dtype(float)
@@ -37,7 +38,9 @@ class Localizer:
         self._ids = site.ids
         self._width = FIX_WIDTH + 2 * len(site.anchors)
         self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
-        self._plain_shape = None if self._phase_remover else (len(site.anchors),)
+        self._conditioner = Conditioner(site)
+        plain = not self._phase_remover and self._conditioner.is_idle
+        self._plain_shape = (len(site.anchors),) if plain else None
         self._one_row = (1, self._width)
         workspace = new_workspace(site, self.settings)
         adaptive = self.settings.estimator == "cascade" and self.settings.starts == 0
@@ -136,7 +139,7 @@ class Localizer:
         if (frames.dtype.kind == "c") != (self._phase_remover is not None):
             kind = "complex, I + jQ" if self._phase_remover else "real"
             raise InputError(f"the site's amplitudes are {self.site.amplitudes}: pass them {kind}")
-        frames = frames[None] if ndim == 1 else frames
+        frames = self._conditioner.usable(frames[None] if ndim == 1 else frames)
         if self._phase_remover:
             return np.ascontiguousarray(self._phase_remover.signed(frames), float)
         return frames

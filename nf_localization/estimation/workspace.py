@@ -50,7 +50,7 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model["plane_normal"] = directions[2]
     model["flat"] = extents[2] <= _FLAT * extents[0]
     model["model_error"] = site.model_error
-    model["free_gain"] = site.agent_gain == "free"
+    model["free_gain"] = site.free_gain
     model["magnitudes"] = site.amplitudes == "magnitude"
     model["either_way"] = site.amplitudes != "signed"
     model["estimator"] = ESTIMATORS.index(settings.estimator)

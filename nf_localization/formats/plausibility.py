@@ -15,9 +15,9 @@ def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> N
     """Compares the median reading with the median of gain / distance³, anywhere in the bounds."""
     if site.amplitudes == "magnitude" and (amplitudes < 0).sum() > amplitudes.size / 5:
         _warn(f"{path}: many amplitudes are negative, but the site has `amplitudes: magnitude`")
-    levels = np.abs(amplitudes) / site.stacked("gain")
+    levels = np.abs(amplitudes - site.stacked("offset")) / site.stacked("gain")
     levels = levels[np.isfinite(levels) & (levels > 0)]
-    if site.agent_gain == "free" or not len(levels):
+    if site.free_gain or not len(levels):
         return
     level, (weakest, strongest) = np.median(levels), _expected_levels(site)
     if not weakest / _TOO_WEAK <= level <= strongest * _TOO_STRONG:

@@ -1,5 +1,6 @@
 """A site: where the anchors are, how well they hear, and where the agent can be."""
 
+import cmath
 import math
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
@@ -15,7 +16,7 @@ from nf_localization.model.errors import InputError
 from nf_localization.model.windings import area_vector
 
 AMPLITUDE_KINDS = ("signed", "magnitude", "iq")
-AGENT_GAIN_KINDS = ("fixed", "free")
+AGENT_GAIN_KINDS = ("fixed", "free", "drifting")
 MAX_ANCHORS = 1000  # in a site file or a plan
 
 
@@ -29,6 +30,11 @@ class Anchor:
 
     `sources` (S, 4) are what the building adds to this anchor's field, as calibration learnt it.
     Each is a point s and a strength q, and adds gain q (p - s) / |p - s|³ at p.
+
+    `offset` is what the receiver reads with no agent: I + jQ on an I/Q site, and on a site of
+    magnitudes a level that is added after the sign is lost. A raw reading, or either part of an I/Q
+    pair, is clipped if its size is `full_scale` or more. The reading is taken `delay` seconds after
+    the frame's stamp.
     """
 
     id: str
@@ -40,6 +46,9 @@ class Anchor:
     phase: float = 0.0
     wire: np.ndarray | None = None
     sources: np.ndarray | None = None
+    offset: complex = 0.0
+    full_scale: float = math.inf
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or self.id.split() != [self.id]:
@@ -51,8 +60,16 @@ class Anchor:
         for key in ("gain", "noise_std"):
             if not 0 < getattr(self, key) < math.inf:
                 raise InputError(f"{name}: {key} must be positive, not {getattr(self, key)}")
-        if not math.isfinite(self.phase):
-            raise InputError(f"{name}: phase must be finite, not {self.phase}")
+        for key in ("phase", "offset", "delay"):
+            if not cmath.isfinite(getattr(self, key)):
+                raise InputError(f"{name}: {key} must be finite, not {getattr(self, key)}")
+        offset = complex(self.offset)
+        object.__setattr__(self, "offset", offset if offset.imag else offset.real)
+        if not self.full_scale > max(abs(offset.real), abs(offset.imag), self.noise_std):
+            raise InputError(
+                f"{name}: full_scale must exceed its offset and its noise_std, "
+                f"and have their unit; it is {self.full_scale:g}"
+            )
         if self.wire is not None:
             set_array(self, "wire", _checked_wire(self.wire, self.axis, name))
         if self.sources is not None:
@@ -65,6 +82,7 @@ class Site:
 
     `model_error` is the model's 1-sigma error as a fraction of an anchor's field at the agent.
     `error_map` adds to it from place to place. `planes` are the building's conducting surfaces.
+    A `drifting` agent gain changes slowly; a frame without history takes it as `free`.
     `frequency` is the carrier's, in Hz, if the site declares it. The field does not depend on it.
     """
 
@@ -97,6 +115,10 @@ class Site:
         [(commonest, count)] = Counter(self.ids).most_common(1)
         if count > 1:
             raise InputError(f"anchor id {commonest} is repeated; give each anchor its own")
+        if self.amplitudes != "iq" and np.iscomplexobj(self.stacked("offset")):
+            raise InputError(
+                f"an offset has two parts, but amplitudes is {self.amplitudes}, not iq"
+            )
         object.__setattr__(self, "planes", tuple(self.planes))
         if self.planes:
             places = {f"anchor {anchor.id}": anchor.position for anchor in self.anchors}
@@ -105,9 +127,14 @@ class Site:
             )
 
     @property
+    def free_gain(self) -> bool:
+        """Whether a frame on its own must find the agent's gain: it is `free` or `drifting`."""
+        return self.agent_gain != "fixed"
+
+    @property
     def unknowns(self) -> int:
         """How many numbers one frame must determine: position, axis and perhaps the gain."""
-        return 6 if self.agent_gain == "free" else 5
+        return 6 if self.free_gain else 5
 
     @property
     def size(self) -> float:
@@ -120,7 +147,7 @@ class Site:
 
     def stacked(self, attribute: str) -> np.ndarray:
         """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
-        return np.array([getattr(anchor, attribute) for anchor in self.anchors], dtype=float)
+        return 1.0 * np.array([getattr(anchor, attribute) for anchor in self.anchors])
 
 
 def without_learnt_field(site: Site) -> Site:

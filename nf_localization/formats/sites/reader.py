@@ -18,7 +18,8 @@ from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, MAX_AN
 
 _VERSIONS = (1, 2)
 _LEVELS = ("gain", "noise_std")
-_INHERITED = (*_LEVELS, "circuit", "rectangle", "circle")
+_RECEIVER = ("offset", "full_scale", "delay")
+_INHERITED = (*_LEVELS, *_RECEIVER, "circuit", "rectangle", "circle")
 _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
 _SITE_KEYS = ("version", "frame_id", *_NUMBERS, "planes", "error_map", *_KINDS, *_INHERITED)
@@ -73,7 +74,7 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
     items = site_entries["anchors"].items()
     if len(items) > MAX_ANCHORS:
         raise items[MAX_ANCHORS].error(f"a site may have at most {MAX_ANCHORS} anchors")
-    levels, shape = _levels(site_entries), _shape(site_entries)
+    levels, shape = _levels(site_entries) | _receiver(site_entries), _shape(site_entries)
     anchors: dict[str, Anchor] = {}
     vertices = 0
     for item in items:
@@ -87,9 +88,9 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
     return tuple(anchors.values())
 
 
-def _anchor(item: Value, site_levels: dict[str, float], site_shape: Value | None) -> Anchor:
+def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) -> Anchor:
     entries = item.entries(*_ANCHOR_KEYS)
-    id_, levels = entries["id"].text(), site_levels | _levels(entries)
+    id_, levels = entries["id"].text(), site_levels | _levels(entries) | _receiver(entries)
     if not id_.isprintable():
         raise item.error(f"an anchor's id must be printable text without spaces, not {id_!r:.40}")
     for key in _LEVELS:
@@ -113,6 +114,12 @@ def _levels(entries: Entries) -> dict[str, float]:
     with entries["circuit"].blamed():
         circuit = Circuit(**{key: value.number() for key, value in quantities.items()})
     return {key: getattr(circuit, key) for key in _LEVELS} | levels
+
+
+def _receiver(entries: Entries) -> dict[str, Any]:
+    """`offset`, `full_scale` and `delay` as far as they are given."""
+    readers = {"offset": Value.number_or_pair, "full_scale": _positive, "delay": Value.number}
+    return {key: readers[key](entries[key]) for key in _RECEIVER if key in entries}
 
 
 def _quantities(circuit: Value) -> Entries:

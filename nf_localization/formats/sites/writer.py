@@ -1,5 +1,6 @@
 """Writing a site file that a person can read and that loads back bit for bit."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -8,6 +9,8 @@ from nf_localization.formats.sites.building import error_map_lines, plane_lines
 from nf_localization.formats.sites.yaml_text import number_text, scalar_text, vector_text
 from nf_localization.formats.text import FilePath
 from nf_localization.model.site import Anchor, Site
+
+_RECEIVER = {"offset": 0.0, "full_scale": math.inf, "delay": 0.0}  # as if they were not declared
 
 
 def save_site(site: Site, path: FilePath) -> None:
@@ -21,12 +24,17 @@ def _lines(site: Site) -> Iterator[str]:
         yield "version: 2"
     yield f"frame_id: {scalar_text(site.frame_id)}"
     yield f"bounds: {{min: {vector_text(site.bounds[0])}, max: {vector_text(site.bounds[1])}}}"
-    defaults = {"phase": 0.0}
+    defaults = {"phase": 0.0} | _RECEIVER
     for key in ("gain", "noise_std"):
         [(commonest, count)] = Counter(site.stacked(key)).most_common(1)
         if count > 1:
             defaults[key] = commonest
             yield f"{key}: {number_text(commonest)}"
+    for key, plain in _RECEIVER.items():
+        first, *others = site.stacked(key).tolist()
+        if first != plain and set(others) == {first}:
+            defaults[key] = first
+            yield f"{key}: {_value_text(first)}"
     yield f"model_error: {number_text(site.model_error)}"
     yield f"amplitudes: {site.amplitudes}"
     yield f"agent_gain: {site.agent_gain}"
@@ -44,16 +52,22 @@ def _lines(site: Site) -> Iterator[str]:
 def _needs_version_2(site: Site) -> bool:
     """A site that uses nothing new stays readable for earlier releases."""
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
-    return bool(site.planes or site.error_map or has_sources or site.frequency)
+    declared = any((site.stacked(key) != plain).any() for key, plain in _RECEIVER.items())
+    building = site.planes or site.error_map or has_sources
+    return bool(building or declared or site.frequency or site.agent_gain == "drifting")
+
+
+def _value_text(value: complex) -> str:
+    return vector_text([value.real, value.imag]) if value.imag else number_text(value.real)
 
 
 def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
     yield f"  - id: {scalar_text(anchor.id)}"
     yield f"    position: {vector_text(anchor.position)}"
     yield f"    axis: {vector_text(anchor.axis)}"
-    for key in ("gain", "noise_std", "phase"):
+    for key in ("gain", "noise_std", "phase", *_RECEIVER):
         if getattr(anchor, key) != defaults.get(key):
-            yield f"    {key}: {number_text(getattr(anchor, key))}"
+            yield f"    {key}: {_value_text(getattr(anchor, key))}"
     for key in ("wire", "sources"):
         if (rows := getattr(anchor, key)) is not None:
             yield f"    {key}:" if len(rows) else f"    {key}: []"

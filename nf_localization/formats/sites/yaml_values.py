@@ -52,6 +52,14 @@ class Value:
             raise self.error(f"{self.name} must be a plain number like 1.5e-3, not {text!r:.40}")
         return number
 
+    def number_or_pair(self) -> complex:
+        """A plain number, or [I, Q] as I + jQ."""
+        if not isinstance(self.node, yaml.SequenceNode):
+            return self.number()
+        if len(self.node.value) != 2:
+            raise self.error(f"{self.name} must be one number, or [I, Q] on an I/Q site")
+        return complex(*(item.number() for item in self.items()))
+
     def items(self) -> list["Value"]:
         if not isinstance(self.node, yaml.SequenceNode):
             raise self.error(f"{self.name} must be a list")

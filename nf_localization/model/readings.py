@@ -1,0 +1,42 @@
+"""From what a receiver sends to readings that the signal model describes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nf_localization.model.site import Site
+
+_ROUNDING = 1e-5  # of a clipped reading that was written down with six digits
+
+
+class Conditioner:
+    """Applies a site's `offset` and `full_scale` to raw frames (..., N), real or I + jQ."""
+
+    def __init__(self, site: Site) -> None:
+        self._offsets = site.stacked("offset")
+        limits = (1 - _ROUNDING) * site.stacked("full_scale")
+        self._limits = np.where(np.isfinite(limits), limits, np.nan)  # which nothing reaches
+        self.is_idle = not (self._offsets.any() or np.isfinite(limits).any())
+
+    def clipped(self, frames: np.ndarray) -> np.ndarray:
+        return np.maximum(np.abs(frames.real), np.abs(frames.imag)) >= self._limits
+
+    def usable(self, frames: np.ndarray) -> np.ndarray:
+        """The frames with the offsets taken off, and NaN for each clipped reading."""
+        if self.is_idle:
+            return frames
+        return np.where(self.clipped(frames), np.nan, frames - self._offsets)
+
+
+def usable_readings(site: Site, frames: np.ndarray) -> np.ndarray:
+    """`Conditioner.usable`. A `Localizer` does this itself, so give it the raw frames.
+
+    To hand it usable ones all the same, make it from `with_ideal_receiver(site)`.
+    """
+    return Conditioner(site).usable(frames)
+
+
+def with_ideal_receiver(site: Site) -> Site:
+    """The site that describes usable readings: it has no `offset` and no `full_scale`."""
+    anchors = tuple(replace(anchor, offset=0.0, full_scale=np.inf) for anchor in site.anchors)
+    return replace(site, anchors=anchors)
