@@ -71,16 +71,39 @@ class SimulationSettings(Settings):
     agent_gain: float = setting(
         1.0, "A factor on the signal at every anchor.", limits=(0.001, 1000)
     )
+    gain_decay: float = setting(
+        0.0, "The share of that gain that is lost each second, as by a battery.", limits=(0, 1)
+    )
     fault: str = setting(
         "none",
-        "What is wrong with the faulty anchor. A dead one reads only noise.",
-        choices=("none", "flipped", "dead", "doubled", "missing"),
+        "What is wrong with the faulty anchors. A dead one reads only noise, and a frozen one "
+        "repeats its reading.",
+        choices=("none", "flipped", "dead", "doubled", "missing", "swapped", "frozen"),
     )
-    fault_anchor: str = setting("", "The id of the faulty anchor.")
+    fault_anchor: str = setting(
+        "", "The ids of the faulty anchors, separated by commas. Without any, all freeze."
+    )
+    offset_error: float = setting(
+        0.0, "The RMS of offsets that the site does not declare, in `noise_std`.", limits=(0, 1e9)
+    )
+    clip_level: float = setting(
+        0.0, "Where readings clip undeclared, in `noise_std`. 0 means nowhere.", limits=(0, 1e12)
+    )
+    read_interval: float = setting(
+        0.0, "An undeclared time from one anchor's reading to the next, s.", limits=(0, 1)
+    )
+    fault_start: float = setting(
+        0.0, "When these faults and the agent's gain set in, s.", limits=(0, 1e9)
+    )
+    fault_duration: float = setting(
+        0.0, "How long they last, s. 0 means for ever.", limits=(0, 1e9)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not any(self.coil_axis):
             raise InputError("coil_axis is zero; give the direction that the coil faces")
-        if self.fault != "none" and not self.fault_anchor:
+        if self.fault not in ("none", "frozen") and not self.fault_anchor:
             raise InputError(f"the fault {self.fault} needs fault_anchor, the id of an anchor")
+        if self.fault == "swapped" and len(set(self.fault_anchor.replace(",", " ").split())) < 2:
+            raise InputError("the fault swapped needs two ids in fault_anchor, like a1,a2")

@@ -6,7 +6,7 @@ from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 from nf_localization.simulation.odometry import Odometer
 from nf_localization.simulation.paths import Tumble, random_poses
-from nf_localization.simulation.readings import Receiver
+from nf_localization.simulation.readings import Path, Receiver
 from nf_localization.simulation.settings import SimulationSettings
 from nf_localization.simulation.wheeled import Drive
 
@@ -46,5 +46,11 @@ class Simulator:
             positions, axes = self._path.poses(t)
         else:
             positions, axes = random_poses(self.site, len(t), self._path_rng)
-        amplitudes = self._receiver.read(positions, axes)
+        amplitudes = self._receiver.read(positions, axes, t, self._coil_path())
         return Recording(t, amplitudes, positions, axes, odometry, base_poses)
+
+    def _coil_path(self) -> Path | None:
+        """For anchors that are read before or after the frame's stamp."""
+        if isinstance(drive := self._path, Drive):
+            return lambda t: drive.coil_poses(drive.base_poses(t))
+        return self._path.poses if isinstance(self._path, Tumble) else None

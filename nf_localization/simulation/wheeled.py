@@ -37,7 +37,7 @@ class Drive:
         if not len(t):
             return np.empty((0, 3))
         progress = t * self._legs_a_second
-        first, end = int(progress[0]), int(progress[-1]) + 5
+        first, end = max(int(progress[0]), 0), max(int(progress[-1]), 0) + 5
         while len(self._waypoints) < end:
             self._add_waypoint()
         spline = BSpline(np.arange(first - 3, end + 1), np.array(self._waypoints[first:end]), 3)
