@@ -13,7 +13,8 @@ INTRODUCTION = """\
 
 Give parameters with `--ros-args -p NAME:=VALUE`, or in a file like those in `config/`, with
 `--ros-args --params-file FILE` or the launch argument `params_file`. They are read once, at the
-start. A bad value stops the node with one line, and a name that looks misspelt gets a warning.
+start, but `ros2 param set` can change those of the tracker that end in `_noise`. A bad value stops
+the node with one line, and a name that looks misspelt gets a warning.
 
 A number may be written as `10`, `10.0` or `1e1`, also within a list. Text stays as it is typed,
 even `007` or `no`. Every node also takes ROS's `use_sim_time`.

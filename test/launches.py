@@ -9,6 +9,7 @@ from ament_index_python.packages import get_package_share_directory, get_package
 from harness import executable
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
+from services import call
 
 from nf_localization.nodes.launching import systems
 
@@ -47,19 +48,7 @@ def start(ros, how, system, request):
 
 def read_back(ros, node, *names):
     """The values that a running node has. It answers once it has started."""
-    client = ros.node.create_client(GetParameters, f"{node}/get_parameters")
-    ros.wait_until(client.service_is_ready)
-    answers = []
-
-    # DDS drops an answer if the node has not found this client yet, so ask until one comes.
-    def is_answered():
-        answers.append(client.call_async(GetParameters.Request(names=names)))
-        ros.spin(0.1)
-        return any(answer.done() for answer in answers)
-
-    ros.wait_until(is_answered)
-    values = next(answer for answer in answers if answer.done()).result().values
-    ros.node.destroy_client(client)
+    values = call(ros, GetParameters, f"{node}/get_parameters", names=names).values
     return [parameter_value_to_python(value) for value in values]
 
 

@@ -13,14 +13,21 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 
 from nf_localization.formats.frames import split_frame
+from nf_localization.model import InputError
 from nf_localization.msg import AnchorAmplitudes
 
 NANOSECONDS = 1_000_000_000
-"""The variance of an angle that is uniform on the circle."""
 
 
 def nanoseconds_of(stamp: Time) -> int:
     return stamp.sec * NANOSECONDS + stamp.nanosec
+
+
+def checked_nanoseconds(stamp: Time) -> int:
+    """Refuses what is no time, or leaves no room to date a transform ahead."""
+    if not 0 <= stamp.sec < 2**31 - 100 or stamp.nanosec >= NANOSECONDS:
+        raise InputError(f"bad stamp: {stamp.sec} s and {stamp.nanosec} ns")
+    return nanoseconds_of(stamp)
 
 
 def seconds_of(stamp: Time) -> float:
@@ -54,8 +61,12 @@ def quaternion_of(message: Quaternion) -> tuple[float, float, float, float]:
 
 
 def yaw_of(message: Quaternion) -> float:
+    return yaw_of_xyzw(quaternion_of(message))
+
+
+def yaw_of_xyzw(quat_xyzw: Sequence[float]) -> float:
     """The heading of the frame's x axis. The quaternion need not be normalised."""
-    x, y, z, w = quaternion_of(message)
+    x, y, z, w = quat_xyzw
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 

@@ -1,6 +1,5 @@
 """/diagnostics as REP 107 asks: once a second, with entries named after the node."""
 
-import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -27,14 +26,16 @@ class Report:
 class DiagnosticsPublisher:
     """Publishes what `report` returns. Its argument is the seconds since it was last called.
 
-    A warning or error is also logged, at most every ten seconds and only when it has changed.
+    A warning or error is also logged when it has changed: at once if its cause, which is what
+    stands before the colon, is new, and otherwise at most every ten seconds.
     """
 
     def __init__(self, node: SiteNode, report: Callable[[float], Iterable[Report]]) -> None:
         self._node, self._report = node, report
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.OUTPUT)
         self._last_time = time.monotonic()
-        self._logged: dict[str, tuple[str, float]] = {}
+        self._logged: dict[str, str] = {}
+        self._log_times: dict[tuple[str, str], float] = {}
         node.create_steady_timer(1.0, self._publish)
 
     def _publish(self) -> None:
@@ -47,11 +48,12 @@ class DiagnosticsPublisher:
             self._log(report)
 
     def _log(self, report: Report) -> None:
-        logged, when = self._logged.get(report.subject, ("", -math.inf))
+        cause = report.subject, report.message.partition(":")[0]
+        self._log_times = {c: t for c, t in self._log_times.items() if t > self._last_time - 10}
         if report.level in (OK, STALE):
-            self._logged[report.subject] = "", when
-        elif report.message != logged and self._last_time - when > 10:
-            self._logged[report.subject] = report.message, self._last_time
+            self._logged.pop(report.subject, None)
+        elif report.message != self._logged.get(report.subject) and cause not in self._log_times:
+            self._logged[report.subject], self._log_times[cause] = report.message, self._last_time
             self._node.get_logger().warning(f"{report.subject}: {report.message}")
 
     def _status(self, report: Report) -> DiagnosticStatus:

@@ -3,13 +3,20 @@
 import array
 import difflib
 import warnings
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
-from nf_localization.model import InputWarning
+from nf_localization.model import InputError, InputWarning
 from nf_localization.model.settings import Setting
 
 
@@ -28,10 +35,23 @@ def take_overrides(node: Node, declared: dict[str, Setting]) -> dict[str, Any]:
     return {name: _as_meant(given[name], declared[name]) for name in given if name in declared}
 
 
-def declare(node: Node, name: str, value: Any, setting: Setting) -> None:
-    """Declare a read-only parameter with a value that `setting` has accepted."""
+def declare(node: Node, name: str, value: Any, setting: Setting, read_only: bool) -> None:
+    """Declare a parameter with a value that `setting` has accepted."""
     value = list(value) if isinstance(value, tuple) else value
-    node.declare_parameter(name, value, _descriptor(setting), ignore_override=True)
+    node.declare_parameter(name, value, _descriptor(setting, read_only), ignore_override=True)
+
+
+def on_change(node: Node, names: Collection[str], apply: Callable[[dict[str, Any]], None]) -> None:
+    """Call `apply` with the new values of these parameters. Its `InputError` refuses them."""
+
+    def on_set(parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            apply({each.name: each.value for each in parameters if each.name in names})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
 
 
 def _as_meant(value: Any, setting: Setting) -> Any:
@@ -54,9 +74,9 @@ def _as_float(value: Any) -> Any:
     return value
 
 
-def _descriptor(setting: Setting) -> ParameterDescriptor:
+def _descriptor(setting: Setting, read_only: bool) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
-        description=setting.help, additional_constraints=setting.allowed, read_only=True
+        description=setting.help, additional_constraints=setting.allowed, read_only=read_only
     )
     if setting.limits and type(setting.default) is float:
         low, high = map(float, setting.limits)

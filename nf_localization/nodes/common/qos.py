@@ -8,6 +8,9 @@ OUTPUT = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Late subscribers get the last message."""
 
+STATIC_INPUT = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""What tf2's listeners use for /tf_static, where each publisher latches a message."""
+
 TF = QoSProfile(depth=100)
 """What tf2's broadcasters use."""
 

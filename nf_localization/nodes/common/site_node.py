@@ -28,13 +28,15 @@ class SiteSettings(Settings):
 
 
 class SiteNode(Node):
-    """A node named `NAME` with one read-only parameter for each setting in `SETTINGS`.
+    """A node named `NAME` with one parameter for each setting in `SETTINGS`.
 
-    Groups that declare the same name share that parameter. `options` go to rclpy's `Node`.
+    Groups that declare the same name share that parameter. All but those in `CHANGEABLE` are
+    read-only. `options` go to rclpy's `Node`.
     """
 
     NAME: ClassVar[str]
     SETTINGS: ClassVar[tuple[type[Settings], ...]] = ()
+    CHANGEABLE: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, **options: Any) -> None:
         try:
@@ -58,7 +60,7 @@ class SiteNode(Node):
         return [SiteSettings, *cls.SETTINGS]
 
     def settings(self, group: type[Group]) -> Group:
-        """The values of one of `SETTINGS`."""
+        """The values at the start of one of `SETTINGS`."""
         return cast(Group, self._settings[group])
 
     def frame(self, name: str) -> str:
@@ -93,5 +95,5 @@ class SiteNode(Node):
             for group in self._groups()
         }
         for name, entry in declared.items():
-            declare(self, name, values[name], entry)
+            declare(self, name, values[name], entry, read_only=name not in self.CHANGEABLE)
         return settings

@@ -1,6 +1,7 @@
 """Resets the filter that reads `base_pose`. ekf_node ignores a looping bag until it is reset."""
 
 from rclpy.exceptions import InvalidServiceNameException
+from std_srvs.srv import Empty
 
 from nf_localization.model import InputError
 from nf_localization.nodes.common.site_node import SiteNode
@@ -11,8 +12,6 @@ _DELAY = 0.25
 
 class FilterReset:
     def __init__(self, node: SiteNode, service: str) -> None:
-        from std_srvs.srv import Empty  # comes with whatever offers such a service
-
         self._logger, self._request = node.get_logger(), Empty.Request()
         try:
             self._client = node.create_client(Empty, service)

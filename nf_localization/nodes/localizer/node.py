@@ -14,13 +14,16 @@ from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import NANOSECONDS, nanoseconds_of
-from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher
+from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher, Report
+from nf_localization.nodes.common.robot.mount import Mount, MountFinder, MountSettings
+from nf_localization.nodes.common.robot.odometry import OdometrySettings
+from nf_localization.nodes.common.robot.tree import TransformTree
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.common.transforms import TransformPublisher, publish_static_transforms
 from nf_localization.nodes.common.twist import UPRIGHT, turned_to
 from nf_localization.nodes.localizer.base_pose import BasePosePublisher
 from nf_localization.nodes.localizer.filter_reset import FilterReset
 from nf_localization.nodes.localizer.fix_publisher import FixPublisher
+from nf_localization.nodes.localizer.frames import FramePublisher
 from nf_localization.nodes.localizer.health import LocalizerHealth
 from nf_localization.nodes.localizer.reasons import why_no_fix
 
@@ -30,7 +33,6 @@ _TIME_JUMP = NANOSECONDS // 2
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizerNodeSettings(Settings):
-    coil_frame: str = setting("nf_coil", "The TF frame of the agent's coil.")
     coil_offset: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0), "Where the coil is on the base, for `base_pose`: ahead, left and up, m."
     )
@@ -50,13 +52,15 @@ class LocalizerNodeSettings(Settings):
 
 class LocalizerNode(SiteNode):
     NAME = "localizer"
-    SETTINGS = (LocalizerNodeSettings, LocalizerSettings)
+    SETTINGS = (LocalizerNodeSettings, OdometrySettings, MountSettings, LocalizerSettings)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         settings = self.settings(LocalizerNodeSettings)
         anchor_names = (f"nf_anchor_{id_}" for id_ in self.site.ids)
-        coil_frame, *anchor_frames = self.frames(settings.coil_frame, *anchor_names)
+        frames = self.frames(self.settings(MountSettings).coil_frame, *anchor_names)
+        tree = TransformTree(self)
+        mounts = MountFinder(self, tree, Mount(settings.coil_offset))
         self._assembler = FrameAssembler(self.site)
         self._localizer = Localizer(self.site, self.settings(LocalizerSettings))
         self._previous: Fix | None = None
@@ -69,16 +73,18 @@ class LocalizerNode(SiteNode):
             "no_fix": False,
         }
 
-        self._fixes = FixPublisher(self, coil_frame)
+        self._fixes = FixPublisher(self, frames[0])
         self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", qos.OUTPUT)
         # The same objects as in the fix, so that filling one message fills both.
         fix = self._fixes.message
         self._pose = PoseWithCovarianceStamped(header=fix.header, pose=fix.pose)
-        self._base_pose = BasePosePublisher(self, settings.coil_offset)
+        self._base_pose = BasePosePublisher(self, tree, mounts)
         self._filter = FilterReset(self, settings.reset_service) if settings.reset_service else None
-        self._transform = self._start_tf(coil_frame, anchor_frames) if settings.publish_tf else None
+        self._transform = (
+            FramePublisher(self, tree, mounts, frames) if settings.publish_tf else None
+        )
         self._health = LocalizerHealth(self.site, settings.silence_timeout)
-        DiagnosticsPublisher(self, self._health.reports)
+        DiagnosticsPublisher(self, self._reports)
         queue = qos.sensor_input(settings.queue_depth)
         self.create_subscription(AnchorAmplitudes, "amplitudes", self.on_frame, queue)
         self.get_logger().info(f"ready, with {len(self.site.anchors)} anchors")
@@ -129,10 +135,5 @@ class LocalizerNode(SiteNode):
             if self._filter:
                 self._filter.reset_soon()
 
-    def _start_tf(self, coil_frame: str, anchor_frames: list[str]) -> TransformPublisher:
-        anchors = [
-            (frame, anchor.position.tolist(), turned_to(UPRIGHT, anchor.axis.tolist()))
-            for frame, anchor in zip(anchor_frames, self.site.anchors, strict=True)
-        ]
-        publish_static_transforms(self, self.site.frame_id, anchors)
-        return TransformPublisher(self, self.site.frame_id, coil_frame)
+    def _reports(self, elapsed: float) -> list[Report]:
+        return [*self._health.reports(elapsed), *self._base_pose.reports()]

@@ -11,6 +11,9 @@ from sites import REFERENCE_ROOM
 
 from nf_localization.model.rotations import turned_about_z
 from nf_localization.nodes.common.conversions import set_pose, stamp_at, vector_of, yaw_quaternion
+from nf_localization.nodes.common.robot.mount import Mount, MountFinder, MountSettings
+from nf_localization.nodes.common.robot.odometry import OdometrySettings
+from nf_localization.nodes.common.robot.tree import TransformTree
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.localizer.base_pose import BasePosePublisher
 from nf_localization.simulation import SimulationSettings, Simulator
@@ -19,15 +22,20 @@ NOISE = 0.01
 COVARIANCE = NOISE**2 * (np.eye(6) + 0.1)
 
 
-class Mount(SiteNode):
-    NAME = "mount"
+class Base(SiteNode):
+    NAME = "base"
+    SETTINGS = (OdometrySettings, MountSettings)
+
+    def base_pose(self):
+        tree = TransformTree(self)
+        return BasePosePublisher(self, tree, MountFinder(self, tree, Mount((0.2, 0.0, 0.5))))
 
 
 @pytest.fixture
 def node(ros, request):
     site = [Parameter("site", value=str(REFERENCE_ROOM))]
     namespace = "".join(filter(str.isalnum, request.node.name))
-    node = Mount(context=ros.node.context, namespace=namespace, parameter_overrides=site)
+    node = Base(context=ros.node.context, namespace=namespace, parameter_overrides=site)
     ros.executor.add_node(node)
     yield node
     ros.executor.remove_node(node)
@@ -43,9 +51,9 @@ def listen(ros, node):
 
 
 def test_without_odometry_the_covariance_covers_the_lever_arm(ros, node):
-    base = BasePosePublisher(node, (0.2, 0.0, 0.5))
+    base = node.base_pose()
     base.publish(stamp_at(1), (3.0, 4.0, 0.5), COVARIANCE)
-    assert not list(node.subscriptions)
+    assert [each.topic_name for each in node.subscriptions] == ["/tf_static"]
 
     poses = listen(ros, node)
     base.publish(stamp_at(2), (3.0, 4.0, 0.5), COVARIANCE)
@@ -63,7 +71,7 @@ def test_slow_repeated_or_reset_odometry_still_gives_the_base(ros, node, reset_t
     drive.odometry[100:] = turned_about_z(drive.odometry[100:], np.full(200, reset_turn))
     drive.odometry[100:, 2] += reset_turn
     coils = drive.positions + np.random.default_rng(0).normal(0, NOISE, (300, 3))
-    base, poses = BasePosePublisher(node, (0.2, 0.0, 0.5)), listen(ros, node)
+    base, poses = node.base_pose(), listen(ros, node)
     base.publish(stamp_at(0), coils[0].tolist(), COVARIANCE)
     wheels = ros.publisher(Odometry, f"{node.get_namespace()}/odom")
     for frame in range(1, 300):

@@ -12,6 +12,7 @@ from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from scipy.spatial.transform import Rotation
+from services import call
 from sites import reference_room
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
@@ -104,14 +105,6 @@ def shared_robot(ros):
 def robot(shared_robot):
     shared_robot.forget_reports()
     return shared_robot
-
-
-def call(ros, kind, name, **request):
-    client = ros.node.create_client(kind, name)
-    assert client.wait_for_service(20)
-    future = client.call_async(kind.Request(**request))
-    ros.wait_until(future.done, timeout=20)
-    return future.result()
 
 
 def test_pose_fix_and_tf_carry_the_library_s_fix_and_the_time_of_measurement(robot):

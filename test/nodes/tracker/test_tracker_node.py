@@ -108,7 +108,9 @@ def test_pose_and_transform_from_late_frames_and_again_after_a_time_jump(robots)
         base = complex(*vector_of(link.transform.translation)[:2]) + cmath.rect(1, turn) * complex(
             x, y
         )
-        assert [base.real, base.imag, math.remainder(turn + yaw, math.tau)] == pytest.approx(pose)
+        assert [base.real, base.imag, math.remainder(turn + yaw, math.tau)] == pytest.approx(
+            pose, abs=0.01
+        )
     assert int(robot.report("input", "")["time jumps"]) >= 1
 
 

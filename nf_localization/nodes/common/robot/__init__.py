@@ -1,0 +1,1 @@
+"""What the robot already publishes: its TF tree, its odometry and its coil's mount."""

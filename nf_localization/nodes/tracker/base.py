@@ -1,0 +1,91 @@
+"""Tracking a wheeled base: odometry, the mount and hints in; its pose and TF out."""
+
+from dataclasses import replace
+from functools import partial
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from nf_localization.estimation import Tracker
+from nf_localization.model import InputError
+from nf_localization.nodes.common import qos
+from nf_localization.nodes.common.conversions import stamp_at
+from nf_localization.nodes.common.diagnostics import ERROR, OK, WARN, Report
+from nf_localization.nodes.common.robot.mount import Mount, MountFinder
+from nf_localization.nodes.common.robot.odometry import OdometryInput, OdometryPose
+from nf_localization.nodes.common.robot.rigid import Rigid
+from nf_localization.nodes.common.robot.tree import TransformTree
+from nf_localization.nodes.common.site_node import SiteNode
+from nf_localization.nodes.tracker.health import TrackerHealth
+from nf_localization.nodes.tracker.map_to_odom import MapToOdom
+from nf_localization.nodes.tracker.output import TrackerOutput
+
+
+class BaseTracking:
+    """`lead` is how far ahead TF is dated, s. With None, it publishes none."""
+
+    def __init__(
+        self, node: SiteNode, tracker: Tracker, health: TrackerHealth, lead: float | None
+    ) -> None:
+        self._node, self._tracker, self._health = node, tracker, health
+        self._output, tree = TrackerOutput(node), TransformTree(node)
+        self._mount = Mount(*(getattr(tracker.settings, name) for name in Mount._fields))
+        self._mounts = MountFinder(node, tree, self._mount)
+        self._edge = None if lead is None else MapToOdom(node, tree, lead)
+        self._last: OdometryPose | None = None
+        self._input = OdometryInput(
+            node, tree, self._on_odometry, partial(health.receiving, "odom")
+        )
+        self._input.start()
+        health.expect("odom", self._input.sources)
+        node.create_subscription(
+            PoseWithCovarianceStamped, "initialpose", self._on_hint, qos.sensor_input()
+        )
+
+    def report(self) -> Report:
+        """What the robot's frames lack."""
+        has_mount = self._mounts.on(self._input.base)
+        obstacle, rival = self._edge.complaints() if self._edge else ("", "")
+        complaints = "; ".join(filter(None, (self._mounts.complaint, obstacle, rival)))
+        values = {"base": self._input.base, **self._mount._asdict()}
+        if self._last:
+            values["odometry source"] = "TF" if self._last.is_from_tf else "odom"
+        if not complaints:
+            return Report("tf", OK, "ok", values)
+        return Report("tf", WARN if has_mount and not obstacle else ERROR, complaints, values)
+
+    def _on_odometry(self, odometry: OdometryPose) -> None:
+        if odometry.odom == self._node.site.frame_id:
+            raise InputError(f"wrong frame: {odometry.odom!r} is the site's; send the wheels' own")
+        if self._last and self._last.is_from_tf != odometry.is_from_tf:
+            self._tracker.reset()
+        self._last = odometry
+        if not self._take_mount(odometry.base):
+            return
+        self._tracker.add_odometry(odometry.seconds, *odometry.pose.planar)
+        estimate = self._tracker.estimate()
+        if not self._health.is_new(estimate):
+            return
+        if estimate.status != "lost":
+            quat = tuple(estimate.quaternion.tolist())
+            self._output.publish(stamp_at(odometry.stamp), estimate, quat, odometry.base)
+        if self._edge and estimate.status in ("lost", "no_heading"):
+            self._edge.withhold()
+        elif self._edge:
+            self._edge.add(odometry, estimate)
+
+    def _take_mount(self, base: str) -> bool:
+        mount = self._mounts.on(base)
+        if mount is None:
+            self._health.hold(self._mounts.complaint or "no mount: waiting for /tf_static")
+        elif mount != self._mount:
+            self._mount = mount
+            self._tracker.set_settings(replace(self._tracker.settings, **mount._asdict()))
+        return mount is not None
+
+    def _on_hint(self, message: PoseWithCovarianceStamped) -> None:
+        with self._health.receiving("initialpose"):
+            frame, site_frame = message.header.frame_id.lstrip("/"), self._node.site.frame_id
+            if frame not in ("", site_frame):
+                raise InputError(f"wrong frame: {frame!r:.40}, not {site_frame!r}")
+            pose = message.pose.pose
+            self._tracker.add_hint(*Rigid.of(pose.position, pose.orientation).planar)
