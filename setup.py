@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
-BAGS = ["rosbags>=0.11"]
+BAGS = ["mcap>=1.1", "rosbags>=0.11"]
+XLSX = ["openpyxl>=3"]
 TESTS = ["evo", "hypothesis", "magpylib", "pytest", "setuptools", "wheel"]
 
 setup(
@@ -31,6 +32,6 @@ setup(
         "rich>=11",
         "scipy>=1.8",
     ],
-    extras_require={"bags": BAGS, "test": [*BAGS, *TESTS]},
+    extras_require={"bags": BAGS, "xlsx": XLSX, "test": [*BAGS, *XLSX, *TESTS]},
     entry_points={"console_scripts": ["nf-localization = nf_localization.cli.main:main"]},
 )

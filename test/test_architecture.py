@@ -23,7 +23,7 @@ NUMERICS = {"numpy", "scipy", "numba"}
 LIBRARIES = {
     **dict.fromkeys([*CORE, "planning"], NUMERICS),
     "kernel": NUMERICS | {"llvmlite"},
-    "formats": NUMERICS | {"yaml", "rosbags"},
+    "formats": NUMERICS | {"yaml", "rosbags", "mcap"},
     "receiver": NUMERICS | {"serial"},
     "cli": NUMERICS | {"click", "rich", "matplotlib"},
 }

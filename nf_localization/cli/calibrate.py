@@ -8,7 +8,7 @@ from nf_localization.cli.reports.calibration.plot import save_calibration_plot
 from nf_localization.cli.reports.calibration.summary import report_lines
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.estimation import calibration
-from nf_localization.formats import BagTopics, load_site, save_site, stream_recording
+from nf_localization.formats import ReadSettings, load_site, save_site, stream_recording
 from nf_localization.formats.outputs import check_outputs
 from nf_localization.model import InputError
 
@@ -28,14 +28,14 @@ Examples:
 @options.output_option("the calibrated site")
 @options.plot_option
 @options.settings_options(calibration.CalibrationSettings)
-@options.settings_options(BagTopics, "topics")
+@options.settings_options(ReadSettings, "topics")
 def calibrate(
     site_path: str,
     recording_path: str,
     output: str,
     plot: str | None,
     settings: calibration.CalibrationSettings,
-    topics: BagTopics,
+    topics: ReadSettings,
 ) -> None:
     """Fit the anchors of the surveyed SITE to RECORDING, a CSV file or a bag.
 

@@ -13,7 +13,7 @@ from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.fixes import FixSummary
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
-from nf_localization.formats import BagTopics, load_site, stream_recording
+from nf_localization.formats import ReadSettings, load_site, stream_recording
 from nf_localization.formats.outputs import check_outputs, text_output
 from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
 from nf_localization.formats.tables.tum import TumWriter
@@ -35,7 +35,7 @@ Examples:
 @options.tum_option
 @options.plot_option
 @options.settings_options(LocalizerSettings)
-@options.settings_options(BagTopics, "topics")
+@options.settings_options(ReadSettings, "topics")
 def solve(
     site_path: str,
     recording_path: str,
@@ -44,7 +44,7 @@ def solve(
     tum: str | None,
     plot: str | None,
     settings: LocalizerSettings,
-    topics: BagTopics,
+    topics: ReadSettings,
 ) -> None:
     """Find the coil's pose in each frame of RECORDING, a CSV file or a bag from SITE.
 

@@ -16,7 +16,7 @@ from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.estimates import TrackSummary, positions_and_truth, stacked
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
-from nf_localization.formats import BagTopics, load_site, stream_recording
+from nf_localization.formats import ReadSettings, load_site, stream_recording
 from nf_localization.formats.outputs import check_outputs, text_output
 from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
 from nf_localization.formats.tables.tum import TumWriter
@@ -39,7 +39,7 @@ Examples:
 @options.tum_option
 @options.plot_option
 @options.settings_options(TrackerSettings)
-@options.settings_options(BagTopics, "topics")
+@options.settings_options(ReadSettings, "topics")
 def track(
     site_path: str,
     recording_path: str,
@@ -47,7 +47,7 @@ def track(
     tum: str | None,
     plot: str | None,
     settings: TrackerSettings,
-    topics: BagTopics,
+    topics: ReadSettings,
 ) -> None:
     """Follow a wheeled base, or a hand-held coil, through RECORDING, a CSV file or a bag from SITE.
 

@@ -1,6 +1,8 @@
-"""Warnings for amplitudes that the site cannot have produced."""
+"""Whether the site can have produced what a recording holds."""
 
 import warnings
+from collections.abc import Collection
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from nf_localization.model.errors import InputWarning
 from nf_localization.model.site import Site
 
 _TOO_STRONG, _TOO_WEAK = 10, 100  # a coil that faces away reads little, but none reads much more
+_GRAVITY = (1, 9.81, 1000)  # in g, m/s² and mg
 
 
 def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> None:
@@ -25,8 +28,41 @@ def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> N
         shortfall = f"{weakest / level:.2g} times below"
         _warn(
             f"{path}: the amplitudes are {excess if level > strongest else shortfall} what the "
-            "site's gain gives inside its bounds; check their unit, and the gain"
+            "site's gain gives inside its bounds; check the gain, or give their unit with --scale"
         )
+
+
+def likeliest_unit(amplitudes: np.ndarray, site: Site, stated: Collection[Fraction]) -> Fraction:
+    """Of 1 and the `stated` units, the one in which the amplitudes best fit the site's gain."""
+    levels = _levels(amplitudes, site)
+    if not len(levels) or set(stated) == {1}:
+        return min(stated)
+    misfit = np.log(np.median(levels)) - np.mean(np.log(_expected_levels(site)))
+    return min([*stated, Fraction(1)], key=lambda unit: abs(misfit - np.log(float(unit))))
+
+
+def why_no_positions(
+    values: np.ndarray, amplitudes: np.ndarray, site: Site, is_doubtful: bool
+) -> str:
+    """Why (M, 3) `values` are not where the coil was, or "". `is_doubtful` if their names are."""
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+    if not len(rows):
+        return ""
+    rows = rows[:: 1 + len(rows) // 200]
+    values, lengths = values[rows], np.linalg.norm(values[rows], axis=1)
+    outside = np.median(np.linalg.norm(values - np.clip(values, *site.bounds), axis=1))
+    is_far = outside > site.size / 4
+    if any(np.mean(np.abs(lengths / g - 1) < 0.2) > 0.8 for g in _GRAVITY):
+        distances = np.linalg.norm(values[:, None] - site.stacked("position"), axis=-1)
+        shares = np.nan_to_num(np.abs(amplitudes[rows]) / site.stacked("gain")) * distances**3
+        if is_far or np.median(shares.max(axis=1)) > 2:  # no dipole's share is over 1
+            return "look like an accelerometer's and do not fit the readings"
+    return f"lie {outside:.3g} m outside the bounds" if is_far and is_doubtful else ""
+
+
+def _levels(amplitudes: np.ndarray, site: Site) -> np.ndarray:
+    levels = np.abs(amplitudes) / site.stacked("gain")
+    return levels[np.isfinite(levels) & (levels > 0)]
 
 
 def _expected_levels(site: Site) -> tuple[float, float]:

@@ -1,17 +1,24 @@
-"""Recordings, whether CSV or rosbag2."""
+"""Recordings, whether tables, logs or rosbag2."""
 
 from collections.abc import Callable, Iterable, Iterator
-from importlib import import_module
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
 from nf_localization.formats.bags.topics import BagTopics
+from nf_localization.formats.columns.recordings import TRIPLES, Columns
+from nf_localization.formats.extras import import_extra
+from nf_localization.formats.logs.reader import log_format, read_log
 from nf_localization.formats.outputs import BAG_SUFFIXES, text_output
 from nf_localization.formats.plausibility import warn_of_implausible
-from nf_localization.formats.tables.columns import TRIPLES
-from nf_localization.formats.tables.recordings import read_csv, write_csv
+from nf_localization.formats.settings import ReadSettings
+from nf_localization.formats.streams import input_name, is_standard_input
+from nf_localization.formats.tables.header import find_header
+from nf_localization.formats.tables.lines import open_lines
+from nf_localization.formats.tables.reader import TableReader
+from nf_localization.formats.tables.recordings import read_table, write_csv
 from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError
 from nf_localization.model.recording import Recording
@@ -21,7 +28,7 @@ RECORDING_FORMATS = ("csv", "mcap", "sqlite3")
 
 
 def read_recording(path: FilePath, site: Site, topics: BagTopics | None = None) -> Recording:
-    """All frames of a CSV file or a bag."""
+    """All frames of a table, a receiver's log or a bag. The path `-` is standard input."""
     return Recording.concatenate(stream_recording(path, site, topics))
 
 
@@ -31,20 +38,46 @@ def stream_recording(
     topics: BagTopics | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Iterator[Recording]:
-    """The frames in chunks of bounded size. `progress` is told the fraction read so far."""
-    topics = topics or BagTopics()
+    """The frames in chunks of bounded size. `progress` is told the fraction read so far.
+
+    `topics` may be `ReadSettings`, which also say how to read a text file.
+    """
+    settings, name = ReadSettings.of(topics), input_name(path)
     if is_bag(path):
-        chunks = bag_module("reader", path).read_bag(path, site, topics, progress)
-    elif topics != BagTopics():
-        raise InputError(f"{path}: only a bag has topics to choose from, and this is none")
+        if settings.columns or settings.frame_rate or settings.time_unit != "auto":
+            raise InputError(f"{path}: a bag has no columns, time unit or frame rate to choose")
+        chunks = bag_module("reader", path).read_bag(path, site, settings, progress)
     else:
-        chunks = filter(len, read_csv(path, site, progress))
+        chunks = filter(len, _read_text(path, site, settings, progress))
+    if settings.scale != 1:
+        chunks = (replace(c, amplitudes=c.amplitudes * settings.scale) for c in chunks)
     first = next(chunks, None)
     if first is None:
-        raise InputError(f"{path}: there are no frames in this recording")
-    warn_of_implausible(first.amplitudes, site, path)
+        raise InputError(f"{name}: there are no frames in this recording")
+    warn_of_implausible(first.amplitudes, site, name)
     yield first
     yield from chunks
+
+
+def _read_text(
+    path: FilePath, site: Site, settings: ReadSettings, progress: Callable[[float], None]
+) -> Iterator[Recording]:
+    columns = Columns(site, settings.columns)
+    with open_lines(path, columns.likeness) as lines:
+        header = find_header(lines.head, columns.likeness)
+        log = None if header.likeness >= 1 else log_format(lines.head, site)
+        if settings.truth_topic or settings.odom_topic or (log and settings.topic):
+            raise InputError(
+                f"{lines.name}: only a bag has topics to choose from, and this is none"
+            )
+        if log:
+            chunks = read_log(lines, log, site, settings)
+        else:
+            table = TableReader(lines, header, is_log=header.is_absent)
+            chunks = read_table(table, site, columns, settings)
+        for chunk in chunks:
+            yield chunk
+            progress(lines.fraction())
 
 
 def write_recording(
@@ -93,6 +126,8 @@ def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterato
 
 def is_bag(path: FilePath) -> bool:
     """Whether an input is to be read as a bag, or else as text."""
+    if is_standard_input(path):
+        return False
     Path(path).stat()  # a missing input gets the same message in every format
     if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
         raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
@@ -100,12 +135,4 @@ def is_bag(path: FilePath) -> bool:
 
 
 def bag_module(name: str, path: FilePath) -> ModuleType:
-    try:
-        return import_module(f"nf_localization.formats.bags.{name}")
-    except ImportError as error:
-        if not (error.name or "").startswith("rosbags"):
-            raise
-        raise InputError(
-            f"{path}: bags need rosbags; run `pip install 'rosbags>=0.11'`. If pip refuses, first "
-            "run `python3 -m venv --system-site-packages ~/nf && source ~/nf/bin/activate`"
-        ) from None
+    return import_extra(f"nf_localization.formats.bags.{name}", f"{path}: bags need")

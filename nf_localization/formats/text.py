@@ -9,10 +9,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-FilePath = str | os.PathLike[str]
+from nf_localization.formats.streams import FilePath as FilePath
+from nf_localization.formats.streams import decompressed, open_bytes
 
 GROUPED_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # thousands to some, decimals to others
 
+_SAMPLE = 4096  # bytes that show the encoding
 _LEGACY = "nf_localization.legacy"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,9 +25,14 @@ _MARKS = [
 
 
 def open_text(path: FilePath) -> TextIO:
-    """Open UTF-8, UTF-16 or UTF-32 with any line ends. Other bytes are read as Windows-1252."""
-    binary = io.BufferedReader(io.FileIO(os.fspath(path)))
-    encoding = _encoding(binary.peek(256)[:256])
+    """A text file or standard input, which may be compressed."""
+    return decoded(open_bytes(path), path)
+
+
+def decoded(binary: io.BufferedReader, path: FilePath) -> TextIO:
+    """UTF-8, UTF-16 or UTF-32 with any line ends. Other bytes are read as Windows-1252."""
+    binary = decompressed(binary, path)
+    encoding = _encoding(binary.peek(_SAMPLE)[:_SAMPLE])
     errors = _LEGACY if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(binary, encoding=encoding, errors=errors)
 
@@ -34,7 +41,7 @@ def is_legacy(path: FilePath) -> bool:
     """Whether `open_text` has to guess the code page of this small file."""
     content = Path(path).read_bytes() if os.path.isfile(path) else b""
     is_utf8 = content.decode("utf-8", "ignore").encode() == content
-    return not is_utf8 and _encoding(content[:256]) == "utf-8-sig"
+    return not is_utf8 and _encoding(content[:_SAMPLE]) == "utf-8-sig"
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -43,12 +50,13 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def _encoding(start: bytes) -> str:
+    """A serial log may begin with zeros and with what looks like a mark, but goes on without."""
+    few_zeros, many_zeros = sorted([start[::2].count(0), start[1::2].count(0)])
     for mark, encoding in _MARKS:
-        if start.startswith(mark):
+        if start.startswith(mark) and many_zeros >= len(start) // 16:
             return encoding
-    even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(start) / 4:
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    if many_zeros - few_zeros > len(start) / 4:
+        return "utf-16-be" if start[::2].count(0) == many_zeros else "utf-16-le"
     return "utf-8-sig"
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nf_localization.formats.logs.protocol import MARK, LineParser
 from nf_localization.model.errors import InputError
 from nf_localization.receiver.device_clock import DeviceClock
-from nf_localization.receiver.protocol import MARK, LineParser
 from nf_localization.receiver.splitter import Line
 
 

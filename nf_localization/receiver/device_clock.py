@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+from nf_localization.formats.logs.protocol import (
+    MICROSECONDS_PERIOD,
+    SEQUENCE_PERIOD,
+    nearest_congruent,
+)
 from nf_localization.model.errors import InputError
 from nf_localization.receiver.clock_offset import LARGEST_DRIFT, ClockOffset
-from nf_localization.receiver.protocol import MICROSECONDS_PERIOD, SEQUENCE_PERIOD
 
 _LATEST = 0.5
 """Seconds by which a frame may be overtaken in a network. An older one comes after a reboot."""
@@ -33,8 +37,10 @@ class DeviceClock:
         lost, restarted = 0, False
         if self._last:
             elapsed = arrival - self._last[2]
-            frames = _nearest(sequence - self._last[0], 0, SEQUENCE_PERIOD)
-            step = _nearest(microseconds - self._last[1], round(elapsed * 1e6), MICROSECONDS_PERIOD)
+            frames = nearest_congruent(sequence - self._last[0], 0, SEQUENCE_PERIOD)
+            step = nearest_congruent(
+                microseconds - self._last[1], round(elapsed * 1e6), MICROSECONDS_PERIOD
+            )
             if frames <= 0 and step <= 0 and elapsed - step / 1e6 < _LATEST:
                 raise InputError("out of order: a frame came twice, or after a newer one")
             restarted = self._has_restarted(frames, step / 1e6, elapsed)
@@ -67,8 +73,3 @@ class Stamper:
         earliest = self._last + 1 if now >= self._last else 0
         self._last = min(max(now - round(age * 1e9), earliest), now)
         return self._last
-
-
-def _nearest(difference: int, expected: int, period: int) -> int:
-    """The number nearest to `expected` that equals `difference` modulo `period`."""
-    return expected + (difference - expected + period // 2) % period - period // 2

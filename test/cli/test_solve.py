@@ -9,7 +9,7 @@ from sites import REFERENCE_ROOM, measured_data, reference_room
 
 from nf_localization.estimation import Localizer
 from nf_localization.formats import save_site, write_recording
-from nf_localization.formats.tables import recordings as recording_csv
+from nf_localization.formats.tables import numbers as table_numbers
 from nf_localization.simulation import Simulator
 
 ROOM = reference_room()
@@ -37,7 +37,7 @@ def test_fixes_are_the_librarys_and_the_report_is_true():
 
 
 def test_history_crosses_chunks_but_not_a_jump_back_in_time(monkeypatch):
-    monkeypatch.setattr(recording_csv, "_CELLS_AT_ONCE", 19 * 49)  # 50 rows
+    monkeypatch.setattr(table_numbers, "_CELLS_AT_ONCE", 19 * 49)  # 50 rows
     write_recording(replace(WALK, t=np.r_[0:75, 0:25, 0:100] / 50), ROOM, "walk.csv")
     run(*SOLVE, "-o", "fixes.csv")
     runs = np.split(WALK.amplitudes, [75, 100])
@@ -100,7 +100,7 @@ def test_bad_options_get_one_line(arguments, message):
 
 
 def test_bad_input_gets_one_line_and_keeps_the_old_output(monkeypatch):
-    monkeypatch.setattr(recording_csv, "_CELLS_AT_ONCE", 1000)
+    monkeypatch.setattr(table_numbers, "_CELLS_AT_ONCE", 1000)
     Path("fixes.csv").write_text("old")
     Path("walk.csv").write_text(Path("walk.csv").read_text() + "oops," * 18 + "\n")
     assert_refused("walk.csv, line 202: 'oops'", *SOLVE, "-o", "fixes.csv", "--tum", "coil.tum")

@@ -1,18 +1,18 @@
-"""The numbers and times in a table's cells. What could mean two things is refused."""
+"""The numbers in a table's cells. What could mean two things is refused."""
 
 import math
 import re
 from collections.abc import Sequence
-from datetime import datetime, timezone
+from contextlib import suppress
 
 import numpy as np
 
+from nf_localization.formats.tables.dates import is_time, seconds_of
 from nf_localization.formats.text import GROUPED_DIGITS
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-"}
-_ISO_DATE = re.compile(
-    r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))?)? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?"
-)
+_MISSING |= {"ovf", "-ovf", "+ovf", "-nan", "+nan"}  # as an Arduino prints them
+_NUMBER = re.compile(r"[-+−]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[-+−]?\d+)?|[-+]?inf", re.IGNORECASE)
 
 Cells = Sequence[str]
 
@@ -45,30 +45,22 @@ class NumberParser:
         return {name: _numbers(name, cells) for name, cells in columns.items()}
 
 
-def is_date(cell: str) -> bool:
-    return bool(_ISO_DATE.fullmatch(cell.strip()))
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
 
 
-def parse_dates(column: str, cells: Cells) -> np.ndarray:
-    """Seconds since 1970 for ISO 8601 dates, which are UTC unless they name an offset."""
-    seconds = np.full(len(cells), np.nan)
+def is_value(cell: str) -> bool:
+    """Whether it is a number, a time or a missing one, and so no word."""
+    return bool(_NUMBER.fullmatch(cell)) or is_missing(cell) or is_time(cell)
+
+
+def sampled_numbers(cells: Cells) -> np.ndarray:
+    """For judging a column before it is read: NaN for whatever is neither number nor time."""
+    numbers = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
-        try:
-            seconds[row] = _seconds(cell.strip()) if cell.strip() else np.nan
-        except ValueError:
-            cause = "is no date like 2025-01-31T12:00:00.5, as those above it are"
-            raise CellError(column, row, cell, cause) from None
-    return seconds
-
-
-def _seconds(text: str) -> float:
-    if not (match := _ISO_DATE.fullmatch(text)):
-        raise ValueError(text)
-    day, time, fraction, offset_hours, offset_minutes = match.groups()
-    offset = f"{offset_hours}:{offset_minutes or '00'}" if offset_hours else ""
-    moment = datetime.fromisoformat(f"{day}T{time or '00:00'}{offset}")
-    whole = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-    return whole + float(f"0.{fraction or 0}")
+        with suppress(CellError, ValueError):
+            numbers[row] = seconds_of(cell) if is_time(cell) else _number("", row, cell)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _refuse_grouped_digits(columns: dict[str, Cells], marks: set[str]) -> None:
@@ -90,7 +82,7 @@ def _number(column: str, row: int, cell: str) -> float:
     try:
         return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
-        if cell.strip().lower() in _MISSING:
+        if is_missing(cell):
             return math.nan
     cure = "write seconds or an ISO date" if column == "t" else "correct it or leave it empty"
     raise CellError(column, row, cell, f"is not a plain number; {cure}")

@@ -1,32 +1,48 @@
-"""Recordings as CSV."""
+"""Recordings as tables."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import chain
 from typing import TextIO
 
 import numpy as np
 
-from nf_localization.formats.tables.cells import CellError, NumberParser, is_date, parse_dates
-from nf_localization.formats.tables.columns import TRIPLES, Columns
-from nf_localization.formats.tables.reader import Row, TableReader
+from nf_localization.formats.columns.messages import MessageColumns
+from nf_localization.formats.columns.names import Column
+from nf_localization.formats.columns.recordings import POSE_UNITS, TRIPLES, Columns
+from nf_localization.formats.columns.time import NANOSECONDS
+from nf_localization.formats.columns.units import converted, signal_size
+from nf_localization.formats.plausibility import likeliest_unit, why_no_positions
+from nf_localization.formats.settings import ReadSettings
+from nf_localization.formats.tables.numbers import NumberReader, Values
+from nf_localization.formats.tables.reader import TableReader
 from nf_localization.formats.tables.writer import header_line, number_cells
-from nf_localization.formats.text import FilePath, open_text
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
-_CELLS_AT_ONCE = 200_000
+NO_TIME = "there is no time, so t counts the frames; give --frame-rate"
+_TIME_CURE = "give --time-unit, or name the column like `t (ms)`"
 
 
-def read_csv(path: FilePath, site: Site, progress: Callable[[float], None]) -> Iterator[Recording]:
-    columns = Columns(site)
-    with open_text(path) as file:
-        table = TableReader(file, path, columns.likeness)
-        indices = columns.locate(table.header, f"{path}, line {table.header_line}")
-        size = os.fstat(file.fileno()).st_size if file.seekable() else 0
-        for values in number_chunks(table, indices):
-            yield _recording(values, columns)
-            progress(file.buffer.tell() / size if size else 0)
+def read_table(
+    table: TableReader, site: Site, names: Columns, settings: ReadSettings
+) -> Iterator[Recording]:
+    columns, chunks = _columns_and_chunks(table, site, names, settings)
+    if not (first := next(chunks, None)):
+        return
+    sizes = _sizes_of_readings(table, columns, first, site, names, settings.scale)
+    scaled = _amplitudes(first, names, sizes) * settings.scale
+    if doubt := _doubt_of_positions(table, columns, _poses(first), scaled, site, names):
+        table.warn(doubt)
+    count, rate = 0, settings.frame_rate or 1 / (table.lines.period or 1)
+    for values in chain([first], chunks):
+        amplitudes = _amplitudes(values, names, sizes)
+        if table.header.is_absent:  # a receiver's plain lines, in which `inf` means missing
+            amplitudes[np.isinf(amplitudes)] = np.nan
+        poses = {key: p for key, p in _poses(values).items() if not (doubt and key == "positions")}
+        t = values["t"] if "t" in values else (count + np.arange(len(amplitudes))) / rate
+        count += len(t)
+        yield Recording(t, amplitudes, **poses)
 
 
 def write_csv(chunks: Iterable[Recording], site: Site, file: TextIO) -> None:
@@ -42,63 +58,95 @@ def write_csv(chunks: Iterable[Recording], site: Site, file: TextIO) -> None:
         file.writelines(line + "\n" for line in number_cells(np.column_stack(blocks)))
 
 
-def number_chunks(table: TableReader, indices: dict[str, int]) -> Iterator[dict[str, np.ndarray]]:
-    """The columns at these indices, of which one is `t`, in chunks of bounded size."""
-    parser = _ChunkParser(table, indices)
-    rows = table.rows(lambda index: index in indices.values())
-    while chunk := list(islice(rows, 1 + _CELLS_AT_ONCE // len(table.header))):
-        yield parser.parse(chunk)
+def _columns_and_chunks(
+    table: TableReader, site: Site, names: Columns, settings: ReadSettings
+) -> tuple[dict[str, Column], Iterator[Values]]:
+    message = (
+        MessageColumns(table, site, settings.topic) if names.are_message_fields(table) else None
+    )
+    if settings.topic and not message:
+        raise table.error("only a bag has topics to choose from, and this is none")
+    found = names.locate(table, *((message.columns, message.others()) if message else ({}, [])))
+    columns = _with_time(found, table, settings)
+    rows = table.rows({column.place for column in columns.values()})
+    if message:
+        measured = [c.place for name, c in columns.items() if name not in ("t", NANOSECONDS)]
+        rows = message.frames(rows, measured)
+    return columns, NumberReader(table, columns, POSE_UNITS, _TIME_CURE).chunks(rows)
 
 
-class _ChunkParser:
-    """Turns rows of text into named columns of numbers."""
-
-    def __init__(self, table: TableReader, indices: dict[str, int]) -> None:
-        self._table = table
-        self._indices = indices
-        self._numbers = NumberParser()
-        self._has_dates: bool | None = None
-
-    def parse(self, chunk: list[tuple[int, Row]]) -> dict[str, np.ndarray]:
-        lines, rows = zip(*chunk, strict=True)
-        by_index = list(zip(*rows, strict=True))
-        cells = {name: by_index[index] for name, index in self._indices.items()}
-        if self._has_dates is None:
-            self._has_dates = is_date(cells["t"][0])
-        try:
-            dates = {"t": parse_dates("t", cells.pop("t"))} if self._has_dates else {}
-            values = dates | self._numbers.parse(dict(cells), self._table.delimiter)
-        except CellError as error:
-            raise self._table.error(lines[error.row], str(error)) from None
-        return self._timed(values, lines)
-
-    def _timed(
-        self, values: dict[str, np.ndarray], lines: tuple[int, ...]
-    ) -> dict[str, np.ndarray]:
-        timeless = np.flatnonzero(~np.isfinite(values["t"]))
-        if not len(timeless):
-            return values
-        line = lines[timeless[0]]
-        if line != self._table.unfinished_line:
-            raise self._table.error(line, "t is missing; give each row its time in seconds")
-        self._table.warn(line, "the last line has no time, and is left out")
-        return {name: column[:-1] for name, column in values.items()}
+def _with_time(
+    columns: dict[str, Column], table: TableReader, settings: ReadSettings
+) -> dict[str, Column]:
+    """The user's word comes first, then a column, then a terminal's stamps."""
+    if settings.frame_rate:
+        return {name: c for name, c in columns.items() if name not in ("t", NANOSECONDS)}
+    if "t" in columns:
+        unit = columns["t"].unit if settings.time_unit == "auto" else settings.time_unit
+        return columns | {"t": columns["t"]._replace(unit=unit)}
+    if table.lines.is_stamped:
+        return columns | {"t": Column(table.width)}
+    if not table.lines.period:
+        table.warn(NO_TIME + (", or --columns t=NAME" if table.width > len(columns) else ""))
+    return columns
 
 
-def _recording(values: dict[str, np.ndarray], columns: Columns) -> Recording:
-    def stacked(names: Iterable[str]) -> np.ndarray:
-        return np.column_stack([values[name] for name in names])
+def _sizes_of_readings(
+    table: TableReader,
+    columns: dict[str, Column],
+    first: Values,
+    site: Site,
+    names: Columns,
+    scale: float,
+) -> dict[str, Fraction]:
+    """A site does not name its unit. Under `a1 (mV)` that is V or mV, whichever fits its gain."""
+    units = {name: columns[name].unit for name in names.readings if name in columns}
+    for name, unit in units.items():
+        if unit.lower().startswith("db"):
+            raise table.error(f"the column {name} is in decibels; give linear amplitudes")
+    sizes = {name: signal_size(unit) or Fraction(1) for name, unit in units.items()}
+    gains_unit = likeliest_unit(_amplitudes(first, names, sizes) * scale, site, {*sizes.values()})
+    return {name: size / gains_unit for name, size in sizes.items()}
 
-    amplitudes = stacked(columns.in_phase)
-    if columns.quadrature:
+
+def _doubt_of_positions(
+    table: TableReader,
+    columns: dict[str, Column],
+    poses: Values,
+    amplitudes: np.ndarray,
+    site: Site,
+    names: Columns,
+) -> str:
+    """A unit of length, or the user's choice, settles that x, y and z are the position."""
+    if "positions" not in poses or columns["x"].unit or "x" in names.choices:
+        return ""
+    cause = why_no_positions(poses["positions"], amplitudes, site, columns["x"].doubt > 0)
+    spelt = [table.header.names[columns[name].place] for name in TRIPLES["positions"]]
+    cure = f"if they are the coil's position, state their unit, as in `{spelt[0]} (m)`"
+    return cause and f"{','.join(spelt)} are ignored, as they {cause}; {cure}"
+
+
+def _amplitudes(values: Values, names: Columns, sizes: dict[str, Fraction]) -> np.ndarray:
+    readings = {name: converted(values[name], size) for name, size in sizes.items()}
+    silent = np.full_like(next(iter(readings.values())), np.nan)
+    amplitudes = np.column_stack([readings.get(name, silent) for name in names.in_phase])
+    if names.quadrature:
         amplitudes = amplitudes.astype(complex)
-        amplitudes.imag = stacked(columns.quadrature)
-    triples = {key: stacked(names) for key, names in TRIPLES.items() if names[0] in values}
-    for triple in triples.values():
+        amplitudes.imag = np.column_stack([readings.get(name, silent) for name in names.quadrature])
+    return amplitudes
+
+
+def _poses(values: Values) -> Values:
+    poses = {
+        key: np.column_stack([values[name] for name in names])
+        for key, names in TRIPLES.items()
+        if names[0] in values
+    }
+    for triple in poses.values():
         triple[~np.isfinite(triple).all(axis=1)] = np.nan
-    if "axes" in triples:
-        triples["axes"] = _unit(triples["axes"])
-    return Recording(values["t"], amplitudes, **triples)
+    if "axes" in poses:
+        poses["axes"] = _unit(poses["axes"])
+    return poses
 
 
 def _unit(axes: np.ndarray) -> np.ndarray:

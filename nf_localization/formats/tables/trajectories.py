@@ -1,77 +1,84 @@
-"""Trajectories from TUM files and from the columns of CSV files."""
+"""Trajectories from TUM files and from the columns of tables."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.formats.tables.columns import TRIPLES, loose_name
-from nf_localization.formats.tables.reader import Row, TableReader
-from nf_localization.formats.tables.recordings import number_chunks
-from nf_localization.formats.text import FilePath, open_text
+from nf_localization.formats.columns.names import Column, Names, listed
+from nf_localization.formats.columns.recordings import POSE_UNITS, TRIPLES
+from nf_localization.formats.columns.time import find_time, time_doubt
+from nf_localization.formats.columns.units import NUMBERS
+from nf_localization.formats.tables.header import Row, find_header, find_numbers
+from nf_localization.formats.tables.lines import Lines, open_lines
+from nf_localization.formats.tables.numbers import NumberReader
+from nf_localization.formats.tables.reader import TableReader
+from nf_localization.formats.text import FilePath
 from nf_localization.model.rotations import quaternions_from_yaws
 from nf_localization.model.trajectory import Trajectory
 
 _BASE, _POSITION = TRIPLES["base_poses"], TRIPLES["positions"]
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _TUM = ("t", *_POSITION, *_QUATERNION)
-_SYNONYMS = {
-    **dict.fromkeys(("time", "timestamp"), "t"),
-    **{f"t{name}": name for name in _POSITION},
-    **{f"q_{name[1]}": name for name in _QUATERNION},
-}
+_UNITS = {name: POSE_UNITS.get(name, NUMBERS) for name in (*_BASE, *_POSITION, *_QUATERNION)}
+_NAMES = Names(
+    _UNITS,
+    {f"t{name}": name for name in _POSITION} | {f"q_{name[1]}": name for name in _QUATERNION},
+)
 
 
 def read_poses(path: FilePath) -> Trajectory:
     """The base's columns come first: beside them, x, y and z are those of a recording's coil."""
-    with open_text(path) as file:
-        table = TableReader(file, path, _likeness, unnamed=_TUM)
-        _drop_remarks(table)
-        indices = _located(table)
-        chunks = list(number_chunks(table, indices))
-    t, *columns = (np.concatenate([[], *(chunk[name] for chunk in chunks)]) for name in indices)
-    values, quaternions = np.column_stack(columns), np.full((len(t), 4), np.nan)
-    if _BASE[0] in indices:
+    with open_lines(path, _likeness) as lines:
+        table = _table(lines)
+        columns = _located(table)
+        chunks = list(NumberReader(table, columns, _UNITS).chunks())
+    names = [name for name in (*_TUM, *_BASE) if name in columns]
+    t, *parts = (np.concatenate([[], *(chunk[name] for chunk in chunks)]) for name in names)
+    values, quaternions = np.column_stack(parts), np.full((len(t), 4), np.nan)
+    if _BASE[0] in columns:
         turned = np.isfinite(values[:, 2])
         if turned.any():
             quaternions[turned] = quaternions_from_yaws(values[turned, 2])
         values[:, 2] = 0
-    elif _QUATERNION[0] in indices:
+    elif _QUATERNION[0] in columns:
         quaternions = values[:, 3:]
-    return Trajectory(t, values[:, :3], quaternions, source=" ".join(indices))
+    return Trajectory(t, values[:, :3], quaternions, source=" ".join(names))
 
 
 def _likeness(cells: Row) -> float:
-    names = {_SYNONYMS.get(name, name) for name in map(loose_name, cells)}
-    return max(len(names & {"t", *triple}) for triple in (_BASE, _POSITION)) / 4
+    names = {_NAMES.meant(cell)[0] for cell in cells}
+    most = max(len(names.intersection(triple)) for triple in (_BASE, _POSITION))
+    return (most + any(map(time_doubt, cells))) / 4
 
 
-def _drop_remarks(table: TableReader) -> None:
-    """The comment above a TUM file's poses may have other words around the columns' names."""
-    names = [cell for cell in table.header if any(_indices([cell], name) for name in _TUM)]
-    if table.delimiter == " " and len(names) == len(table.first_line().split()) == len(_TUM):
-        table.header = names
+def _table(lines: Lines) -> TableReader:
+    """A TUM file needs no header, and its comment may have other words around the names."""
+    header, body = find_header(lines.head, _likeness), find_numbers(lines.head)
+    if body and body.delimiter in " \t" and header.likeness < 1:
+        if len(body.names) == len(_TUM):
+            header = replace(body, line=body.end, names=["t (s)", *_TUM[1:]])
+        elif header.is_absent:
+            cure = f"add one, or give {' '.join(_TUM)}"
+            raise lines.error(body.line, f"{len(body.names)} values and no header; {cure}")
+    elif body and header.delimiter == " ":
+        names = [cell for cell in header.names if _NAMES.meant(cell)[0] or time_doubt(cell)]
+        if len(names) == len(body.names) == len(_TUM):
+            header = replace(header, names=names)
+    return TableReader(lines, header)
 
 
-def _located(table: TableReader) -> dict[str, int]:
-    """The index of each column that will be read, with the time first."""
-    present = {name for name in (*_TUM, *_BASE) if _indices(table.header, name)}
-    wanted = _TUM if present & {*_QUATERNION} else ("t", *_POSITION)
-    if present & {*_BASE}:
-        wanted = ("t", *_BASE)
-    for name in wanted:
-        if name not in present:
+def _located(table: TableReader) -> dict[str, Column]:
+    found = _NAMES.locate(table, {})
+    time = find_time(table, [column.place for column in found.values()])
+    wanted = _TUM[1:] if found.keys() & {*_QUATERNION} else _POSITION
+    if found.keys() & {*_BASE}:
+        wanted = _BASE
+    for name in ("t", *wanted):
+        if name not in found | time:
+            among = "" if table.header.is_absent else f" among {listed(table.header.names)}"
             raise table.error(
-                table.header_line,
-                f"no column {name}; a trajectory has t with {','.join(_BASE)}, or with x,y,z and "
-                "perhaps qx,qy,qz,qw, or is a TUM file with spaces between its numbers",
+                f"no column {name}{among if table.width else ''}; a trajectory has t with "
+                f"{','.join(_BASE)}, or with x,y,z and perhaps qx,qy,qz,qw, or is a TUM file with "
+                "spaces between its numbers"
             )
-        if len(_indices(table.header, name)) > 1:
-            raise table.error(table.header_line, f"the column {name} is repeated; keep one")
-    return {name: _indices(table.header, name)[0] for name in wanted}
-
-
-def _indices(header: Row, name: str) -> list[int]:
-    """The cells that spell a name most exactly."""
-    loose = list(map(loose_name, header))
-    for spellings in (header, loose, [_SYNONYMS.get(cell, "") for cell in loose]):
-        if found := [index for index, cell in enumerate(spellings) if cell == name]:
-            return found
-    return []
+    return time | {name: found[name] for name in wanted}

@@ -81,6 +81,7 @@ SPELLINGS = {
     "NA": CLEAN.replace(",,", ",NA,"),
     "#N/A": CLEAN.replace(",,", ",#N/A,"),
     "id as a number": CLEAN.replace("007", "7"),
+    "no header": CLEAN.split("\n", 1)[1],
     "joined logs": CLEAN.replace("\n0.5", "\nt,a1,007,süd,a4,a5\n0.5"),
 }
 
@@ -120,10 +121,8 @@ def test_a_time_that_was_cut_off_drops_its_row(read):
 
 
 FAULTS = {
-    "line 1: no column a4; is it 'a44'": CLEAN.replace("a4", "a44"),
-    "line 1: no column t": CLEAN.replace("t,", "clock,"),
+    "line 1: no column for a4; .* a44, a5.*--columns a4=": CLEAN.replace("a4", "a44"),
     "line 1: the column a1 is repeated": each_line(lambda line: line + ",a1"),
-    "line 1: no header": CLEAN.split("\n", 1)[1],
     "line 1: the column a1_q holds quadrature": each_line(lambda line: line + ",a1_q"),
     "line 2: 5 cells under a header of 6": CLEAN.replace("5e-06,", "", 1),
     "line 2: 9 cells.*decimal commas": CLEAN.replace(".", ","),
@@ -141,7 +140,7 @@ FAULTS = {
     "line 4: the columns change": SPELLINGS["savetxt"] + by_numpy("t a5 007 süd a4 a1", " "),
     "line 4: a line may have at most": CLEAN + "1" * 1_000_001,
     "no frames": CLEAN.split("\n")[0],
-    "not text": "PK\x03\x04\x14\x00\x06 a workbook",
+    "not text": "\x89PNG\r\n\x1a\n\0\0\0\rIHDR\n",
 }
 
 

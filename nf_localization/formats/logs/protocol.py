@@ -95,6 +95,11 @@ def plain_line(frame: np.ndarray) -> bytes:
     return ",".join(_texts(frame)).encode() + b"\r\n"
 
 
+def nearest_congruent(difference: int, expected: int, period: int) -> int:
+    """The number nearest to `expected` that equals `difference` modulo `period`."""
+    return expected + (difference - expected + period // 2) % period - period // 2
+
+
 def _texts(frame: np.ndarray) -> list[str]:
     if np.iscomplexobj(frame):
         return [f"{value.real!r},{value.imag!r}" for value in frame.tolist()]
