@@ -129,7 +129,7 @@ def is_bag(path: FilePath) -> bool:
     if is_standard_input(path):
         return False
     Path(path).stat()  # a missing input gets the same message in every format
-    if Path(path).name == "metadata.yaml" or Path(path).suffix == ".zstd":
+    if Path(path).name == "metadata.yaml" or Path(path).suffix in (".zstd", ".db3-wal"):
         raise InputError(f"{path}: this is a part of a bag; name the bag's folder")
     return Path(path).is_dir() or Path(path).suffix in BAG_SUFFIXES
 

@@ -10,6 +10,7 @@ TRUTH = "geometry_msgs/msg/PoseStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE_TYPES = (TRUTH, "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY)
 TF = "tf2_msgs/msg/TFMessage"
+KINDS = (AMPLITUDES, *POSE_TYPES, TF)
 
 # msg/ is not part of a pip install, and bags from before Iron embed no definitions.
 _AMPLITUDES_FIELDS = """

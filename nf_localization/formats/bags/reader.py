@@ -1,18 +1,15 @@
 """Recordings from rosbag2, with no ROS installed."""
 
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.rosbag2 import Reader
 
-from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH, typestore
-from nf_localization.formats.bags.paths import BagPath
+from nf_localization.formats.bags.bag import Bag
+from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH
 from nf_localization.formats.bags.poses import PoseTopic, stamp_of, times_of
 from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.frames import FrameAssembler
@@ -34,7 +31,7 @@ def read_bag(
 
 
 def _chunks(
-    bag: "Bag", site: Site, topics: BagTopics, progress: Callable[[float], None]
+    bag: Bag, site: Site, topics: BagTopics, progress: Callable[[float], None]
 ) -> Iterator[Recording]:
     topic = amplitudes_topic(bag.topics(AMPLITUDES), topics.topic)
     companions = _companions(bag, topic, topics, site)
@@ -49,11 +46,11 @@ def _chunks(
             else:
                 parts[name] = poses.base_at(received, t)
         yield Recording(t, **parts)
-        progress(frames.count / bag.count(topic))
+        progress(frames.count / bag.count(topic, AMPLITUDES))
     frames.report(bag.path, topic)
 
 
-def _companions(bag: "Bag", topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:
+def _companions(bag: Bag, topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:
     """The poses that go with a topic of amplitudes, as far as the bag has them."""
     found = {}
     for key, kind, name, wanted in (
@@ -69,44 +66,6 @@ def _companions(bag: "Bag", topic: str, topics: BagTopics, site: Site) -> dict[s
             else:
                 found[key] = poses
     return found
-
-
-class Bag:
-    def __init__(self, path: FilePath) -> None:
-        self.path = path
-        if Path(path).is_dir() and not Path(path, "metadata.yaml").exists():
-            raise InputError("this folder has no metadata.yaml; name a bag, or its .mcap or .db3")
-        with _damage_named():
-            self._reader = Reader(BagPath(path))
-            self._reader.open()
-        self._spools = ExitStack()
-
-    def close(self) -> None:
-        self._spools.close()
-        self._reader.close()
-
-    def topics(self, kind: str) -> list[str]:
-        return sorted(
-            {c.topic for c in self._reader.connections if c.msgtype == kind and c.msgcount}
-        )
-
-    def count(self, topic: str) -> int:
-        return sum(c.msgcount for c in self._reader.connections if c.topic == topic)
-
-    def poses(self, topic: str, kind: str) -> PoseTopic:
-        spool = self._spools.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        return PoseTopic(self.messages(topic, kind), spool)
-
-    def messages(self, topic: str, kind: str) -> Iterator[tuple[float, Any]]:
-        """Each message, with the time at which the bag received it."""
-        wanted = [c for c in self._reader.connections if (c.topic, c.msgtype) == (topic, kind)]
-        found = False
-        with _damage_named():
-            for _, received_ns, data in self._reader.messages(wanted):
-                found = True
-                yield received_ns / 1e9, typestore().deserialize_cdr(data, kind)
-            if not found:
-                raise LookupError(f"it lists messages on {topic}, but has none")
 
 
 class _Frames:
@@ -141,18 +100,3 @@ class _Frames:
 
 def _warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
-
-
-@contextmanager
-def _damage_named() -> Iterator[None]:
-    """A damaged bag fails anywhere in rosbags, SQLite or a decompressor, with their own errors."""
-    try:
-        yield
-    except OSError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())
-        raise InputError(
-            f"the bag cannot be read ({cause:.200}); if recording was interrupted, "
-            "try `ros2 bag reindex` or `mcap recover`"
-        ) from None

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
+from nf_localization.formats.bags.bag import Bag
 from nf_localization.formats.bags.message_types import POSE_TYPES, TF
 from nf_localization.formats.bags.poses import frame_name, pose_of, stamp_of, times_of
-from nf_localization.formats.bags.reader import Bag
 from nf_localization.formats.bags.topics import named_topic, side_topic
 from nf_localization.formats.bags.transforms import Link, Transforms
 from nf_localization.formats.text import FilePath

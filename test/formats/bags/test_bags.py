@@ -128,15 +128,6 @@ def test_unusable_bags_are_named(edited_bag, script, kind, message):
         read_recording(edited_bag(script), replace(ROOM, amplitudes=kind))
 
 
-def test_a_cut_off_mcap_file_and_a_plain_folder_are_named(tmp_path):
-    write_recording(DRIVE, ROOM, tmp_path / "a.mcap")
-    (tmp_path / "a.mcap").write_bytes((tmp_path / "a.mcap").read_bytes()[:9000])
-    with pytest.raises(InputError, match="cannot be read"):
-        read_recording(tmp_path / "a.mcap", ROOM)
-    with pytest.raises(InputError, match=r"no metadata\.yaml"):
-        read_recording(tmp_path, ROOM)
-
-
 @pytest.mark.parametrize("name", ["run#1", "why?", "100%25"])
 def test_a_name_that_means_more_in_a_uri_writes_no_other_file(tmp_path, name):
     write_recording(DRIVE, ROOM, tmp_path / name, "sqlite3")
@@ -166,11 +157,3 @@ def test_a_folder_replaces_no_file_and_is_read_by_its_own_name(tmp_path):
     write_recording(DRIVE, ROOM, tmp_path / "bag", "mcap")
     with pytest.raises(InputError, match="name the bag's folder"):
         read_recording(tmp_path / "bag" / "metadata.yaml", ROOM)
-
-
-def test_a_topic_that_is_only_listed_is_damage(tmp_path):
-    write_recording(DRIVE, ROOM, tmp_path / "bag", "sqlite3")
-    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3")) as database:
-        database.executescript("DELETE FROM messages WHERE topic_id = 1")
-    with pytest.raises(InputError, match="lists messages on /odom, but has none"):
-        read_recording(tmp_path / "bag", ROOM)
