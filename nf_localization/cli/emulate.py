@@ -6,7 +6,7 @@ from itertools import chain, count, islice
 
 import click
 
-from nf_localization.cli.options import settings_options, site_argument
+from nf_localization.cli.options import MOST_FRAMES, settings_options, site_argument
 from nf_localization.cli.stopping import stop_request
 from nf_localization.formats import load_site
 from nf_localization.formats.logs.protocol import Packet, checksummed_line, plain_line
@@ -35,7 +35,9 @@ Examples:
 )
 @click.option("--scale", default=1.0, show_default=True, help=LinkSettings.declared()["scale"].help)
 @click.option("--plain", is_flag=True, help="Send plain numbers, with no ids, times or checksums.")
-@click.option("--frames", type=click.IntRange(min=1), help="How many frames.  [default: endless]")
+@click.option(
+    "--frames", type=click.IntRange(1, MOST_FRAMES), help="How many frames.  [default: endless]"
+)
 @settings_options(SimulationSettings, skip=_ODOMETRY)
 def emulate(
     site_path: str,

@@ -2,8 +2,8 @@
 
 import click
 
-from nf_localization.cli.options import output_option
-from nf_localization.formats.outputs import check_outputs, text_output
+from nf_localization.cli.options import force_option, output_option
+from nf_localization.formats.outputs import check_outputs, check_unused, text_output
 from nf_localization.formats.sites.example import example_site_path
 
 _EXAMPLES = """\b
@@ -15,9 +15,13 @@ Examples:
 
 @click.command(epilog=_EXAMPLES)
 @output_option("the site file")
-def example(output: str) -> None:
+@force_option
+def example(output: str, force: bool) -> None:
     """Write an example site file: a 10 x 10 x 3 m room with 12 anchors."""
     source = example_site_path()
     check_outputs([output], [source])
+    text = source.read_text(encoding="utf-8")
+    if not force:
+        check_unused(output, text)
     with text_output(output) as file:
-        file.write(source.read_text(encoding="utf-8"))
+        file.write(text)

@@ -1,6 +1,8 @@
 """The `nf-localization` command. It imports nothing heavy until a command is chosen."""
 
+import re
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import click
@@ -17,6 +19,7 @@ COMMANDS = {
     "record": "Record what a receiver sends, without ROS.",
     "simulate": "Simulate a recording in a site.",
     "solve": "Find the coil's pose in each frame of a recording.",
+    "survey": "Make a site file from a table of anchors.",
     "track": "Follow a robot or a hand-held coil through a recording.",
 }
 
@@ -47,10 +50,32 @@ class _LazyGroup(click.Group):
             return super().invoke(ctx)
 
 
+def _show_version(context: click.Context, option: click.Parameter, is_given: bool) -> None:
+    """A checkout and a colcon install have the manifest; pip has copied the version from it."""
+    if not is_given:
+        return
+    from importlib.metadata import version
+
+    package = Path(__file__).resolve().parents[1]
+    folders = [package.parent, *(prefix / "share" / package.name for prefix in package.parents[:4])]
+    texts = (path.read_text("utf-8") for f in folders if (path := f / "package.xml").is_file())
+    found = re.search(rf"<name>{package.name}</name>\s*<version>(.*?)<", "".join(texts))
+    click.echo(f"nf-localization {found[1] if found else version(package.name)}")
+    context.exit()
+
+
 @click.group(
     cls=_LazyGroup,
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
 )
 def main() -> None:
     """Magnetic near-field localization: a coil's pose from what the anchors read."""

@@ -11,12 +11,15 @@ from nf_localization.model.settings import Setting, Settings
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
+MOST_FRAMES = 10**9  # over half a year at 50 Hz, and hundreds of gigabytes
+
 # The readers and writers say what is wrong with a path; Click only completes it in the shell.
 PATH = click.Path(readable=False, allow_dash=True)
 
 site_argument = click.argument("site_path", metavar="SITE", type=PATH)
 recording_argument = click.argument("recording_path", metavar="RECORDING", type=PATH)
 tum_option = click.option("--tum", type=PATH, help="Write the trajectory in the TUM format.")
+force_option = click.option("--force", is_flag=True, help="Replace a file that exists.")
 plot_option = click.option("--plot", type=PATH, help="Draw the results in a PNG, PDF or SVG file.")
 
 
@@ -24,6 +27,20 @@ def output_option(what: str, default: str | None = "-") -> Decorator:
     """`-o`, where `-` is standard output."""
     description = f"Where to write {what}.  [default: standard output]"
     return click.option("-o", "--output", type=PATH, default=default, help=description)
+
+
+def within(low: float, high: float) -> Callable[..., Any]:
+    """A callback that refuses any other number, and NaN, which Click's ranges let through."""
+
+    def checked(context: click.Context, option: click.Parameter, value: Any) -> Any:
+        numbers = () if value is None else value if isinstance(value, tuple) else (value,)
+        for number in numbers:
+            if not low <= number <= high:
+                span = f"from {low:g} to {high:g}"
+                raise click.BadParameter(f"it must be {span}, not {number!s:.40}")
+        return value
+
+    return checked
 
 
 def settings_options(

@@ -8,10 +8,11 @@ from contextlib import closing
 import click
 import numpy as np
 
-from nf_localization.cli.options import output_option, settings_options, site_argument
+from nf_localization.cli.options import output_option, settings_options, site_argument, within
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.stopping import stop_request
-from nf_localization.formats import load_site, write_recording
+from nf_localization.formats import load_site
+from nf_localization.formats.live import write_live
 from nf_localization.formats.outputs import check_outputs
 from nf_localization.model import InputError
 from nf_localization.model.recording import Recording
@@ -35,7 +36,8 @@ Examples:
 @settings_options(LinkSettings)
 @click.option(
     "--duration",
-    type=click.FloatRange(min=0, min_open=True),
+    type=float,
+    callback=within(1e-3, 1e9),
     help="Seconds to record.  [default: until Ctrl-C]",
 )
 def record(site_path: str, output: str, settings: LinkSettings, duration: float | None) -> None:
@@ -55,7 +57,7 @@ def record(site_path: str, output: str, settings: LinkSettings, duration: float 
                 progress(elapsed / duration)
             return stopped() or elapsed > (duration or math.inf)
 
-        write_recording(_chunks(link, is_over), site, output)
+        write_live(_chunks(link, is_over), site, output)
     tally = link.tally
     summary = f"Recorded {tally.frames} frames; {tally.lost} lost, {tally.bad.total()} bad lines."
     click.echo(summary + (f" The last: {tally.complaint}" if tally.bad else ""), err=True)

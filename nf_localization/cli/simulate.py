@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import click
 
-from nf_localization.cli.options import output_option, settings_options, site_argument
+from nf_localization.cli.options import MOST_FRAMES, output_option, settings_options, site_argument
 from nf_localization.cli.progress import progress_bar
 from nf_localization.formats import load_site, write_recording
 from nf_localization.formats.outputs import check_outputs
@@ -12,6 +12,7 @@ from nf_localization.formats.recordings import RECORDING_FORMATS
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import frames_at_once
 from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.wheeled import check_length
 
 _EXAMPLES = """\b
 Examples:
@@ -33,7 +34,11 @@ Examples:
     help="CSV, or a rosbag2 folder. A name that ends in .mcap or .db3 makes a bag of one file.",
 )
 @click.option(
-    "--frames", type=click.IntRange(min=1), default=1000, show_default=True, help="How many frames."
+    "--frames",
+    type=click.IntRange(1, MOST_FRAMES),
+    default=1000,
+    show_default=True,
+    help="How many frames.",
 )
 @settings_options(SimulationSettings)
 def simulate(
@@ -42,6 +47,7 @@ def simulate(
     """Simulate what the anchors of SITE read from a moving coil, with its true poses."""
     check_outputs([output], [site_path])
     site = load_site(site_path)
+    check_length(site, settings, frames)
     simulator = Simulator(site, settings)
     with progress_bar("Simulating", output) as progress:
         write_recording(_chunks(simulator, frames, progress), site, output, file_format)

@@ -2,25 +2,31 @@
 
 import io
 import os
+import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import filterfalse
 from pathlib import Path
 from typing import TextIO
 
-from nf_localization.formats.text import FilePath
+from nf_localization.formats.streams import COMPRESSORS, FilePath, is_standard_input
+from nf_localization.formats.text import open_text
 from nf_localization.model.errors import InputError
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 BAG_SUFFIXES = {".mcap": "mcap", ".db3": "sqlite3"}
+_PICTURES = "png|pdf|svg|jpe?g"
+_NEVER_WRITTEN = "xls[xmb]?|ods|zip|tar|tgz|7z|zstd?|lz4|parquet|mat|np[yz]|h5|hdf5|json|xml|bag"
 
 
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
     """Refuse, before any work, outputs that cannot be written or would replace what is needed."""
-    taken = [(Path(path), f"the input {path}") for path in inputs if path is not None]
+    files = ("/dev/stdin" if is_standard_input(p) else p for p in inputs if p is not None)
+    taken = [(Path(path), f"the input {path}") for path in files]
     given = [output for output in outputs if output is not None]
     if sum(os.fspath(output) in _STANDARD_OUTPUT for output in given) > 1:
         raise InputError("only one output can go to standard output; name a file for the others")
@@ -30,7 +36,16 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
             if _overwrites(target, _resolved(other)):
                 raise InputError(f"{output}: this would overwrite {role}; choose another name")
         _check_writable(output, target)
+        _check_ending(output, _NEVER_WRITTEN)
         taken.append((target, "another output"))
+
+
+def check_unused(path: FilePath, text: str) -> None:
+    """Refuse to replace other content than `text`: a site file may hold hours of calibration."""
+    if not is_stream(path) and os.path.isfile(path) and os.path.getsize(path):
+        with open_text(path) as file:
+            if file.read(len(text) + 1) != text:
+                raise InputError(f"{path}: this file exists; choose another name, or give --force")
 
 
 def is_stream(path: FilePath) -> bool:
@@ -56,14 +71,16 @@ def staged_output(path: FilePath) -> Iterator[Path]:
         _check_writable(path, target)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
             yield (draft := Path(folder, target.name))
-            _commit(draft, target)
+            commit(draft, target)
 
 
 @contextmanager
 def text_output(path: FilePath) -> Iterator[TextIO]:
-    """A UTF-8 file under `staged_output`. A stream is written as the text comes."""
-    if Path(path).suffix in BAG_SUFFIXES or os.fspath(path).endswith(("/", os.sep)):
-        raise InputError(f"{path}: this names a bag or a folder, but the output is a text file")
+    """A UTF-8 file under `staged_output`, compressed if its name says so.
+
+    A stream is written as the text comes.
+    """
+    check_text_name(path)
     if os.fspath(path) in _STANDARD_OUTPUT:
         if isinstance(sys.stdout, io.TextIOWrapper):  # its locale may lack the letters of an id
             sys.stdout.reconfigure(encoding="utf-8")
@@ -73,8 +90,32 @@ def text_output(path: FilePath) -> Iterator[TextIO]:
         with _named_errors(path), open(path, "w", encoding="utf-8", newline="") as file:
             yield file
     else:
-        with staged_output(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        library = import_module(COMPRESSORS.get(Path(path).suffix.lower(), "io"))
+        with (
+            staged_output(path) as draft,
+            library.open(draft, "wt", encoding="utf-8", newline="") as file,
+        ):
             yield file
+
+
+def check_text_name(path: FilePath) -> None:
+    if _ending(path) in BAG_SUFFIXES or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"{path}: this names a bag or a folder, but the output is a text file")
+    _check_ending(path, f"{_NEVER_WRITTEN}|{_PICTURES}")
+
+
+def _check_ending(path: FilePath, refused: str) -> None:
+    if re.fullmatch(refused, (ending := _ending(path))[1:]):
+        raise InputError(
+            f"{path}: this output cannot be written as {ending}; end a table's name in .csv, which "
+            "spreadsheets open, or in .csv.gz, and a site's in .yaml"
+        )
+
+
+def _ending(path: FilePath) -> str:
+    """That of the content, under any compression."""
+    name = Path(Path(path).name.lower())
+    return (Path(name.stem) if name.suffix in COMPRESSORS else name).suffix
 
 
 def _resolved(path: FilePath) -> Path:
@@ -108,7 +149,8 @@ def _check_writable(path: FilePath, target: Path) -> None:
         raise InputError(f"{path}: no permission to write here; choose another place")
 
 
-def _commit(draft: Path, target: Path) -> None:
+def commit(draft: Path, target: Path) -> None:
+    """Once the draft is safely on the disk, it takes the place of the target."""
     for file in [draft] if draft.is_file() else draft.iterdir():
         with file.open("r+b") as written:
             os.fsync(written.fileno())

@@ -11,7 +11,7 @@ from nf_localization.formats.bags.topics import BagTopics
 from nf_localization.formats.columns.recordings import TRIPLES, Columns
 from nf_localization.formats.extras import import_extra
 from nf_localization.formats.logs.reader import log_format, read_log
-from nf_localization.formats.outputs import BAG_SUFFIXES, text_output
+from nf_localization.formats.outputs import BAG_SUFFIXES, check_text_name, text_output
 from nf_localization.formats.plausibility import warn_of_implausible
 from nf_localization.formats.settings import ReadSettings
 from nf_localization.formats.streams import input_name, is_standard_input
@@ -88,20 +88,30 @@ def write_recording(
 ) -> None:
     """Write a recording or its chunks, whole or not at all.
 
-    A name that ends in .mcap or .db3 makes a bag of one file. Any other makes a CSV file or, with
-    the `file_format` "mcap" or "sqlite3", a bag's folder.
+    A name that ends in .mcap or .db3 makes a bag of one file. Any other makes a CSV file, which
+    .gz compresses, or, with the `file_format` "mcap" or "sqlite3", a bag's folder.
     """
     chunks = _checked([recording] if isinstance(recording, Recording) else recording, site, path)
+    if (chosen := output_format(path, file_format)) == "csv":
+        with text_output(path) as file:
+            write_csv(chunks, site, file)
+    else:
+        as_folder = Path(path).suffix not in BAG_SUFFIXES
+        bag_module("writer", path).write_bag(chunks, site, path, chosen, as_folder)
+
+
+def output_format(path: FilePath, file_format: str | None = None) -> str:
+    """The format in which a recording of this name is written. Refuses one that cannot be."""
     implied = BAG_SUFFIXES.get(Path(path).suffix)
     chosen = file_format or implied or "csv"
     if chosen not in RECORDING_FORMATS or chosen != (implied or chosen):
         allowed = implied or " or ".join(RECORDING_FORMATS)
         raise InputError(f"{path}: the format for this name must be {allowed}, not {chosen}")
     if chosen == "csv":
-        with text_output(path) as file:
-            write_csv(chunks, site, file)
+        check_text_name(path)
     else:
-        bag_module("writer", path).write_bag(chunks, site, path, chosen, not implied)
+        bag_module("writer", path)
+    return chosen
 
 
 def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterator[Recording]:

@@ -45,8 +45,8 @@ class LinkSettings(Settings):
         super().__post_init__()
         if not self.port:
             raise InputError("port is not set; name a device such as /dev/ttyACM0, or udp:NUMBER")
-        if not self.scale:
-            raise InputError("scale must not be 0; give the size of one count")
+        if not 1e-30 <= abs(self.scale) <= 1e30:
+            raise InputError(f"scale must not be {self.scale:g}; give the size of one count")
         udp_address(self.port)
 
 

@@ -1,5 +1,6 @@
 """The ports that a receiver is read from: a serial device, or UDP. Failures are OSError."""
 
+import errno
 import os
 import re
 import socket
@@ -13,6 +14,8 @@ LOOPBACK = "127.0.0.1"
 READ_TIMEOUT = 0.1
 _LARGEST_READ = 65536
 _UDP = re.compile(r"udp:(?://)?(?:\[?([\w.:%-]*?)\]?:)?(\d{1,5})", re.ASCII | re.IGNORECASE)
+# On Windows, pyserial gives the cause only in its message, as `PermissionError(13, 'Text', ...`.
+_WINDOWS_CAUSE = re.compile(r"""^could not open port .*Error\((\d+), (['"])(.*?)\2""")
 
 Address = tuple[str, int]
 
@@ -46,6 +49,8 @@ class SerialPort:
         except Exception as error:  # also termios.error, and a ValueError for the baud rate
             if getattr(error, "errno", None):
                 raise
+            if cause := _WINDOWS_CAUSE.search(str(error)):
+                raise _windows_error(int(cause[1]), cause[3]) from error
             raise OSError(f"not a serial device that runs at {baud} baud ({error})") from error
 
     def read(self) -> bytes:
@@ -56,6 +61,13 @@ class SerialPort:
     def close(self) -> None:
         with suppress(OSError):
             self._serial.close()
+
+
+def _windows_error(number: int, text: str) -> OSError:
+    """Windows denies access to a port only while another program has it open."""
+    if number == errno.EACCES:
+        return OSError(errno.EAGAIN, text)
+    return OSError(number, text) if number == errno.ENOENT else OSError(text)
 
 
 class UdpPort:

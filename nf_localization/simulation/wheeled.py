@@ -14,6 +14,7 @@ from nf_localization.simulation.settings import DEFAULT_COIL_OFFSET, SimulationS
 _LEG = 0.25  # the longest step between waypoints, as a fraction of the floor's longer side
 _SHARPEST_TURN = np.radians(110)
 _CANDIDATES = 16
+_MOST_LEGS = 1e6  # a minute of drawing waypoints, which all stay in memory
 
 
 class Drive:
@@ -23,6 +24,7 @@ class Drive:
     """
 
     def __init__(self, site: Site, settings: SimulationSettings, rng: np.random.Generator) -> None:
+        check_length(site, settings, frames=1000)
         self.coil_offset = fitted_offset(site, settings.coil_offset)
         self._coil_axis = np.array(settings.coil_axis) / np.linalg.norm(settings.coil_axis)
         self._floor = _floor(site, self.coil_offset)
@@ -64,6 +66,17 @@ class Drive:
     def _steps_from(self, point: np.ndarray) -> np.ndarray:
         steps = self._rng.uniform(self._floor[0], self._floor[1], (_CANDIDATES, 2)) - point
         return steps * np.minimum(1, self._leg / np.linalg.norm(steps, axis=1, keepdims=True))
+
+
+def check_length(site: Site, settings: SimulationSettings, frames: int) -> None:
+    """Refuses a drive that would take too long to lay out."""
+    length = top_speed(site, settings.speed) * frames / settings.rate
+    longest = _MOST_LEGS * _LEG * np.ptp(site.bounds, axis=0)[:2].max()
+    if settings.path == "wheeled" and length > longest:
+        raise InputError(
+            f"the base would drive {length:.3g} m in {frames} frames, and this site allows "
+            f"{longest:.3g} m; lower the speed or the frames, or raise the rate"
+        )
 
 
 def fitted_offset(site: Site, offset: tuple[float, float, float]) -> np.ndarray:

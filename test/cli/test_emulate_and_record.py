@@ -53,7 +53,7 @@ def test_ctrl_c_keeps_the_recording_and_removes_the_terminal(tmp_path):
     link, walk = (REFERENCE_ROOM, "--port", tmp_path / "receiver"), tmp_path / "walk.csv"
     with started("record", *link, "-o", walk) as recorder, started("emulate", *link) as emulator:
         deadline = time.monotonic() + 60
-        while not any(draft.stat().st_size for draft in tmp_path.glob(".partial-*/*")):
+        while not any(draft.stat().st_size for draft in tmp_path.glob("walk.unfinished.csv")):
             assert time.monotonic() < deadline
             time.sleep(0.05)
         for process in (recorder, emulator):

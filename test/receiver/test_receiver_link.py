@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 
 import pytest
+import serial
 from receivers import free_udp_port, signed
 from sites import reference_room
 
@@ -121,3 +122,21 @@ def test_the_emulator_drops_only_whole_lines_when_nobody_reads(tmp_path):
         assert link.read()
         assert 10 < link.tally.frames < 4999
         assert not link.tally.bad
+
+
+@pytest.mark.parametrize(
+    ("cause", "advice"),
+    [
+        ("PermissionError(13, 'Zugriff verweigert', None, 5)", "another program is reading it"),
+        ("FileNotFoundError(2, 'The system cannot find the file.', None, 2)", "it does not exist"),
+        ("""OSError(22, "Le délai d'attente a expiré.", None, 121)""", "Le délai d'attente"),
+    ],
+)
+def test_windows_names_its_cause_only_in_a_message(monkeypatch, cause, advice):
+    def fail(*arguments, **options):
+        raise serial.SerialException(f"could not open port 'COM3': {cause}")
+
+    monkeypatch.setattr(serial, "Serial", fail)
+    with link_to("COM3") as link:
+        link.read()
+    assert link.failure.startswith(f"cannot open COM3: {advice}")

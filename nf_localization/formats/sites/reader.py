@@ -1,7 +1,9 @@
 """Reading a site file."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import MISSING, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +33,7 @@ Entries = dict[str, Value]
 
 def load_site(path: FilePath) -> Site:
     """Read a site file. Raises InputError, naming the line, for anything that is not clear."""
-    root = read_yaml(path, "the site file")
+    root = _root(path)
     _check_version(root)
     entries = root.entries(("bounds", "anchors"), _SITE_KEYS)
     corners = entries["bounds"].entries(("min", "max"), ())
@@ -47,6 +49,18 @@ def load_site(path: FilePath) -> Site:
     _warn_of_mixed_units(site, path)
     _warn_of_guessed_names(site, path)
     return site
+
+
+def _root(path: FilePath) -> Value:
+    if Path(path).suffix.lower() not in (".csv", ".tsv", ".xlsx"):
+        return read_yaml(path, "the site file")
+    with suppress(InputError):
+        if (root := read_yaml(path, "the site file")).get("anchors"):
+            return root
+    raise InputError(
+        f"{path}: this is a table, but the site file must be YAML; "
+        "`nf-localization survey` makes one from a table of anchors"
+    )
 
 
 def _check_version(root: Value) -> None:

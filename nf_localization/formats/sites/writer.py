@@ -16,7 +16,11 @@ _RECEIVER = {"offset": 0.0, "full_scale": math.inf, "delay": 0.0}  # as if they 
 def save_site(site: Site, path: FilePath) -> None:
     """Write a site file, whole or not at all. Coil shorthands come out as their `wire`."""
     with text_output(path) as file:
-        file.writelines(line + "\n" for line in _lines(site))
+        file.write(site_text(site))
+
+
+def site_text(site: Site) -> str:
+    return "".join(line + "\n" for line in _lines(site))
 
 
 def _lines(site: Site) -> Iterator[str]:

@@ -26,7 +26,12 @@ from nf_localization.nodes.common.conversions import (
 )
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.common.twist import UPRIGHT, turned_to
-from nf_localization.nodes.simulator.playback import Row, recorded_rows, simulated_rows
+from nf_localization.nodes.simulator.playback import (
+    RecordingSettings,
+    Row,
+    recorded_rows,
+    simulated_rows,
+)
 from nf_localization.nodes.simulator.wheeled_base import OdometryPublisher
 from nf_localization.simulation import SimulationSettings, Simulator
 
@@ -54,7 +59,7 @@ class SimulatorNodeSettings(Settings):
 
 class SimulatorNode(SiteNode):
     NAME = "simulator"
-    SETTINGS = (SimulatorNodeSettings, SimulationSettings)
+    SETTINGS = (SimulatorNodeSettings, RecordingSettings, SimulationSettings)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -84,7 +89,8 @@ class SimulatorNode(SiteNode):
     def _open_rows(self, settings: SimulatorNodeSettings) -> Iterator[Row]:
         if not settings.recording:
             return simulated_rows(Simulator(self.site, self.settings(SimulationSettings)))
-        recording = read_recording(Path(settings.recording).expanduser(), self.site)
+        path, options = Path(settings.recording).expanduser(), self.settings(RecordingSettings)
+        recording = read_recording(path, self.site, options.unprefixed())
         if not len(recording):
             raise InputError(f"{settings.recording}: there are no frames to replay")
         return recorded_rows(recording, settings.replay_speed, settings.loop)

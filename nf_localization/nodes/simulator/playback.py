@@ -1,14 +1,38 @@
 """Endless or finite streams of frames for the simulator node."""
 
 from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
+from nf_localization.formats import ReadSettings
 from nf_localization.model.recording import Recording
+from nf_localization.model.settings import Settings, setting
 from nf_localization.simulation import Simulator
 
 Row = tuple[float, Recording, int]
 """When a frame is due, in seconds from the first, and where to find it."""
+
+
+def _like(name: str) -> Any:
+    entry = ReadSettings.declared()[name]
+    meaning = f"As `--{name.replace('_', '-')}` of the [commands](files.md#options-for-reading)."
+    return setting(entry.default, meaning, limits=entry.limits, choices=entry.choices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingSettings(Settings):
+    """The prefix keeps a parameter file's `scale` for the bridge from reaching a recording."""
+
+    recording_columns: str = _like("columns")
+    recording_time_unit: str = _like("time_unit")
+    recording_frame_rate: float = _like("frame_rate")
+    recording_scale: float = _like("scale")
+    recording_topic: str = _like("topic")
+
+    def unprefixed(self) -> ReadSettings:
+        return ReadSettings(**{k.removeprefix("recording_"): v for k, v in asdict(self).items()})
 
 
 def simulated_rows(simulator: Simulator) -> Iterator[Row]:
