@@ -11,9 +11,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sites import REPOSITORY
 
-from nf_localization.formats import load_site, read_recording
+from nf_localization.formats import ReadSettings, load_site, read_recording, read_trajectory
 from nf_localization.formats.tables.fixes import FIXES_HEADER
 from nf_localization.formats.tables.poses import POSES_HEADER
+from nf_localization.formats.tables.survey import read_survey
 
 pytestmark = pytest.mark.filterwarnings(
     "error::nf_localization.model.InputWarning",
@@ -59,11 +60,11 @@ MESSAGES = {
 }
 
 
-def read(name, amplitudes):
-    if not name.endswith(".csv"):
+def read(name, amplitudes, **settings):
+    if name.endswith((".mcap", ".db3")):
         pytest.importorskip("rosbags")
     site = replace(load_site(RELEASED / "every_key.yaml"), amplitudes=amplitudes)
-    return read_recording(RELEASED / name, site)
+    return read_recording(RELEASED / name, site, ReadSettings(**settings))
 
 
 @pytest.mark.parametrize("name", ["every_key.yaml", "saved.yaml"])
@@ -93,7 +94,7 @@ def test_coil_shapes(name):
     assert_array_equal(wire, [[0, 0, 0], [3, 0, 0], [0, 3, 0]])
 
 
-@pytest.mark.parametrize("name", ["drive.csv", "drive.mcap"])
+@pytest.mark.parametrize("name", ["drive.csv", "drive.csv.gz", "drive.mcap"])
 def test_recording_with_all_optional_parts(name):
     drive = read(name, "signed")
     assert_array_equal(drive.t, TIMES)
@@ -111,6 +112,46 @@ def test_iq_recording(name):
     assert_array_equal(recording.amplitudes.real, IN_PHASE)
     assert_array_equal(recording.amplitudes.imag, QUADRATURE)
     assert recording.positions is recording.odometry is None
+
+
+@pytest.mark.parametrize("name", ["every_key_2.yaml", "saved_2.yaml"])
+def test_site_of_version_2(name):
+    site = load_site(RELEASED / name)
+    assert (site.agent_gain, site.frequency) == ("drifting", 125e3)
+    assert [anchor.offset for anchor in site.anchors[:2]] == [1e-7 - 2e-7j, 3e-7 + 4e-7j]
+    assert_array_equal(site.stacked("full_scale"), [2e-3, 2e-3, 1e-3, 2e-3, 2e-3, 2e-3])
+    assert_array_equal(site.stacked("delay"), [-0.004, 0.004, 0, 0, 0, 0])
+    planes = [
+        (plane.point.tolist(), plane.normal.tolist(), plane.strength) for plane in site.planes
+    ]
+    assert planes == [([0, 0, -0.15], [0, 0, 1], 1), ([0, 0, 3], [0, 0, -1], -0.5)]
+    assert_array_equal(site.anchors[3].sources, [[2, 1, 4, 0.01], [-3, 1, 1, -0.02]])
+    assert_array_equal(site.error_map.origin, [-1, 0, 0.25])
+    assert_array_equal(site.error_map.steps, np.diag([5, 3, 1.75]))
+    assert_allclose(site.error_map.nodes[..., 0] * 100, [[[1, 2], [3, 4]], [[5, 6], [7, 8]]])
+    assert_allclose(site.error_map.nodes[1, 0, 1, 1:] * 1e3, [2, 3, 4, 0.5, 0.6, 7, 0.8, 9, 1])
+
+
+def test_survey():
+    anchors = read_survey(RELEASED / "survey.csv", "", {"gain": 1, "noise_std": 1}).anchors
+    for found, expected in zip(anchors, load_site(RELEASED / "saved.yaml").anchors, strict=True):
+        assert found.id == expected.id
+        for key in ("position", "axis", "gain", "noise_std"):
+            assert_allclose(getattr(found, key), getattr(expected, key), rtol=1e-6)
+
+
+def test_logs_of_a_receiver():
+    checksummed, plain = read("checksummed.log", "iq"), read("plain.log", "iq", frame_rate=4)
+    assert_array_equal([checksummed.t, plain.t], [[0.25, 0.5], [0, 0.25]])
+    for log in (checksummed, plain):
+        assert_array_equal(log.amplitudes, np.add(IN_PHASE, np.multiply(1j, QUADRATURE)))
+
+
+def test_reference_trajectory():
+    reference = read_trajectory(RELEASED / "reference.tum")
+    assert_array_equal(reference.t, TIMES)
+    assert_array_equal(reference.positions, [[0.75, 2, 0], [1, 1.75, 0.125]])
+    assert_allclose(reference.quaternions, [[0, 0, 0.6, 0.8], [0, 0, 0, 1]])
 
 
 def test_messages_keep_their_fields_in_order():

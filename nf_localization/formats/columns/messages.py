@@ -11,11 +11,13 @@ from nf_localization.formats.tables.reader import TableReader
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Site
 
-_FIELD = re.compile(r"(?:(.*)[/.])?(amplitudes|quadrature|anchor_ids)[\[./_]?(\d{1,4})\]?")
+_FIELD = re.compile(
+    r"(?:(.*)[/.])?(amplitudes|quadrature|anchor_ids)[\[./_]?(\d{1,4})\]?", re.IGNORECASE
+)
 
 
 def is_amplitude_field(cell: str) -> bool:
-    return bool((match := _FIELD.fullmatch(cell)) and match[2] != "anchor_ids")
+    return bool((match := _FIELD.fullmatch(cell)) and match[2].lower() != "anchor_ids")
 
 
 class MessageColumns:
@@ -26,7 +28,7 @@ class MessageColumns:
         topics: dict[str, dict[str, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
         for place, cell in enumerate(table.header.names):
             if match := _FIELD.fullmatch(cell):
-                topics[match[1] or ""][match[2]][int(match[3])] = place
+                topics[match[1] or ""][match[2].lower()][int(match[3])] = place
         try:
             self.topic = amplitudes_topic([t for t in topics if topics[t]["amplitudes"]], wanted)
         except InputError as error:

@@ -33,11 +33,10 @@ class Names:
 
     def meant(self, cell: str, unit_below: str = "") -> tuple[str, str, int]:
         """The known name that a cell stands for, or ""; its unit; and the doubt of that match."""
-        for rank, (text, unit) in enumerate(readings(cell, unit_below)):
-            for doubt, name in enumerate(self._spellings(text)):
-                units = self._known.get(name, {})
-                if name in self._known and (units is None or size_of(unit, units)):
-                    return name, unit, doubt + 3 * rank
+        for text, unit in readings(cell, unit_below):
+            for liberty, name in enumerate(self._spellings(text)):
+                if name in self._known and (doubt := self._doubt(name, unit, liberty)) is not None:
+                    return name, unit, doubt + (text != cell)
         return "", "", 0
 
     def locate(self, table: TableReader, chosen: Mapping[str, Column | None]) -> dict[str, Column]:
@@ -54,6 +53,14 @@ class Names:
             if others and others[0].doubt == found[name].doubt:
                 raise table.error(f"the column {name} is repeated; keep one")
         return found
+
+    def _doubt(self, name: str, unit: str, liberty: int) -> int | None:
+        """A unit that fits outweighs the spelling: `X (mm)` is surer than `X`."""
+        units = self._known[name]
+        if units is None or not unit:
+            return 4 * liberty + 10 * bool(unit)
+        size = size_of(unit, units)
+        return None if size is None else int(size != 1)
 
     def _spellings(self, text: str) -> tuple[str, str, str]:
         loose = loose_name(text)

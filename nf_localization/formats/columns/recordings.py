@@ -119,13 +119,17 @@ class Columns:
         if not any(name in found for name in self.in_phase):
             raise table.error("--columns leaves no anchor with a column")
 
+    def _may_be_shifted(self, found: dict[str, Column]) -> bool:
+        """The channels A0 to A11 have all names of a1 to a12 but one, and none is that anchor."""
+        return any(found[name].doubt for name in self.readings if name in found)
+
     def _absence(self, table: TableReader, absent: list[str], found: dict[str, Column]) -> str:
         if not table.width:
             example = ",".join(["t", *self.readings[:2]])
             return f"found neither a header like {example},... nor rows of numbers"
         if set(absent) <= set(self.quadrature):
             cure = "The site has `amplitudes: iq`, which needs a column ID_q for each anchor"
-        elif len(absent) > len(self.readings) / 2 or any(c.doubt for c in found.values()):
+        elif len(absent) > len(self.readings) / 2 or self._may_be_shifted(found):
             cure = (
                 "List those of the anchors in site order, as --columns NAME,NAME,... or FIRST..LAST"
             )

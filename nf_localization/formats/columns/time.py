@@ -25,6 +25,7 @@ _NAMES = [
 ]
 _EXACT, _WITH_UNIT, _FIRST_DOUBTFUL = 0, 1, 4
 _DATES = (1e9, 4e9)  # seconds since 1970, from 2001 to 2096
+_SERIALS = (36526, 73050)  # a spreadsheet's days since 1900, for about those years
 # Steps that are doubtful as seconds. Whole milliseconds are 2 apart at 500 Hz, and a counter 1.
 # A rig that stops for each frame may need some seconds, but then its times have fractions.
 _WHOLE_STEP, _ANY_STEP = 2, 8
@@ -91,6 +92,9 @@ def unstated_size(t: np.ndarray, table: TableReader, cure: str) -> Fraction:
             if unit != "s":
                 table.warn(f"the times have no unit, and are taken as {unit} since 1970; {cure}")
             return TIMES[unit]
+    if _SERIALS[0] < t[0] < _SERIALS[1] and 0 < step * TIMES["days"] < _ANY_STEP:
+        table.warn(f"the times have no unit, and are taken as a spreadsheet's days; {cure}")
+        return TIMES["days"]
     is_slow = step >= (_ANY_STEP if (t % 1).any() else _WHOLE_STEP)
     if is_slow or t[-1] > 10 * _DATES[1]:
         sign = f"are {step:.6g} apart" if is_slow else f"reach {t[-1]:.6g}"

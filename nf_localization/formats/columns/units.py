@@ -23,17 +23,20 @@ TIMES = _table(
     ("ns nsec nsecs nanos nanosec nanosecond nanoseconds", _NANO),
     ("min minutes", 60),
     ("h hours", 3600),
+    ("day days", 86400),
 )
 LENGTHS = _table(
     ("m metre metres meter meters", 1),
-    ("cm centimetres centimeters", Fraction(1, 100)),
-    ("mm millimetres millimeters", _MILLI),
+    ("cm centimetre centimetres centimeter centimeters", Fraction(1, 100)),
+    ("mm millimetre millimetres millimeter millimeters", _MILLI),
     ("um μm", _MICRO),
     ("in inch inches", Fraction(254, 10_000)),
-    ("ft feet", Fraction(3048, 10_000)),
+    ("ft foot feet", Fraction(3048, 10_000)),
 )
-ANGLES = _table(("rad radians", 1), ("mrad", _MILLI), ("deg degree degrees °", math.pi / 180))
-NUMBERS = _table(("1", 1))
+ANGLES = _table(
+    ("rad radian radians", 1), ("mrad", _MILLI), ("deg degree degrees °", math.pi / 180)
+)
+NUMBERS = _table(("1 m", 1))  # of a direction
 
 _PREFIXES = _table(
     ("m milli", _MILLI), ("u μ micro", _MICRO), ("n nano", _NANO), ("p pico", _NANO / 1000)

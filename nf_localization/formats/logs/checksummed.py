@@ -21,14 +21,18 @@ _OVERTAKEN = 10  # frames by which a datagram may come late; a counter that fall
 
 class ChecksummedLines:
     def __init__(self, site: Site, lines: Lines) -> None:
-        self.site, self._lines, self._parser = site, lines, LineParser(site)
+        self._lines, self._parser = lines, LineParser(site)
         self._last: Packet | None = None
         self._number = self._microseconds = self._period = 0
         self._lost, self._first_gap = 0, 0
 
     @staticmethod
     def recognises(texts: list[str], site: Site) -> bool:
-        return any(map(_START.search, texts))
+        return any(map(ChecksummedLines.resembles, texts))
+
+    @staticmethod
+    def resembles(text: str) -> bool:
+        return bool(_START.search(text))
 
     def parse(self, text: str) -> tuple[float, int, np.ndarray]:
         """The device's time in seconds, the frame's number, and its readings."""

@@ -54,7 +54,7 @@ def _frames(
             time, number, frame = parser.parse(text)
             stamp = calendar.seconds(lines.stamp) if lines.stamp else 0.0
         except ValueError as error:
-            if kept or parser.recognises([text], parser.site):
+            if kept or parser.resembles(text):
                 lines.skip(str(error))
             continue
         kept += 1

@@ -103,18 +103,34 @@ def _header_at(head: list[str], index: int, delimiter: str, likeness: float = 0)
 
 
 def _words_above(head: list[str], body: Header) -> Header | None:
-    """A program may also number the columns. Between spaces, any sentence has several cells."""
-    width = len(body.names)
-    numbering = [cell for cell in split(head[body.end], body.delimiter) if cell]
-    if numbering in (body.names, ["0", *body.names[:-1]], ["0", *body.names[:-2]]):
-        return _header_at(head, body.end, body.delimiter)
+    """The line right above may be a header that does not fit. Any other must be as wide."""
+    width, is_next = len(body.names), True
     for index in reversed(range(body.end)):
+        text = head[index]
+        if not text.strip() or _are_units(split(text, body.delimiter)):
+            continue
         for delimiter in dict.fromkeys([body.delimiter, ","]):
-            cells = split(head[index], delimiter)
-            words = sum(not is_value(cell) and cell.isprintable() for cell in cells)
-            if words > (width - 2 if delimiter == " " else width / 2) and not _are_units(cells):
+            cells = _trimmed(split(text, delimiter))
+            words = sum(not is_value(cell) and _may_be_name(cell) for cell in cells)
+            is_close = is_next and delimiter != " " and has_data(text)
+            if (words > width / 2 and (is_close or len(cells) == width)) or _counts(cells, width):
                 return _header_at(head, index, delimiter)
-    return None
+        is_next = False
+    is_numbered = _counts(split(head[body.end], body.delimiter), width)
+    return _header_at(head, body.end, body.delimiter) if is_numbered else None
+
+
+def _may_be_name(cell: str) -> bool:
+    """Not so a wire's noise, or the registers that a microcontroller prints as it boots."""
+    return cell.isprintable() and "0x" not in cell
+
+
+def _counts(cells: Row, width: int) -> bool:
+    """Whether these are the columns' numbers, as pandas and oscilloscopes write them."""
+    numbers = [cell for cell in cells if cell.isdecimal()]
+    runs = ([str(first + step) for step in range(len(numbers))] for first in (0, 1))
+    is_all = not any(is_value(cell) for cell in cells if cell and not cell.isdecimal())
+    return len(numbers) >= width - 1 and is_all and numbers in runs
 
 
 def _shape(row: Row) -> tuple[int, ...]:
@@ -125,8 +141,11 @@ def _shape(row: Row) -> tuple[int, ...]:
 
 
 def _are_units(row: Row) -> bool:
-    cells = [cell.strip("()[] ") for cell in row if not is_missing(cell)]
-    if not cells or any(map(is_value, cells)):
+    """Mostly known units, or one word again and again, or only dashes."""
+    cells = [cell for cell in (cell.strip("()[] -") for cell in row) if cell]
+    if not cells:
+        return "-" in "".join(row)
+    if any(map(is_value, cells)):
         return False
     commonest = Counter(cells).most_common(1)[0][1]
     return 2 * sum(map(is_unit, cells)) >= len(cells) or (2 * commonest > len(row) > 2)

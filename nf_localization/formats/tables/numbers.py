@@ -85,6 +85,6 @@ def _dates(calendar: Calendar, cells: Cells) -> np.ndarray:
         try:
             seconds[row] = calendar.seconds(cell) if cell.strip() else np.nan
         except ValueError:
-            cause = "is no date like 2025-01-31T12:00:00.5, as those above it are"
+            cause = "is no date in one clear form; write them all as ISO 2025-01-31T12:00:00.5"
             raise CellError("t", row, cell, cause) from None
     return seconds

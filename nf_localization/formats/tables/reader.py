@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Iterator
 
 from nf_localization.formats.tables.cells import is_value
@@ -28,9 +28,8 @@ class TableReader:
             raise InputError(f"{lines.name}: this is not text; save it as CSV")
         self._has_comment = bool(self.width and _COMMENT.fullmatch(header.names[-1]))
         below = list(filter(has_data, lines.head[header.end :]))
-        self.delimiter = header.delimiter
-        if below and not self._is_log:
-            self.delimiter = _delimiter_of_rows(below[0], header.delimiter)
+        votes = Counter(_delimiter_of_rows(text, header.delimiter) for text in below)
+        self.delimiter = max(votes, key=votes.__getitem__, default=header.delimiter)
         rows = (self._completed(split(text, self.delimiter)) for text in below)
         self.sample = [row for row in rows if len(row) == self.width and not self._is_header(row)]
 

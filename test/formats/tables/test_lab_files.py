@@ -105,10 +105,16 @@ ORDINARY = {
     "times of day over midnight": timed("Date,Time", ["31.01.2025"] * 20, clock()),
     "dates with dots": timed("Zeit", clock(form="%d.%m.%Y %H:%M:%S.%f")),
     "dates with PM": timed("DateTime", clock(form="%Y/%m/%d %I:%M:%S.%f %p")),
+    "American dates": timed("Date/Time", clock("2025-01-30 23:59:59.900", "%m/%d/%Y %H:%M:%S.%f")),
+    "an ESP32": "q:0x00,d:0x00," * 6
+    + "\n# 1 kHz, 16 bit, a, b, c, d, e\n"
+    + "".join(rows(T, WALK.amplitudes)),
+    "echo from a spreadsheet": echo("map", IDS).replace(",", ";").replace(".", ","),
     "volts": table(["t (s)", *(f"{id_} (V)" for id_ in IDS)], T, WALK.amplitudes),
     "microvolts": table(["t", *(f"{id_}_uV" for id_ in IDS)], T, WALK.amplitudes * 1e6),
     "mixed units": table(["t", "a1 [mV]", *IDS[1:]], T, WALK.amplitudes * ([1e3] + [1] * 11)),
     "a row of units": timed("t", COUNT * 20).replace("\n", "\n(ms)" + ",(V)" * 12 + "\n", 1),
+    "a row of dashes": CLEAN.replace("\n", "\n-" + ",-" * 12 + "\n", 1),
     "no header": "".join(rows(T, WALK.amplitudes)),
     "no header, and dates": "".join(rows(clock(form="%F %T.%f"), WALK.amplitudes, delimiter=";")),
     "PuTTY": PUTTY.encode() + b'\0\xff\xfe"ets Jun  8 2016\r\n' + CLEAN.encode(),
@@ -142,6 +148,7 @@ def test_an_ordinary_file_needs_no_option_and_gets_no_message(read, name):
 DOUBTFUL = {
     "taken as ms since 1970": timed("timestamp", 1_700_000_000_000 + COUNT * 20),
     "taken as ns since 1970": timed("t", 1_700_000_000 * 10**9 + COUNT * 20_000_000),
+    "a spreadsheet's days": timed("time", 45688.5 + T / 86400),
     "so time is taken for it": timed("t,time", 20 + NOISE[:, 0], T),
     "line 8: 'rst:0x1 boot' is no row.* 20 are read": PUTTY
     + CLEAN.replace("\n0.1,", "\nrst:0x1 boot\n0.1,"),
@@ -232,6 +239,14 @@ REFUSED = {
     ),
     "no header, and 13 columns": ("".join(rows(NOISE[:, 0], WALK.amplitudes)), ""),
     "11 amplitudes without ids": (table(FIELDS[1:], WALK.amplitudes[:, 1:]), ""),
+    "the columns are x-axis, 1, 2": (
+        table(["x-axis", *map(str, range(1, 13))], T, WALK.amplitudes),
+        "",
+    ),
+    "no column for a12.*in site order": (
+        table(["t", *(f"A{i}" for i in range(12))], T, WALK.amplitudes),
+        "",
+    ),
     "in decibels": (CLEAN.replace("a2,", "a2 (dBm),"), ""),
     "--full-length": (echo("", [*IDS, "..."]), ""),
     "unknown anchor id: 'b1'": (echo("", ["b1", *IDS[1:]]), ""),
@@ -265,8 +280,8 @@ def test_iq_in_every_form(read):
 
 
 def test_stated_lengths_and_angles_are_converted(read):
-    names = "t,x (mm),Y [cm],z_m,odom_x,odom_y,odom_yaw (deg)"
-    found = read(timed(names, T, WALK.positions * [1000, 100, 1], [[1, 2, 90]] * 20))
+    names = "t,x (mm),Y [cm],z_m,odom_x,odom_y,odom_yaw (deg),X,Y,Z"
+    found = read(timed(names, T, WALK.positions * [1000, 100, 1], [[1, 2, 90]] * 20, NOISE))
     assert_allclose(found.positions, WALK.positions)
     assert_allclose(found.odometry, [[1, 2, np.pi / 2]] * 20)
 

@@ -132,6 +132,18 @@ def test_measured_magnet_array_replays_through_the_localizer_to_a_fifth_of_a_mil
     assert [node.stop() for node in nodes] == [0, 0]
 
 
+def test_a_daqs_counts_are_replayed_as_the_commands_read_them(ros, tmp_path):
+    names, counts = ",".join(f"ai{index}" for index in range(12)), ",".join(map(str, range(12)))
+    (path := tmp_path / "daq.csv").write_text(f"{names}\n{counts}\n")
+    frames = ros.listen(AnchorAmplitudes, "daq/amplitudes")
+    reading = {"columns": "ai11..ai0", "scale": 1e-7, "frame_rate": 50}
+    options = {f"recording_{name}": value for name, value in reading.items()}
+    node = ros.start("simulator", "/daq", site=REFERENCE_ROOM, recording=path, loop=True, **options)
+    ros.wait_until(lambda: frames)
+    np.testing.assert_allclose(frames[0].amplitudes, np.arange(12)[::-1] * 1e-7)
+    assert node.stop() == 0
+
+
 def test_a_looped_replay_keeps_its_intervals_and_never_goes_back():
     recording = Recording(np.array([7.0, 8, 9, 3, 7]), np.zeros((5, 12)))
     rows = recorded_rows(recording, speed=2, loop=True)
