@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
-BAGS = ["mcap>=1.1", "rosbags>=0.11"]
-XLSX = ["openpyxl>=3"]
+BAGS = ["mcap>=1.1.1", "rosbags>=0.11"]
+XLSX = ["openpyxl>=3.0.9"]
 TESTS = ["evo", "hypothesis", "magpylib", "pytest", "setuptools", "wheel"]
 
 setup(

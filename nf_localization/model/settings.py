@@ -12,6 +12,8 @@ from nf_localization.model.errors import InputError
 
 T = TypeVar("T")
 
+_LARGEST = 1e30  # where no limits are declared; its powers must not overflow
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -44,7 +46,7 @@ class Setting:
         return self._accepts_number(value, Integral if isinstance(self.default, int) else Real)
 
     def _accepts_number(self, value: Any, kind: Any) -> bool:
-        low, high = self.limits or (-math.inf, math.inf)
+        low, high = self.limits or (-_LARGEST, _LARGEST)
         is_number = isinstance(value, kind) and not isinstance(value, bool)
         return is_number and low <= value <= high and math.isfinite(value)
 

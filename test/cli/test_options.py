@@ -32,7 +32,7 @@ def test_no_number_may_be_absurd(name):
     for option in main.get_command(None, name).params:
         is_whole = isinstance(option.type, click.types.IntParamType)
         if is_whole or isinstance(option.type, click.types.FloatParamType):
-            for value in ["1" + "0" * 400] if is_whole else ["nan", "inf", "-inf"]:
+            for value in ["1" + "0" * 400] if is_whole else ["nan", "inf", "-inf", "1e300"]:
                 words = [name, *arguments, option.opts[0], *[value] * option.nargs]
                 if option.name != "seed":
                     result = CliRunner().invoke(main, words, catch_exceptions=False)
