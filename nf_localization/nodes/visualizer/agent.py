@@ -1,4 +1,4 @@
-"""The agent's coil with its covariance, the robot's base, and their paths."""
+"""The agent's coil with its covariance, and the robot's base."""
 
 import math
 from collections.abc import Iterator
@@ -34,12 +34,14 @@ def knows_heading(pose: PoseWithCovariance) -> bool:
 
 
 class AgentDrawing:
-    """Only a current `ok` fix is drawn in `colour`. A `magnification` of 0 is automatic."""
+    """Only a current `ok` fix has the robot's colour. A `magnification` of 0 is automatic.
 
-    def __init__(
-        self, watch: Watch, stage: Stage, colour: shapes.Colour, magnification: float
-    ) -> None:
-        self._watch, self._stage, self._colour = watch, stage, colour
+    Words that followed the coil would run into other labels, so they are in the legend.
+    """
+
+    def __init__(self, watch: Watch, stage: Stage, index: int, magnification: float) -> None:
+        self._watch, self._stage, self._index = watch, stage, index
+        self._colour = shapes.robot_colour(index)
         self._is_automatic, self._magnification = not magnification, magnification or 1.0
 
     def markers(self) -> Iterator[Marker]:
@@ -49,31 +51,12 @@ class AgentDrawing:
             yield from self._covariance(fix.pose)
         elif fix and fix.status in _DOUBTS:
             yield from self._coil(fix.pose, _DOUBTS[fix.status])
-            yield self._label(fix.pose, fix.status.replace("_", " "), _DOUBTS[fix.status])
+            yield self._caption("coil", fix.status.replace("_", " "), _DOUBTS[fix.status])
         elif last_good:
             yield from self._coil(last_good.pose, shapes.GREY)
-            yield self._label(last_good.pose, "last good fix", shapes.GREY)
+            yield self._caption("coil", "last good fix", shapes.GREY)
         if base := self._watch.bases.last_good:
             yield self._base(base.pose, self._colour if self._watch.bases.current else shapes.GREY)
-
-    def paths(self) -> Iterator[Marker]:
-        stage, watch = self._stage, self._watch
-        for name, stream, width, colour in (
-            ("estimated", watch.fixes, 0.25, self._colour),
-            ("true", watch.truths, 0.8, shapes.faded(shapes.WHITE, 0.25)),
-            ("base", watch.bases, 0.25, shapes.faded(self._colour, 0.45)),
-        ):
-            for stretch in stream.trail.stretches():
-                yield shapes.strip(name, stretch, width * stage.unit, colour)
-
-    def legend(self) -> Iterator[Marker]:
-        for column, name, stream, colour in (
-            (0, "estimated", self._watch.fixes, self._colour),
-            (1, "true", self._watch.truths, shapes.WHITE),
-        ):
-            if stream.last_good:
-                place = self._stage.legend_place(column)
-                yield shapes.text(name, f"{name} path", place, self._stage.text_height, colour)
 
     def _coil(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Iterator[Marker]:
         unit, centre = self._stage.unit, _centre_of(pose)
@@ -92,7 +75,7 @@ class AgentDrawing:
         colour = shapes.faded(shapes.WHITE, 0.5)
         yield shapes.ellipsoid("covariance", _centre_of(pose), shape, colour)
         scale = "true size" if factor == 1 else f"{factor:g}x"
-        yield self._label(pose, f"95% region at {scale}", shapes.WHITE, "covariance")
+        yield self._caption("covariance", f"95% region at {scale}", self._colour)
 
     def _magnify(self, radius: float) -> float:
         """The usual factor wherever it will do, so that sizes compare over time and robots."""
@@ -103,11 +86,9 @@ class AgentDrawing:
             self._magnification = max(1.0, round_number(7 / size))
         return self._magnification
 
-    def _label(
-        self, pose: PoseWithCovariance, words: str, colour: shapes.Colour, name: str = "coil"
-    ) -> Marker:
-        place = _centre_of(pose) + 8.5 * self._stage.unit * _UP
-        return shapes.text(name, words, place, 0.85 * self._stage.text_height, colour, line=-1)
+    def _caption(self, name: str, words: str, colour: shapes.Colour) -> Marker:
+        place, height = self._stage.legend_place(0), self._stage.text_height
+        return shapes.text(name, words, place, height, colour, line=2 + self._index)
 
     def _base(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Marker:
         """A pointer, or a ring as long as the heading is unknown."""

@@ -10,6 +10,7 @@ from nf_localization.model import Anchor, Site
 from nf_localization.msg import Fix
 from nf_localization.nodes.common.anchor_health import AnchorHealth
 from nf_localization.nodes.visualizer import shapes
+from nf_localization.nodes.visualizer.labels import Spot, place_labels
 from nf_localization.nodes.visualizer.stage import Stage
 
 COLOURS = {
@@ -41,6 +42,7 @@ class AnchorDrawing:
         self._diameter = min(4 * stage.unit, 0.45 * spacing)
         self._text_height = float(np.clip(spacing / 3, 0.65 * stage.text_height, stage.text_height))
         self._places = site.stacked("position")[np.unique(leaders)]
+        self._spots = [self._spot(site.anchors[leader]) for leader in np.unique(leaders)]
         self._health: list[str] = []
         self._markers: list[Marker] = []
 
@@ -59,35 +61,30 @@ class AnchorDrawing:
             yield shapes.loop("coils", anchor.wire, 0.25 * self._stage.unit, colour)
         yield shapes.arrow("axes", anchor.position, 0.9 * self._diameter * anchor.axis, colour)
 
-    def _labels(self) -> Iterator[Marker]:
-        for group, place, lift in zip(self._groups, self._places, self._lifts(), strict=True):
-            words, height, colour = self._caption(group)
-            place = place + lift * self._stage.up + self._diameter * self._stage.back
-            yield shapes.text("labels", words, place, height, colour)
+    def _labels(self) -> list[Marker]:
+        """Labels name the ailments, unless some would then collide."""
+        for is_short in (False, True):
+            captions = [self._caption(group, is_short) for group in self._groups]
+            words = [each for each, _ in captions]
+            places, collides = place_labels(self._stage, self._spots, words, self._text_height)
+            if not collides:
+                break
+        return [
+            shapes.text("labels", each, place, self._text_height, colour)
+            for (each, colour), place in zip(captions, places, strict=True)
+        ]
 
-    def _lifts(self) -> Iterator[float]:
-        """Inside a winding. Above a ring, or below where that would run into an earlier label."""
-        spots, height = self._stage.on_screen(self._places), self._text_height
-        above: list[int] = []
-        for n, group in enumerate(self._groups):
-            size = height * np.array([0.48 * len(self._name(group)), 1])
-            if self._anchors[group[0]].wire is not None:
-                yield -0.45 * height
-            elif (abs(spots[above] - spots[n]) < size).all(axis=1).any():
-                yield -0.6 * (self._diameter + height)
-            else:
-                above.append(n)
-                yield 0.6 * (self._diameter + height)
-
-    def _caption(self, group: np.ndarray) -> tuple[str, float, shapes.Colour]:
+    def _caption(self, group: np.ndarray, is_short: bool) -> tuple[str, shapes.Colour]:
         worst = min((self._health[n] for n in group), key=list(COLOURS).index)
         if worst in ("good", "silent"):
-            colour = shapes.WHITE if worst == "good" else shapes.GREY
-            return self._name(group), self._text_height, colour
-        ailing = np.array([n for n in group if self._health[n] == worst])
-        if self._text_height < self._stage.text_height:  # more would cover the next label
-            return self._name(ailing), self._text_height, COLOURS[worst]
-        return f"{self._name(ailing)} {worst}", self._stage.text_height, COLOURS[worst]
+            return self._name(group), shapes.WHITE if worst == "good" else shapes.GREY
+        ailing = self._name(np.array([n for n in group if self._health[n] == worst]))
+        return ailing if is_short else f"{ailing} {worst}", COLOURS[worst]
+
+    def _spot(self, anchor: Anchor) -> Spot:
+        """The label is in front of the coil: beside a ring, and inside a winding."""
+        radius = self._diameter / 2 if anchor.wire is None else 0.0
+        return Spot(anchor.position + self._diameter * self._stage.back, radius)
 
     def _name(self, group: np.ndarray) -> str:
         ids = [self._anchors[n].id for n in group]

@@ -13,9 +13,20 @@ from nf_localization.nodes.visualizer.stage import Stage
 
 _SHARED = ("Room", "Anchors")
 """Displays that would cover each other, so that only the first robot's are switched on."""
+_MAP = {
+    "Class": "rviz_default_plugins/Map",
+    "Name": "Map",
+    "Enabled": True,
+    "Topic": {"Value": "map", "Durability Policy": "Transient Local", "Depth": 1},
+    "Alpha": 0.2,
+    "Draw Behind": True,
+}
+_GOAL_TOOL = {"Class": "rviz_default_plugins/SetGoal", "Topic": {"Value": "goal_pose"}}
 
 
-def write_layout(template: Path, site_file: str, namespaces: Sequence[str], output: Path) -> bool:
+def write_layout(
+    template: Path, site_file: str, namespaces: Sequence[str], output: Path, has_map: bool = False
+) -> bool:
     """False if the site cannot be read. What is wrong with it is for the nodes to say."""
     try:
         with warnings.catch_warnings(record=True):
@@ -23,6 +34,9 @@ def write_layout(template: Path, site_file: str, namespaces: Sequence[str], outp
     except (InputError, OSError):
         return False
     layout = _fitted(yaml.safe_load(template.read_bytes()), site, namespaces)
+    if has_map:
+        layout["Visualization Manager"]["Displays"].append(_MAP)
+        layout["Visualization Manager"]["Tools"].append(_GOAL_TOOL)
     output.write_text(yaml.safe_dump(layout), encoding="utf-8")
     return True
 

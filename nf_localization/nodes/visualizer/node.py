@@ -1,23 +1,25 @@
 """The visualizer node: fixes, truth and odometry in; markers for RViz out."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.subscription import Subscription
-from visualization_msgs.msg import Marker
 
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import Fix
 from nf_localization.nodes.common import qos
+from nf_localization.nodes.common.robot.odometry import OdometryInput, OdometrySettings
+from nf_localization.nodes.common.robot.tree import TransformTree
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.visualizer.agent import AgentDrawing
 from nf_localization.nodes.visualizer.anchors import AnchorDrawing, anchor_health
+from nf_localization.nodes.visualizer.fusion import FusionWatch
 from nf_localization.nodes.visualizer.layer import Layer
+from nf_localization.nodes.visualizer.paths import path_markers
 from nf_localization.nodes.visualizer.room import room_markers
-from nf_localization.nodes.visualizer.shapes import robot_colour
 from nf_localization.nodes.visualizer.stage import Stage
 from nf_localization.nodes.visualizer.status import StatusDrawing
 from nf_localization.nodes.visualizer.watch import Watch
@@ -42,22 +44,24 @@ class VisualizerSettings(Settings):
 
 class VisualizerNode(SiteNode):
     NAME = "visualizer"
-    SETTINGS = (VisualizerSettings,)
+    SETTINGS = (VisualizerSettings, OdometrySettings)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         settings, stage = self.settings(VisualizerSettings), Stage(self.site)
         index, robot = settings.robot_index, self.get_namespace().strip("/")
         self._watch = watch = Watch(self.site, settings.path_duration, settings.silence_timeout)
-        self._agent = AgentDrawing(watch, stage, robot_colour(index), settings.covariance_scale)
+        self._fusion = FusionWatch(self.get_namespace())
+        self._odometry = OdometryInput(self, TransformTree(self), watch.wheels.add_odometry)
+        agent = AgentDrawing(watch, stage, index, settings.covariance_scale)
         room, anchors = room_markers(self.site, stage), AnchorDrawing(self.site, stage)
-        status = StatusDrawing(watch, stage, self.site.ids, robot, index)
+        status = StatusDrawing(watch, self._fusion, stage, self.site.ids, robot, index)
         period = 1 / settings.draw_rate
         self._layers = [
             Layer(self, "room", lambda: room, 1.0),
             Layer(self, "anchors", lambda: anchors.markers(self._health()), max(period, 0.5)),
-            Layer(self, "agent", self._agent.markers, period),
-            Layer(self, "paths", self._paths, period),
+            Layer(self, "agent", agent.markers, period),
+            Layer(self, "paths", lambda: path_markers(watch, stage, index), period),
             Layer(self, "status", lambda: status.markers(self._health()), period),
         ]
         self._inputs: list[Subscription] = []
@@ -69,6 +73,8 @@ class VisualizerNode(SiteNode):
             self._subscribe()
         elif self._inputs and not is_watched:
             self._unsubscribe()
+        if self._watch.bases.last_good:
+            self._odometry.start()
         for layer in self._layers:
             layer.update()
 
@@ -79,6 +85,7 @@ class VisualizerNode(SiteNode):
                 (Fix, "fix", self._watch.on_fix),
                 (PoseStamped, "truth", self._watch.on_truth),
                 (Odometry, "odometry", self._watch.on_odometry),
+                (DiagnosticArray, "/diagnostics", self._fusion.on_diagnostics),
             )
         ]
 
@@ -86,12 +93,9 @@ class VisualizerNode(SiteNode):
         """So that the localizer sends nothing here while nobody looks."""
         while self._inputs:
             self.destroy_subscription(self._inputs.pop())
+        self._odometry.stop()
         self._watch.clear()
+        self._fusion.clear()
 
     def _health(self) -> list[str]:
         return anchor_health(self.site.ids, self._watch.recent_fixes())
-
-    def _paths(self) -> Iterator[Marker]:
-        yield from self._agent.paths()
-        if self.settings(VisualizerSettings).robot_index == 0:
-            yield from self._agent.legend()

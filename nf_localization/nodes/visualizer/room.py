@@ -21,7 +21,7 @@ def room_markers(site: Site, stage: Stage) -> list[Marker]:
     return [
         shapes.segments("bounds", edges, 0.22 * stage.unit, shapes.GREY),
         shapes.segments("grid", _grid_ends(stage, cell), 0.2 * stage.unit, _GRID),
-        shapes.text("grid", legend, stage.legend_place(-1), stage.text_height, shapes.GREY),
+        shapes.text("grid", legend, stage.legend_place(-1), stage.text_height, shapes.GREY, 1),
     ]
 
 

@@ -17,6 +17,7 @@ Colour = tuple[float, float, float, float]
 GREEN: Colour = (0.3, 0.85, 0.4, 1.0)
 YELLOW: Colour = (1.0, 0.85, 0.15, 1.0)
 RED: Colour = (1.0, 0.27, 0.23, 1.0)
+ORANGE: Colour = (1.0, 0.6, 0.2, 1.0)
 VIOLET: Colour = (0.75, 0.5, 1.0, 1.0)
 GREY: Colour = (0.58, 0.6, 0.63, 1.0)
 WHITE: Colour = (0.93, 0.94, 0.96, 1.0)

@@ -13,7 +13,7 @@ _HALF_WIDTH = 1.3 * _HALF_HEIGHT
 """In the window of our layout."""
 _LINE_GAP = 0.005
 """What RViz puts between lines of text, m, whatever their size."""
-_STATUS_LINES = 3
+_STATUS_LINES = 4
 """Below the headline."""
 HEADLINE = 1.6
 """Its height, in lines."""
@@ -22,7 +22,7 @@ HEADLINE = 1.6
 class Stage:
     """`unit` is a hundredth of the diagonal of the box around the bounds and the anchors.
 
-    `up` and `back` are the first view's directions: up the screen, and out of it.
+    `right`, `up` and `back` are the first view's directions: along the screen, and out of it.
     """
 
     def __init__(self, site: Site) -> None:
@@ -32,10 +32,10 @@ class Stage:
         self.unit = math.dist(self.low, self.high) / 100
         self.yaw, self.pitch = self._view_angles(site)
         self._centre = (self.low + self.high) / 2
-        self._right = np.array([-math.sin(self.yaw), math.cos(self.yaw), 0])
+        self.right = np.array([-math.sin(self.yaw), math.cos(self.yaw), 0])
         self.back = np.array([math.cos(self.yaw), math.sin(self.yaw), math.tan(self.pitch)])
         self.back *= math.cos(self.pitch)
-        self.up = np.cross(self.back, self._right)
+        self.up = np.cross(self.back, self.right)
         self._corners = corners_of(np.array([self.low, self.high]))
         self._distance = self._distance_to_see(self._corners, self._centre)
         self.text_height = self._distance / 48
@@ -50,29 +50,31 @@ class Stage:
         return self._centre + (self._heights().max() + lines + row * block) * self.up
 
     def legend_place(self, column: float) -> np.ndarray:
-        """Below the site. Column 0 is the middle."""
-        height = self._heights().min() - self.text_height
-        return self._centre + height * self.up + 8 * column * self.text_height * self._right
+        """Below the site, above the legend's first line. Column 0 is the middle."""
+        height = self._heights().min() - self.text_height / 2
+        return self._centre + height * self.up + 10 * column * self.text_height * self.right
 
     def camera(self, robots: int) -> tuple[np.ndarray, float]:
         """The focal point and the distance that show the site, the legend and every status."""
         top = self.status_place(robots - 1) + (HEADLINE * self.text_height + _LINE_GAP) * self.up
-        bottom = self.legend_place(0) - self.text_height * self.up
+        bottom = self.legend_place(0) - (1 + robots) * (self.text_height + _LINE_GAP) * self.up
         focus = (top + bottom) / 2
         return focus, 1.04 * self._distance_to_see(np.vstack([self._corners, top, bottom]), focus)
 
-    def on_screen(self, points: np.ndarray) -> np.ndarray:
-        """Where points (M, 3) appear (M, 2), in the plane through the centre that faces us."""
-        offsets = points - self._centre
-        nearness = 1 - offsets @ self.back / self._distance
-        return offsets @ np.array([self._right, self.up]).T / nearness[:, None]
+    def on_screen(
+        self, points: np.ndarray, focus: np.ndarray, distance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where points (M, 3) appear (M, 2) in the plane of the focus, and how enlarged (M, 1)."""
+        offsets = points - focus
+        scales = 1 / (1 - offsets @ self.back / distance)[:, None]
+        return offsets @ np.array([self.right, self.up]).T * scales, scales
 
     def _heights(self) -> np.ndarray:
-        return self.on_screen(self._corners)[:, 1]
+        return self.on_screen(self._corners, self._centre, self._distance)[0][:, 1]
 
     def _distance_to_see(self, points: np.ndarray, focus: np.ndarray) -> float:
         offsets = points - focus
-        across = abs(offsets @ self._right) / _HALF_WIDTH
+        across = abs(offsets @ self.right) / _HALF_WIDTH
         up = abs(offsets @ self.up) / _HALF_HEIGHT
         return float((offsets @ self.back + np.maximum(across, up)).max())
 

@@ -1,6 +1,7 @@
 """How things stand, in words."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from visualization_msgs.msg import Marker
@@ -10,6 +11,7 @@ from nf_localization.nodes.common.conversions import vector_of, yaw_of
 from nf_localization.nodes.visualizer import shapes
 from nf_localization.nodes.visualizer.agent import knows_heading, radius_95
 from nf_localization.nodes.visualizer.anchors import COLOURS
+from nf_localization.nodes.visualizer.fusion import Complaint, FusionWatch
 from nf_localization.nodes.visualizer.stage import HEADLINE, Stage
 from nf_localization.nodes.visualizer.watch import Watch
 
@@ -17,26 +19,52 @@ Line = tuple[str, shapes.Colour]
 
 _HEADLINES = {Fix.OK: shapes.GREEN, Fix.AMBIGUOUS: shapes.YELLOW}
 _MOST_NAMED = 3
+_WIDTH = 100
+"""Letters that fit across the first view."""
 
 
 class StatusDrawing:
-    """A headline, and a line each on the fix, the anchors and the base."""
+    """A headline, and a line each on the fix, the anchors and the base.
+
+    A robot drives by its base's pose, so trouble with that takes the headline.
+    """
 
     def __init__(
-        self, watch: Watch, stage: Stage, ids: Sequence[str], robot: str, index: int
+        self,
+        watch: Watch,
+        fusion: FusionWatch,
+        stage: Stage,
+        ids: Sequence[str],
+        robot: str,
+        index: int,
     ) -> None:
-        self._watch, self._stage, self._ids = watch, stage, ids
+        self._watch, self._fusion, self._stage, self._ids = watch, fusion, stage, ids
         self._robot, self._colour = robot, shapes.robot_colour(index)
         self._place = stage.status_place(index)
 
     def markers(self, health: Sequence[str]) -> Iterator[Marker]:
         (headline, colour), detail = self._about_fix()
+        lines = [detail, *self._about_anchors(health)]
+        if complaint := self._complaint():
+            if headline != "OK":
+                lines[0] = f"{headline.lower()}: {detail[0]}", detail[1]
+            headline, reason, colour = complaint
+            lines[:0] = [(words, colour) for words in _wrapped(reason, 2)]
+        else:
+            lines += self._about_base()
         height = self._stage.text_height
         headline = f"{self._robot}: {headline}" if self._robot else headline
         yield shapes.text("headline", headline, self._place, HEADLINE * height, colour, line=-1)
-        lines = [detail, *self._about_anchors(health), *self._about_base()]
         for number, (words, colour) in enumerate(lines, start=1):
-            yield shapes.text("details", words, self._place, height, colour, number)
+            fitting = "".join(_wrapped(words, 1))
+            yield shapes.text("details", fitting, self._place, height, colour, number)
+
+    def _complaint(self) -> Complaint | None:
+        """Of an EKF, all that is known is whether it publishes."""
+        bases = self._watch.bases
+        if bases.last_good and not bases.current and not self._fusion.has_tracker:
+            return Complaint("BASE STOPPED", f"no odometry for {bases.silence:.0f} s", shapes.RED)
+        return self._fusion.complaint()
 
     def _about_fix(self) -> tuple[Line, Line]:
         fix, silence = self._watch.fixes.current, self._watch.fixes.silence
@@ -67,11 +95,12 @@ class StatusDrawing:
         return " ".join(ids) if len(ids) <= _MOST_NAMED else f"{len(ids)} anchors"
 
     def _about_base(self) -> Iterator[Line]:
-        bases = self._watch.bases
-        if base := bases.current:
+        if base := self._watch.bases.last_good:
             yaw = math.degrees(yaw_of(base.pose.pose.orientation))
             heading = f"{round(yaw)} deg" if knows_heading(base.pose) else "unknown"
             within = shapes.length_words(radius_95(base.pose, dimensions=2))
             yield f"base: heading {heading}, x and y 95% within {within}", self._colour
-        elif bases.last_good:
-            yield f"base: nothing for {bases.silence:.0f} s", shapes.RED
+
+
+def _wrapped(words: str, most_lines: int) -> list[str]:
+    return textwrap.wrap(words, _WIDTH, max_lines=most_lines, placeholder=" ...")

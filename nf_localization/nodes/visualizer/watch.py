@@ -12,6 +12,7 @@ from nav_msgs.msg import Odometry
 from nf_localization.model import Site
 from nf_localization.msg import Fix
 from nf_localization.nodes.common.conversions import quaternion_of, seconds_of, vector_of
+from nf_localization.nodes.visualizer.dead_reckoning import DeadReckoning
 from nf_localization.nodes.visualizer.trail import Trail
 
 _TIME_JUMP = 0.5
@@ -67,6 +68,7 @@ class Watch:
     def __init__(self, site: Site, path_duration: float, timeout: float) -> None:
         self._site = site
         self.fixes, self.truths, self.bases = (Stream(path_duration, timeout) for _ in range(3))
+        self.wheels = DeadReckoning(path_duration, timeout)
 
     def on_fix(self, fix: Fix) -> None:
         if fault := self._fault_of(fix):
@@ -84,9 +86,10 @@ class Watch:
         in_site = odometry.header.frame_id == self._site.frame_id
         if in_site and is_placed and _is_drawable(odometry.pose):
             self.bases.add(odometry, odometry.pose.pose.position)
+            self.wheels.add_base(odometry)
 
     def clear(self) -> None:
-        for stream in (self.fixes, self.truths, self.bases):
+        for stream in (self.fixes, self.truths, self.bases, self.wheels):
             stream.clear()
 
     def recent_fixes(self) -> list[Fix]:

@@ -71,7 +71,7 @@ def test_a_bad_site_gets_no_layout(tmp_path):
 def test_the_grid_is_what_its_label_says(scale, cell, legend):
     site = moved(scale, 0.013)
     _, grid, label = room_markers(site, Stage(site))
-    assert label.text == f"grid: {legend}"
+    assert label.text.strip() == f"grid: {legend}"
     xs = [a.x for a, b in zip(grid.points[::2], grid.points[1::2], strict=True) if a.x == b.x]
     assert xs == pytest.approx(cell * np.arange(1, 11))
 

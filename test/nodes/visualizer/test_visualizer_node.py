@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
@@ -82,14 +83,17 @@ class Hand:
     """Plays the localizer and the tracker."""
 
     def __init__(self, ros):
-        self.ros, self.view = ros, View(ros, "hand")
+        self.ros, self.view, self.meanwhile = ros, View(ros, "hand"), lambda: None
         self.fixes = ros.publisher(Fix, "hand/fix")
         self.bases = ros.publisher(Odometry, "hand/odometry")
 
     def send(self, publisher, message, until):
         """Again and again, as the first may come before the subscriber has seen us."""
         self.ros.wait_until(
-            lambda: (publisher.publish(message), self.ros.spin(0.03), until())[-1], 20
+            lambda: (self.meanwhile(), publisher.publish(message), self.ros.spin(0.03), until())[
+                -1
+            ],
+            20,
         )
 
     def fix(self, headline, time=10.0, position=(2.0, 3.0, 1.0), until=lambda: True, **fields):
@@ -180,6 +184,33 @@ def test_the_base_points_only_when_its_heading_is_known(hand):
         lengths = np.linalg.norm(spokes, axis=1)
         assert (np.ptp(lengths) < 1e-9) == ("unknown" in words)
     assert spokes[lengths.argmax()] / lengths.max() == pytest.approx([0, 1, 0])
+
+
+def test_trouble_with_the_base_takes_the_headline_from_a_good_fix(ros, hand):
+    diagnostics = ros.publisher(DiagnosticArray, "/diagnostics")
+
+    def report(name, level, message, status=""):
+        values = [KeyValue(key="status", value=status)]
+        entry = DiagnosticStatus(name=name, level=level, message=message, values=values)
+        diagnostics.publish(DiagnosticArray(status=[entry]))
+
+    ok, warn, error = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+    for headline, *entry in (
+        ("OK", "/other/tracker: pose", error, "no signal", "lost"),
+        ("TRACKER LOST", "/hand/renamed: pose", error, "reversed: " + "word " * 60, "lost"),
+        ("COASTING", "/hand/renamed: pose", warn, "no signal", "coasting"),
+        ("OK", "/hand/renamed: pose", ok, "ok", "ok"),
+        ("WARNING", "/hand/renamed: tf", warn, "two publishers"),
+    ):
+        hand.meanwhile = partial(report, *entry)
+        hand.fix(headline)
+        details = hand.view.words("status", "details")
+        assert headline == "OK" or details[0].startswith(entry[2][:20].strip())
+        assert len(details) <= 4
+        assert max(map(len, details)) <= 100
+    hand.meanwhile = lambda: None
+    hand.fix("TRACKER STOPPED")
+    ros.node.destroy_publisher(diagnostics)
 
 
 def test_two_robots_share_a_site_but_no_topic_or_frame(ros, site):

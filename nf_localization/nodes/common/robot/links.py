@@ -1,6 +1,5 @@
 """The edges of the TF tree over time. Times are in ns."""
 
-import math
 from bisect import bisect_left
 from collections import deque
 from operator import itemgetter
@@ -10,6 +9,7 @@ from nf_localization.nodes.common.robot.rigid import Rigid
 
 _MOST_SAMPLES = 1000
 _TIME_JUMP = NANOSECONDS // 2
+_FOR_EVER = 2**63
 
 
 class Link:
@@ -21,17 +21,23 @@ class Link:
 
     def add(self, time: int, pose: Rigid) -> None:
         """A late sample is dropped, unless it is so late that time must have jumped back."""
-        if self._samples and time < self._samples[-1][0] - _TIME_JUMP:
+        if self.is_jump_back(time):
             self._samples.clear()
-        if self.is_fixed or not self._samples or time > self._samples[-1][0]:
+        if self.is_fixed or time > self.end:
             self._samples.append((time, pose))
 
+    def is_jump_back(self, time: int) -> bool:
+        return not self.is_fixed and time < self.end - _TIME_JUMP
+
     @property
-    def end(self) -> float:
-        return math.inf if self.is_fixed else self._samples[-1][0]
+    def end(self) -> int:
+        """The last time that is covered, or -1 before the first sample."""
+        if self.is_fixed:
+            return _FOR_EVER
+        return self._samples[-1][0] if self._samples else -1
 
     def covers(self, time: int) -> bool:
-        return self.is_fixed or self._samples[0][0] <= time <= self.end
+        return self.is_fixed or (bool(self._samples) and self._samples[0][0] <= time <= self.end)
 
     def at(self, time: int) -> Rigid:
         """`time` must be covered."""

@@ -88,7 +88,7 @@ class OdometryInput:
         self._is_started = True
         if self._reads_topic:
             self._subscription = self._node.create_subscription(
-                Odometry, "odom", self._on_message, qos.sensor_input()
+                Odometry, "odom", self._on_message, qos.sensor_input(qos.TF.depth)
             )
         self._tree.follow(self._on_transform)
 
@@ -113,7 +113,7 @@ class OdometryInput:
         chain = self._tree.odometry_chain(base, self._odom)
         if link not in chain:
             return
-        stamp = int(min(each.end for each in chain))
+        stamp = min(each.end for each in chain)
         if chain.covers(stamp):
             with self._receiving():
                 self._hand_over(OdometryPose(stamp, chain.at(stamp), chain[-1].parent, base, True))
