@@ -12,9 +12,14 @@ from nf_localization.simulation.wheeled import Drive
 
 
 class Simulator:
-    """Frames from t = 0 on. They depend on the site and the settings, not on how they are taken."""
+    """Frames from t = 0 on. They depend on the site and the settings, not on how they are taken.
 
-    def __init__(self, site: Site, settings: SimulationSettings | None = None) -> None:
+    A `drive` takes the place of the settings' path.
+    """
+
+    def __init__(
+        self, site: Site, settings: SimulationSettings | None = None, drive: Drive | None = None
+    ) -> None:
         self.site = site
         self.settings = settings = settings or SimulationSettings()
         seeds = np.random.SeedSequence(settings.seed).spawn(3)
@@ -22,8 +27,8 @@ class Simulator:
         self._receiver = Receiver(site, settings, reading_rng)
         self._odometer = Odometer(settings, odometry_rng)
         self._path: Drive | Tumble | None = None
-        if settings.path == "wheeled":
-            self._path = Drive(site, settings, self._path_rng)
+        if drive or settings.path == "wheeled":
+            self._path = drive or Drive(site, settings, self._path_rng)
         elif settings.path == "tumble":
             self._path = Tumble(site, settings.speed, self._path_rng)
         self._taken = 0

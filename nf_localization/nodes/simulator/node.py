@@ -26,14 +26,17 @@ from nf_localization.nodes.common.conversions import (
 )
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.common.twist import UPRIGHT, turned_to
+from nf_localization.nodes.simulator.commands import Commands
 from nf_localization.nodes.simulator.playback import (
     RecordingSettings,
     Row,
     recorded_rows,
     simulated_rows,
+    steered_rows,
 )
 from nf_localization.nodes.simulator.wheeled_base import OdometryPublisher
 from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.steered import SteeredDrive
 
 _LONGEST_SLEEP = NANOSECONDS // 100
 _LONGEST_BACKLOG = NANOSECONDS
@@ -50,6 +53,9 @@ class SimulatorNodeSettings(Settings):
         1.0, "How many times faster than recorded to replay.", limits=(0.001, 1e6)
     )
     loop: bool = setting(False, "Replay again and again. The stamps keep rising.")
+    follow_cmd_vel: bool = setting(
+        False, "In place of `path`, simulate a wheeled base that stands until it is sent `cmd_vel`."
+    )
     publish_clock: bool = setting(
         False, "Publish /clock, from 1 s on at the pace of real time, and stamp by it."
     )
@@ -87,8 +93,15 @@ class SimulatorNode(SiteNode):
         self._timer = self.create_steady_timer(_LONGEST_SLEEP / NANOSECONDS, self._tick)
 
     def _open_rows(self, settings: SimulatorNodeSettings) -> Iterator[Row]:
+        simulation = self.settings(SimulationSettings)
+        if settings.follow_cmd_vel and settings.recording:
+            raise InputError("a recording cannot follow cmd_vel; set follow_cmd_vel to false")
+        if settings.follow_cmd_vel:
+            drive = SteeredDrive(self.site, simulation)
+            simulator = Simulator(self.site, simulation, drive)
+            return steered_rows(simulator, drive, Commands(self).current)
         if not settings.recording:
-            return simulated_rows(Simulator(self.site, self.settings(SimulationSettings)))
+            return simulated_rows(Simulator(self.site, simulation))
         path, options = Path(settings.recording).expanduser(), self.settings(RecordingSettings)
         recording = read_recording(path, self.site, options.unprefixed())
         if not len(recording):

@@ -1,6 +1,6 @@
 """Endless or finite streams of frames for the simulator node."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from nf_localization.formats import ReadSettings
 from nf_localization.model.recording import Recording
 from nf_localization.model.settings import Settings, setting
 from nf_localization.simulation import Simulator
+from nf_localization.simulation.steered import SteeredDrive
 
 Row = tuple[float, Recording, int]
 """When a frame is due, in seconds from the first, and where to find it."""
@@ -40,6 +41,16 @@ def simulated_rows(simulator: Simulator) -> Iterator[Row]:
         chunk = simulator.take(64)
         for index, time in enumerate(chunk.t.tolist()):
             yield time, chunk, index
+
+
+def steered_rows(
+    simulator: Simulator, drive: SteeredDrive, command: Callable[[], tuple[float, float, float]]
+) -> Iterator[Row]:
+    """One frame at a time, so that each follows the newest command."""
+    while True:
+        frame = simulator.take(1)
+        yield float(frame.t[0]), frame, 0
+        drive.steer(*command())
 
 
 def recorded_rows(recording: Recording, speed: float, loop: bool) -> Iterator[Row]:
