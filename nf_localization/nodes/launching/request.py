@@ -42,11 +42,22 @@ ARGUMENTS = {
     "scale": Argument("One count of the receiver, in the unit of the site's gain."),
     "filter": Argument("Ours, or robot_localization's ekf_node.", "tracker", ("tracker", "ekf")),
     "source": Argument(
-        "With hardware, your robot publishes odom.", "simulator", ("simulator", "hardware")
+        "Who publishes the amplitudes: the simulator, our bridge, or a node or bag of yours. "
+        "The default is the simulator, but hardware for Nav2.",
+        choices=("simulator", "hardware", "external"),
     ),
+    "initial_yaw": Argument("The base's heading in the site at the start, rad."),
+    "map": Argument("The YAML file of Nav2's map. Without one, no map server is started."),
+    "autostart": Argument("Activate the map server at once, which is the default."),
 }
 ROBOT_ARGUMENTS = ("site", "namespace", "tf", "use_sim_time", "params_file", "on_failure")
 BRIDGE_ARGUMENTS = ("port", "baud", "scale")
+_NODE_ARGUMENTS = {
+    "bridge": BRIDGE_ARGUMENTS,
+    "tracker": ("initial_yaw",),
+    "map_server": ("map",),
+    "lifecycle_manager_localization": ("autostart",),
+}
 
 
 @dataclass(frozen=True)
@@ -68,11 +79,15 @@ class Request:
     def given(self, *names: str) -> dict[str, str]:
         return {name: value for name in names if (value := self.value(name))}
 
-    def for_every_node(self) -> dict[str, str]:
-        """The arguments that are parameters of all nodes."""
-        given = self.given("site", "use_sim_time")
-        if "use_sim_time" in given:
-            given["use_sim_time"] = str(truth_of("use_sim_time", given["use_sim_time"]))
+    def for_node(self, node: str) -> dict[str, str]:
+        """The arguments that are parameters of this node."""
+        given = self.given("site", "use_sim_time", *_NODE_ARGUMENTS.get(node, ()))
+        for name in given.keys() & {"use_sim_time", "autostart"}:
+            given[name] = str(truth_of(name, given[name]))
+        if "initial_yaw" in given:
+            given["use_initial_yaw"] = "true"
+        if "map" in given:
+            given["yaml_filename"] = given.pop("map")
         return given
 
     def namespace(self) -> str:

@@ -8,7 +8,7 @@ from ament_index_python.packages import get_package_share_directory
 
 from nf_localization.nodes.launching.parameter_files import Entry, parameters_of, read_entries
 from nf_localization.nodes.launching.plan import LaunchError, NodePlan
-from nf_localization.nodes.launching.request import BRIDGE_ARGUMENTS, Request
+from nf_localization.nodes.launching.request import Request
 from nf_localization.nodes.launching.spelling import Parameters, Value, parameter_file, truth_of
 
 PACKAGE = "nf_localization"
@@ -33,12 +33,12 @@ class Robot:
 
     def parameters(self, name: str, **defaults: Value) -> Parameters:
         """From the weakest: config/, the launch's `defaults`, the user's layers, the arguments."""
-        merged = parameters_of(self._within(name), read_entries(CONFIG / f"{name}.yaml"))
+        config = CONFIG / f"{name}.yaml"
+        merged = parameters_of(self._within(name), read_entries(config) if config.exists() else ())
         merged |= defaults
         for layer in self.layers:
             merged |= parameters_of(self._within(name), layer)
-        given = self.request.given(*BRIDGE_ARGUMENTS) if name == "bridge" else {}
-        return merged | self.request.for_every_node() | given
+        return merged | self.request.for_node(name)
 
     def own_parameters(self, name: str, **defaults: Value) -> Parameters:
         """Those of one of our nodes. It runs the localizer's site, unless it is given another."""

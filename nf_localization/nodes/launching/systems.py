@@ -1,5 +1,7 @@
 """The nodes of each launch file."""
 
+from dataclasses import replace
+
 from nf_localization.nodes.launching.plan import NodePlan, Plan
 from nf_localization.nodes.launching.request import Request
 from nf_localization.nodes.launching.robot import Robot
@@ -33,25 +35,44 @@ def rviz(request: Request) -> Plan:
 
 
 def fusion(request: Request) -> Plan:
-    # These load the library, for which the other launch files need not wait.
+    # Imports within functions load the library, for which the other launch files need not wait.
     from nf_localization.nodes.launching.ekf import ekf
-    from nf_localization.nodes.launching.sites import simulated_mount
 
-    mount: Parameters = {}
-    if request.value("source") == "simulator":
-        robot = Robot.of(request)
-        mount["coil_offset"] = simulated_mount(robot)
-        source = _simulator(robot, path="wheeled", **mount)
-    else:
-        robot = _real_robot(request)
-        source = robot.node("bridge")
+    robot, source, mount = _wheeled_robot(request, request.value("source") or "simulator")
     if request.value("filter") == "tracker":
         filters = [robot.node("localizer", **mount), robot.node("tracker", **mount)]
     else:
         # On a real robot, time does not loop, and `reset` may be anyone's service.
         reset = "reset" if robot.is_on_sim_time("ekf") else ""
         filters = [robot.node("localizer", reset_service=reset, **mount), ekf(robot)]
-    return with_view([source, *filters], robot)
+    return with_view([*source, *filters], robot)
+
+
+def nav2(request: Request) -> Plan:
+    """The simulated robot stands facing along x until it is sent `cmd_vel`."""
+    from nf_localization.nodes.launching.nav2 import as_amcl, map_nodes
+
+    request = replace(request, arguments={"tf": "namespaced", **request.given(*request.arguments)})
+    choice = request.value("source") or "hardware"
+    robot, source, mount = _wheeled_robot(request, choice, follow_cmd_vel="true")
+    start = {"use_initial_yaw": "true"} if choice == "simulator" else {}
+    tracker = as_amcl(robot.node("tracker", **mount, **start))
+    nodes = [*source, robot.node("localizer", **mount), tracker, *map_nodes(robot)]
+    return with_view(nodes, robot)
+
+
+def _wheeled_robot(
+    request: Request, source: str, **simulated: Value
+) -> tuple[Robot, list[NodePlan], Parameters]:
+    """The robot, the node that publishes its amplitudes, and what is known of its mount."""
+    from nf_localization.nodes.launching.sites import simulated_mount
+
+    if source != "simulator":
+        robot = _real_robot(request)
+        return robot, [robot.node("bridge")] if source == "hardware" else [], {}
+    robot = Robot.of(request)
+    mount: Parameters = {"coil_offset": simulated_mount(robot)}
+    return robot, [_simulator(robot, path="wheeled", **mount, **simulated)], mount
 
 
 def _simulator(robot: Robot, **defaults: Value) -> NodePlan:

@@ -21,16 +21,18 @@ def with_view(nodes: Sequence[NodePlan], *robots: Robot) -> Plan:
     if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         return Plan(nodes, note="there is no display, so running without RViz2")
     visualizers = [robot.node("visualizer", robot_index=str(n)) for n, robot in enumerate(robots)]
-    return Plan([*nodes, *visualizers], window=partial(window, robots))
+    has_map = any(node.executable == "map_server" for node in nodes)
+    return Plan([*nodes, *visualizers], window=partial(window, robots, has_map=has_map))
 
 
-def window(robots: Sequence[Robot], folder: Path) -> NodePlan | None:
+def window(robots: Sequence[Robot], folder: Path, has_map: bool = False) -> NodePlan | None:
     """RViz2 on the first robot's TF. None if the site is bad, which the nodes will report."""
     from nf_localization.nodes.visualizer.layout import write_layout
 
     first, layout = robots[0], folder / f"{PACKAGE}_{uuid4().hex[:6]}.rviz"
     site = str(first.own_parameters("visualizer")["site"])
-    if not write_layout(CONFIG / "layout.rviz", site, [each.namespace for each in robots], layout):
+    namespaces = [each.namespace for each in robots]
+    if not write_layout(CONFIG / "layout.rviz", site, namespaces, layout, has_map):
         return None
     return NodePlan(
         package="rviz2",

@@ -69,7 +69,7 @@ class BaseTracking:
             quat = tuple(estimate.quaternion.tolist())
             self._output.publish(stamp_at(odometry.stamp), estimate, quat, odometry.base)
         if self._edge and estimate.status in ("lost", "no_heading"):
-            self._edge.withhold()
+            self._edge.withhold(estimate.status)
         elif self._edge:
             self._edge.add(odometry, estimate)
 

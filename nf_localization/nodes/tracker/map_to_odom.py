@@ -15,6 +15,10 @@ from nf_localization.nodes.common.transforms import TransformPublisher
 _LONGEST_WAIT = 2 * NANOSECONDS
 """For TF to reach the stamp of a pose. It allows for an edge that comes once a second."""
 _MOST_KEPT = 2000
+_NO_HEADING = (
+    "no transform: it needs the heading; drive a little, send initialpose, or set initial_yaw "
+    "and use_initial_yaw. A tilted coil needs none of these"
+)
 
 
 class MapToOdom:
@@ -36,14 +40,16 @@ class MapToOdom:
     def add(self, odometry: OdometryPose, estimate: Estimate) -> None:
         if self._waiting and odometry.stamp < self._waiting[-1][0].stamp:
             self._waiting.clear()
+        if self._obstacle == _NO_HEADING:
+            self._obstacle = ""
         self._waiting.append((odometry, estimate))
         self._publish_newest()
 
-    def withhold(self) -> None:
+    def withhold(self, status: str) -> None:
         """There is no pose, or no heading: TF has no covariance that could say so."""
         self._waiting.clear()
         self._frame.reset()
-        self._obstacle = ""
+        self._obstacle = "" if status == "lost" else _NO_HEADING
 
     def complaints(self) -> tuple[str, str]:
         """Why the edge is not published, and who else has published it since the last call."""

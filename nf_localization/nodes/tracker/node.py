@@ -56,6 +56,8 @@ class TrackerNode(SiteNode):
             self._base = BaseTracking(self, self._tracker, self._health, lead)
         else:
             self._coil = CoilOutput(self, coil_frame, settings.publish_tf)
+        if self._tracker.settings.initial_yaw and not self._tracker.settings.use_initial_yaw:
+            self.get_logger().warning("initial_yaw is ignored, since use_initial_yaw is false")
         DiagnosticsPublisher(self, self._reports)
         self.create_service(Empty, "~/reset", self._on_reset)
         on_change(self, self.CHANGEABLE, self._change)
