@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from itertools import takewhile
 
-from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from nf_localization.model import InputError
 from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import checked_nanoseconds
+from nf_localization.nodes.common.polling import PolledSubscription
 from nf_localization.nodes.common.robot.links import Chain, Link
 from nf_localization.nodes.common.robot.rigid import Rigid
 from nf_localization.nodes.common.site_node import SiteNode
@@ -33,7 +33,7 @@ class TransformTree:
         self.moving: dict[str, Link] = {}
         self.version = 0
         self._followers: list[Follower] = []
-        self._on_tf: Subscription | None = None
+        self._on_tf: PolledSubscription | None = None
         self._refused: set[str] = set()
         self._deadline: float | None = None
         self._on_static = node.create_subscription(
@@ -42,14 +42,14 @@ class TransformTree:
 
     def follow(self, follower: Follower) -> None:
         self._followers.append(follower)
-        self._on_tf = self._on_tf or self._node.create_subscription(
-            TFMessage, "/tf", self._add_moving, qos.sensor_input(qos.TF.depth)
+        self._on_tf = self._on_tf or PolledSubscription(
+            self._node, TFMessage, "/tf", self._add_moving, qos.sensor_input(qos.TF.depth)
         )
 
     def unfollow(self, follower: Follower) -> None:
         self._followers = [each for each in self._followers if each != follower]
         if self._on_tf and not self._followers:
-            self._node.destroy_subscription(self._on_tf)
+            self._on_tf.destroy()
             self._on_tf, self.moving = None, {}
 
     def is_settled(self) -> bool:
