@@ -88,7 +88,7 @@ class OdometryInput:
         self._is_started = True
         if self._reads_topic:
             self._subscription = self._node.create_subscription(
-                Odometry, "odom", self._on_message, qos.sensor_input(qos.TF.depth)
+                Odometry, "odom", self._on_message, qos.sensor_input()
             )
         self._tree.follow(self._on_transform)
 
