@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.adjustment import Adjustment
-from nf_localization.estimation.calibration.equations import Equations, refine_poses
-from nf_localization.estimation.calibration.poses import find_poses, locate
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
+from nf_localization.estimation.calibration.fit.poses import find_poses, locate
 from nf_localization.estimation.calibration.result import SiteFit
 from nf_localization.estimation.calibration.robust import finite_median
 from nf_localization.estimation.calibration.selection import Frames, useful_level
-from nf_localization.estimation.calibration.wiring import ROUGH_MODEL_ERROR
+from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR
 from nf_localization.model import InputError, Site
 
 _LOCATED_FRAMES = 300

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.estimation.calibration import assessment
-from nf_localization.estimation.calibration.adjustment import Adjustment
-from nf_localization.estimation.calibration.preparation import Preparation, without_phases
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.survey import COLUMNS
+from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.selection import Selection
-from nf_localization.estimation.calibration.survey import COLUMNS
-from nf_localization.estimation.calibration.uncertainty import Uncertainty
+from nf_localization.estimation.calibration.start.preparation import Preparation, without_phases
 from nf_localization.model import Site
 
 _SUSPICIOUS = 5.0  # sigmas of the survey

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.estimation.calibration import assessment
-from nf_localization.estimation.calibration.adjustment import Adjustment
 from nf_localization.estimation.calibration.findings import findings
-from nf_localization.estimation.calibration.noise import cauchy, gaussian
-from nf_localization.estimation.calibration.preparation import Preparation, prepare
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.noise import cauchy, gaussian
+from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.selection import select_frames
 from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
-from nf_localization.estimation.calibration.survey import with_anchors
-from nf_localization.estimation.calibration.uncertainty import Uncertainty
+from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
 from nf_localization.model import InputError, Site
 from nf_localization.model.recording import Recording
 

@@ -6,9 +6,9 @@ from sites import poses, reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.equations import Equations
-from nf_localization.estimation.calibration.poses import Poses
-from nf_localization.estimation.calibration.survey import Survey, with_anchors
+from nf_localization.estimation.calibration.fit.equations import Equations
+from nf_localization.estimation.calibration.fit.poses import Poses
+from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
 from nf_localization.model import Coupling
 from nf_localization.model.rotations import wrapped
 from nf_localization.model.windings import rectangle

@@ -7,8 +7,8 @@ from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
 from nf_localization.estimation.calibration.assessment import check_improvement
+from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.result import SiteFit
-from nf_localization.estimation.calibration.survey import with_anchors
 from nf_localization.model import InputError
 from nf_localization.model.windings import circle
 

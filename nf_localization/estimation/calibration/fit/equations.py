@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from nf_localization.estimation.calibration.poses import Poses
+from nf_localization.estimation.calibration.fit.poses import Poses
 from nf_localization.model import Coupling, Site
 from nf_localization.model.directions import tangents
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
-from nf_localization.estimation.calibration.phases import leading_vector
-from nf_localization.estimation.calibration.poses import Poses
+from nf_localization.estimation.calibration.fit.poses import Poses
 from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.estimation.calibration.start.phases import leading_vector
 from nf_localization.model import Coupling, Site
 
 UNRELATED = 0.45  # a scatter above this: the readings do not follow the field

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.equations import Equations, Projection, refine_poses
-from nf_localization.estimation.calibration.noise import (
+from nf_localization.estimation.calibration.fit.equations import Equations, Projection, refine_poses
+from nf_localization.estimation.calibration.fit.noise import (
     MOST_MODEL_ERROR,
     Errors,
     Loss,
@@ -14,10 +14,10 @@ from nf_localization.estimation.calibration.noise import (
     fit_noise,
     gaussian,
 )
-from nf_localization.estimation.calibration.outliers import Screening, screen
-from nf_localization.estimation.calibration.poses import find_poses
+from nf_localization.estimation.calibration.fit.outliers import Screening, screen
+from nf_localization.estimation.calibration.fit.poses import find_poses
+from nf_localization.estimation.calibration.fit.survey import Survey, prior_weights, with_anchors
 from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
-from nf_localization.estimation.calibration.survey import Survey, prior_weights, with_anchors
 from nf_localization.model import Site
 
 _MOST_STEPS = 25

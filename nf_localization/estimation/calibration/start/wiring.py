@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.matching import UNRELATED, Matching
-from nf_localization.estimation.calibration.poses import (
+from nf_localization.estimation.calibration.fit.poses import (
     Poses,
     disagreement,
     find_poses,
     find_poses_by_size,
 )
+from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.robust import column_medians, finite_median
 from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
-from nf_localization.estimation.calibration.survey import with_anchors
+from nf_localization.estimation.calibration.start.matching import UNRELATED, Matching
 from nf_localization.model import Coupling, Site
 
 ROUGH_MODEL_ERROR = 0.1  # what a site is taken to have before it is calibrated

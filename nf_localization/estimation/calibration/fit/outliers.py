@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nf_localization.estimation.calibration.equations import Equations, Projection
+from nf_localization.estimation.calibration.fit.equations import Equations, Projection
 
 _OUTLIER = 4.5  # standard deviations
 _MOST_REMOVED = 12

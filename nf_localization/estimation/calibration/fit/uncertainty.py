@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import minimize_scalar
 
-from nf_localization.estimation.calibration.equations import Equations
-from nf_localization.estimation.calibration.noise import LEAST_MODEL_ERROR
-from nf_localization.estimation.calibration.poses import Poses
-from nf_localization.estimation.calibration.survey import Survey
+from nf_localization.estimation.calibration.fit.equations import Equations
+from nf_localization.estimation.calibration.fit.noise import LEAST_MODEL_ERROR
+from nf_localization.estimation.calibration.fit.poses import Poses
+from nf_localization.estimation.calibration.fit.survey import Survey
 from nf_localization.model import Site
 
 _UNDETERMINED = 0.5  # of the survey's variance is left

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nf_localization.estimation.calibration.assessment import CAUSES
-from nf_localization.estimation.calibration.phases import fit_phases
+from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
 from nf_localization.estimation.calibration.selection import Frames, starting_noise
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.survey import Survey, with_anchors
-from nf_localization.estimation.calibration.wiring import ROUGH_MODEL_ERROR, Wiring, find_wiring
+from nf_localization.estimation.calibration.start.phases import fit_phases
+from nf_localization.estimation.calibration.start.wiring import (
+    ROUGH_MODEL_ERROR,
+    Wiring,
+    find_wiring,
+)
 from nf_localization.estimation.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 

@@ -1,0 +1,1 @@
+"""Bundle adjustment: anchors, field, poses and noise, fitted together."""

@@ -1,0 +1,1 @@
+"""Finds what no descent can, so that the fit starts in the right basin."""
