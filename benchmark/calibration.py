@@ -12,13 +12,14 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 from nf_localization.estimation import Localizer
-from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
+from nf_localization.estimation.calibration import calibrate
+from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import Site
 from nf_localization.model.recording import Recording
 from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.survey import as_built
 
 CASES: dict[str, dict[str, str]] = {
     "true poses": {"truth": "poses"},
@@ -37,9 +38,7 @@ FRESH_FRAMES = 1000
 
 def real_site(survey: Site, trouble: str, rng: np.random.Generator) -> Site:
     count = len(survey.anchors)
-    site = Survey(survey, CalibrationSettings(), np.ones(count, bool)).moved(
-        rng.normal(size=(count, 6))
-    )
+    site = as_built(survey, int(rng.integers(2**31)))
     if site.amplitudes == "iq":
         site = with_anchors(site, phase=rng.uniform(-np.pi, np.pi, count))
     if trouble == "cables":

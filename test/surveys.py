@@ -1,6 +1,7 @@
 """Real sites that differ from their survey, and recordings made in them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,3 +39,21 @@ def assert_works(result, real, rewire=lambda readings: readings):
     error, fixes = fresh_errors(result.site, real, rewire=rewire)
     assert error < (0.002 if result.placed.any() else 0.003)
     assert np.mean(fixes.status == "ok") > 0.9
+
+
+class Verdict(NamedTuple):
+    """`ok` and `wrong` are shares of all frames; `covered` is of the ok ones, by 95% ellipsoids."""
+
+    median_error: float
+    ok: float
+    covered: float
+    wrong: float
+
+
+def judged(site, recording):
+    fixes = Localizer(site).locate_many(recording.amplitudes)
+    ok, errors = fixes.status == "ok", fixes.position - recording.positions
+    weights = np.linalg.inv(fixes.covariance[ok, :3, :3])
+    distances = np.einsum("mi,mij,mj->m", errors[ok], weights, errors[ok])
+    median = np.nanmedian(np.linalg.norm(errors, axis=1))
+    return Verdict(median, ok.mean(), np.mean(distances < 7.815), np.sum(distances > 50) / len(ok))

@@ -32,6 +32,8 @@ def coil_table(site: Site, unit: np.ndarray | float = 1.0) -> tuple[np.ndarray, 
     coils["unit"], coils["gain"] = unit, site.stacked("gain") / unit
     coils["radius"] = [_radius(anchor) for anchor in site.anchors]
     coils["is_wire"] = coils["radius"] > 0
+    if not site.planes and all(a.wire is None and a.sources is None for a in site.anchors):
+        return coils, np.empty((6, 0))
     matrices, shifts, weights = mirrors_of(site.planes, coils["position"])
     blocks = []
     for anchor, gain, own in zip(site.anchors, coils["gain"], weights, strict=True):

@@ -24,7 +24,7 @@ def quaternions_from_axes(axes: ArrayLike, previous_xyzw: ArrayLike | None = Non
 
 def axes_from_quaternions(quaternions_xyzw: ArrayLike) -> np.ndarray:
     """The z axes (..., 3) of frames (..., 4). NaN where a quaternion is zero or not finite."""
-    return _matrices(quaternions_xyzw)[..., 2]
+    return matrices_from_quaternions(quaternions_xyzw)[..., 2]
 
 
 def quaternions_from_yaws(yaws: ArrayLike) -> np.ndarray:
@@ -34,7 +34,7 @@ def quaternions_from_yaws(yaws: ArrayLike) -> np.ndarray:
 
 def yaws_from_quaternions(quaternions_xyzw: ArrayLike) -> np.ndarray:
     """The headings (...) of the frames' x axes, rad."""
-    matrices = _matrices(quaternions_xyzw)
+    matrices = matrices_from_quaternions(quaternions_xyzw)
     return np.arctan2(matrices[..., 1, 0], matrices[..., 0, 0])
 
 
@@ -71,7 +71,8 @@ def _about_z(angles: np.ndarray) -> Rotation:
     return Rotation.from_rotvec(angles[..., None] * _UP)
 
 
-def _matrices(quaternions_xyzw: ArrayLike) -> np.ndarray:
+def matrices_from_quaternions(quaternions_xyzw: ArrayLike) -> np.ndarray:
+    """Rotation matrices (..., 3, 3). NaN where a quaternion is zero or not finite."""
     quaternions = np.asarray(quaternions_xyzw, dtype=float)
     lengths = np.linalg.norm(quaternions, axis=-1)
     valid = np.isfinite(lengths) & (lengths > 0)

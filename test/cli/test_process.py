@@ -9,6 +9,8 @@ import subprocess
 import sys
 import time
 import zipfile
+from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -67,8 +69,10 @@ def test_a_full_disk_gets_one_line_and_keeps_the_old_output(name):
 
 
 def test_the_wheel_runs_outside_the_checkout(monkeypatch):
-    pytest.importorskip("setuptools", minversion="64")
-    pytest.importorskip("wheel")
+    if not (find_spec("setuptools") and find_spec("wheel")):  # importing it here may fail
+        pytest.skip("needs setuptools and wheel")
+    if int(version("setuptools").split(".")[0]) < 64:
+        pytest.skip("needs setuptools 64")
     for folder in ("nf_localization", "config"):
         shutil.copytree(REPOSITORY / folder, Path("source", folder))
     for name in ("setup.py", "pyproject.toml", "package.xml"):

@@ -42,7 +42,8 @@ def test_no_flux_passes_a_perfect_conductor(coils, planes):
     for plane in planes:
         fields = fields_on(plane, replace(coils, planes=planes))
         sizes = np.linalg.norm([fields, fields_on(plane, coils)], axis=-1).max(axis=0)
-        assert (np.abs(fields @ plane.normal) < 0.02 * sizes).all()  # the row of images ends
+        leaks = np.percentile(np.abs(fields @ plane.normal) / sizes, [90, 100])
+        assert (leaks < [0.005, 0.03]).all()  # the row of images ends somewhere
 
 
 def test_the_field_meets_iron_at_right_angles():

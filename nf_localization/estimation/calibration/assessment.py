@@ -1,4 +1,4 @@
-"""Judges a site by the frames, and refuses a calibration that is no good."""
+"""Judges a site by the frames, and by what it claims."""
 
 from dataclasses import replace
 
@@ -7,22 +7,19 @@ import numpy as np
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
 from nf_localization.estimation.calibration.fit.poses import find_poses, locate
+from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.result import SiteFit
 from nf_localization.estimation.calibration.robust import finite_median
-from nf_localization.estimation.calibration.selection import Frames, useful_level
+from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.calibration.start.receiver import without_receiver
 from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR
-from nf_localization.model import InputError, Site
+from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.model import Coupling, Site, position_error_bound
+from nf_localization.model.readings import usable_readings
 
 _LOCATED_FRAMES = 300
-_LARGEST_ERROR = 0.2  # of a reading: beyond it, the model does not describe the site
-_LEAST_KEPT = 0.5
-_WORSE = 1.25
 _CLEARLY_NEARER = 0.9
-
-CAUSES = (
-    "check that the site file and the recording belong together, that true poses are in metres "
-    "and in the site's frame, and the site's `amplitudes` and `agent_gain`"
-)
+_RANDOM_POSES = 500
 
 
 def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
@@ -31,7 +28,11 @@ def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
     Lenient weights suit a poor survey. A good one needs the fit's, or it would look worse than the
     fit for its weights alone.
     """
-    strengths = fit.equations.strengths
+    strengths, readings = fit.equations.strengths, usable_readings(site, frames.readings)
+    if site.amplitudes == "iq":
+        readings = PhaseRemover(site).signed(readings)
+    site = with_anchors(without_receiver(site), phase=np.zeros(len(site.anchors)))
+    frames = replace(frames, readings=readings)
     rough = replace(site, model_error=max(site.model_error, ROUGH_MODEL_ERROR))
     poses = find_poses(rough, frames)
     equations = Equations(rough, poses, frames.readings)
@@ -51,7 +52,7 @@ def relative_residuals(equations: Equations, strengths: np.ndarray) -> np.ndarra
 def assess(site: Site, frames: Frames, residuals: np.ndarray) -> SiteFit:
     """`frames` hold the readings as recorded."""
     sample = frames.sample(_LOCATED_FRAMES)
-    fixes = locate(site, sample)
+    fixes = locate(with_anchors(site, delay=np.zeros(len(site.anchors))), sample)
     errors = np.linalg.norm(fixes.position - sample.positions, axis=1)
     return SiteFit(residuals, float(np.mean(fixes.status == "ok")), finite_median(errors))
 
@@ -66,22 +67,18 @@ def locates_better(first: Adjustment, second: Adjustment) -> bool:
     return finite_median(errors[0] / errors[1]) < _CLEARLY_NEARER
 
 
-def check_fit(adjustment: Adjustment) -> None:
-    """Refuses a fit that explains the readings only by calling them noise or outliers."""
-    heard = np.isfinite(adjustment.frames.readings)
-    kept = adjustment.screening.kept.sum() / heard.sum()
-    if kept < _LEAST_KEPT:
-        raise InputError(f"no site explains more than {kept:.0%} of the readings; {CAUSES}")
-    noise = np.median(adjustment.noise.stds) / useful_level(adjustment.frames.readings)
-    if (error := max(adjustment.noise.model_error, noise / 2)) > _LARGEST_ERROR:
-        raise InputError(f"the best fit still misses the readings by {error:.0%}; {CAUSES}")
+def _claimed_errors(site: Site, positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The RMS position error that a fix's covariance states at each pose, m."""
+    shifts = np.einsum("...ii", Coupling(site).errors(positions, axes).shift)
+    return np.sqrt(position_error_bound(site, positions, axes) ** 2 + shifts)
 
 
-def check_improvement(before: SiteFit, after: SiteFit) -> None:
-    misfits = [finite_median(np.abs(fit.residuals)) for fit in (before, after)]
-    if after.median_error > _WORSE * before.median_error and misfits[1] > misfits[0] / _WORSE:
-        raise InputError(
-            f"the calibrated site would be worse than the given one: a median error of "
-            f"{after.median_error:.3g} m against {before.median_error:.3g} m; keep the given one, "
-            "or record more poses"
-        )
+def typical_errors(site: Site, fit: Adjustment) -> tuple[float, float]:
+    """The median of those at the poses of the recording, and at any pose in the bounds."""
+    rng, good = np.random.default_rng(0), np.flatnonzero(fit.screening.good_frames)
+    rows = rng.permutation(good)[:_RANDOM_POSES]
+    visited = fit.poses.positions[rows], fit.poses.moments[rows]
+    low, high = site.bounds
+    anywhere = rng.uniform(low, high, (_RANDOM_POSES, 3)), rng.normal(size=(_RANDOM_POSES, 3))
+    first, second = (float(np.median(_claimed_errors(site, *each))) for each in (visited, anywhere))
+    return first, second

@@ -7,11 +7,12 @@ import numpy as np
 
 from nf_localization.estimation.calibration import assessment
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.survey import COLUMNS
+from nf_localization.estimation.calibration.fit.survey import COLUMNS, sensors_of
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
-from nf_localization.estimation.calibration.result import Calibration
+from nf_localization.estimation.calibration.result import Calibration, ReferenceFit
 from nf_localization.estimation.calibration.selection import Selection
-from nf_localization.estimation.calibration.start.preparation import Preparation, without_phases
+from nf_localization.estimation.calibration.settings import QUANTITIES
+from nf_localization.estimation.calibration.start.preparation import Preparation
 from nf_localization.model import Site
 
 _SUSPICIOUS = 5.0  # sigmas of the survey
@@ -26,13 +27,16 @@ def findings(
     start: Preparation,
     adjustment: Adjustment,
     uncertainty: Uncertainty,
+    keeps_survey: bool,
 ) -> Calibration:
-    frames, wiring, sigmas = selection.frames, start.wiring, uncertainty.sigmas
+    frames = replace(adjustment.frames, readings=selection.frames.readings)
+    free = adjustment.unknowns.departures(adjustment.free)[:, :6]
+    wiring, sigmas = start.wiring, uncertainty.sigmas * (not keeps_survey)
     ids, screening, equations = np.array(site.ids), adjustment.screening, adjustment.equations
-    before = assessment.residuals_before(*without_phases(given, frames), adjustment)
+    before = assessment.residuals_before(given, frames, adjustment)
     after = assessment.relative_residuals(equations, equations.strengths)
     heard = np.isfinite(frames.readings).any(axis=0)
-    departures = adjustment.offsets.copy()
+    departures = adjustment.departures[:, :6].copy()
     departures[:, 0] += np.log(wiring.factors) / start.survey.sigmas[0]
     return Calibration(
         site=site,
@@ -48,13 +52,38 @@ def findings(
         reversed=tuple(ids[wiring.signs < 0].tolist()),
         missing=tuple(ids[~heard].tolist()),
         unrelated=tuple(ids[heard & ~start.usable].tolist()),
-        undetermined=_named(site, start.survey.fitted & ~adjustment.free, _PARAMETERS),
-        suspicious=_named(site, (np.abs(departures) > _SUSPICIOUS) & adjustment.free, _QUANTITIES),
+        undetermined=_named(
+            site, start.survey.fitted[:, :6] & ~free & (not keeps_survey), _PARAMETERS
+        ),
+        suspicious=_named(site, (np.abs(departures) > _SUSPICIOUS) & free, _QUANTITIES),
         noise_estimated=adjustment.noise_is_known,
-        sigmas=np.column_stack([np.linalg.norm(sigmas[:, c], axis=1) for c in COLUMNS.values()]),
+        sigmas=np.column_stack(
+            [np.linalg.norm(sigmas[:, COLUMNS[q]], axis=1) for q in QUANTITIES[:3]]
+        ),
         frame_shift=uncertainty.frame_shift,
         frame_turn=uncertainty.frame_turn,
+        relocated=tuple(ids[start.relocated].tolist()),
+        parted=_parted(site, start, adjustment),
+        survey_kept=keeps_survey,
+        expected_errors=assessment.typical_errors(site, adjustment),
+        moments=adjustment.poses.moments,
+        reference=_reference_fit(adjustment),
     )
+
+
+def _parted(site: Site, start: Preparation, fit: Adjustment) -> tuple[str, ...]:
+    before, after = (
+        {index for sensor in sensors for index in sensor.tolist()}
+        for sensors in (sensors_of(start.survey.site), fit.sensors)
+    )
+    return tuple(site.ids[index] for index in sorted(before - after))
+
+
+def _reference_fit(fit: Adjustment) -> ReferenceFit | None:
+    if not (tie := fit.tie):
+        return None
+    fitted = fit.poses.positions, fit.screening.good_frames
+    return ReferenceFit(tie.alignment.lag, tie.misfit(*fitted), tie.offset_error(*fitted))
 
 
 def _named(site: Site, marks: np.ndarray, names: Sequence[str]) -> dict[str, tuple[str, ...]]:

@@ -1,104 +1,168 @@
 """A calibration from start to end."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration import assessment
+from nf_localization.estimation.calibration import refusals
+from nf_localization.estimation.calibration.field import learning
+from nf_localization.estimation.calibration.field.learning import Learnt
+from nf_localization.estimation.calibration.field.mapping import Doubts, with_errors
 from nf_localization.estimation.calibration.findings import findings
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.noise import cauchy, gaussian
+from nf_localization.estimation.calibration.fit.choices import is_survey_as_good
+from nf_localization.estimation.calibration.fit.drift import has_drift
+from nf_localization.estimation.calibration.fit.held_out import held_out_errors, held_out_residuals
 from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
+from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
+from nf_localization.estimation.calibration.reference.attaching import Reference
+from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.result import Calibration
-from nf_localization.estimation.calibration.selection import select_frames
-from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
+from nf_localization.estimation.calibration.room import Room
+from nf_localization.estimation.calibration.selection import Selection, select_frames
+from nf_localization.estimation.calibration.settings import CalibrationSettings
+from nf_localization.estimation.calibration.stages import (
+    FEWEST_POSES,
+    finished,
+    first_fit,
+)
 from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
-from nf_localization.model import InputError, Site
+from nf_localization.model import Coupling, InputError, Site
+from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
+from nf_localization.model.trajectory import Trajectory
 
 _MOST_ANCHORS = 256  # the reduced equations are dense
-_FEWEST_POSES = 10  # to fit anything without true positions, or to judge a site by them
 
 
 def calibrate(
     site: Site,
     recording: Recording | Iterable[Recording],
     settings: CalibrationSettings | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
+    progress: Progress = unreported,
+    *,
+    reference: Trajectory | None = None,
 ) -> Calibration:
-    """Fits the anchors and the noise of a surveyed site to a recording, or to its chunks.
+    """Fits the anchors, the field and the noise of a surveyed site to a recording or its chunks.
 
-    True poses are used as far as the recording has them. Raises InputError where the recording
-    cannot give a sound site. `progress` is told the fraction done after the recording is read.
+    True poses are used as far as the recording has them; a `reference` replaces them. Raises
+    InputError where the recording cannot give a sound site. `progress` is told the fraction done
+    after the recording is read.
     """
     settings = settings or CalibrationSettings()
-    if len(site.anchors) > _MOST_ANCHORS:
-        raise InputError(f"at most {_MOST_ANCHORS} anchors can be calibrated; split the site")
-    chunks = [recording] if isinstance(recording, Recording) else recording
+    _check_size(site, settings)
+    chunks: Iterable[Recording] = [recording] if isinstance(recording, Recording) else recording
+    source = None
+    if reference is not None or settings.align or settings.has_mount:
+        source = Reference(reference, settings)
+        chunks = source.taken_from(chunks)
     with np.errstate(all="ignore"):  # NaN stands for whatever is missing
         selection = select_frames(chunks, site, settings.max_frames)
-        if selection.different_poses < _FEWEST_POSES and not selection.frames.placed.any():
-            raise _nothing_determined(settings)
-        start = prepare(site, selection.frames, settings)
-        progress(0.3)
-        adjustment = _adjusted(Adjustment(start.survey, start.frames, selection.repeats), progress)
-        all_placed = bool(start.frames.placed.all())
-        uncertainty = Uncertainty(start.survey, adjustment.information, all_placed)
-        held = uncertainty.undetermined(adjustment.offsets)
-        if (held == start.survey.fitted).all():
-            raise _nothing_determined(settings)
-        adjustment = _finished(adjustment, held)
-        progress(0.85)
-        fitted = _fitted_site(start, adjustment)
-        fitted = replace(fitted, model_error=uncertainty.model_error(fitted, adjustment.offsets))
-        result = findings(site, fitted, selection, start, adjustment, uncertainty)
-    assessment.check_improvement(result.before, result.after)
-    return result
+        into_room, survey, frames = in_room_frame(site, selection.frames)
+        tie = source.tie(_without_field(survey, settings), frames, into_room) if source else None
+        selection = replace(selection, frames=tie.applied(frames) if tie else frames)
+        result, tie = _calibrated(survey, selection, tie, settings, progress)
+    if tie and settings.align:
+        result = in_users_frame(result, tie.alignment.motion)
+        frame_id = reference.frame_id if reference else ""
+        return replace(result, site=replace(result.site, frame_id=frame_id or site.frame_id))
+    return in_users_frame(result, into_room, site.bounds)
 
 
-def _adjusted(adjustment: Adjustment, progress: Callable[[float], None]) -> Adjustment:
-    adjustment.converge(cauchy)
-    progress(0.55)
-    if adjustment.poses.free.any():
-        adjustment.search_poses_again()
-        adjustment.converge(cauchy)
-    progress(0.7)
-    adjustment.converge(gaussian)
-    assessment.check_fit(adjustment)
-    return adjustment
+def _check_size(site: Site, settings: CalibrationSettings) -> None:
+    if len(site.anchors) > _MOST_ANCHORS:
+        raise InputError(f"at most {_MOST_ANCHORS} anchors can be calibrated; split the site")
+    is_asked_for = "field" in settings.quantities and settings.fit != CalibrationSettings.fit
+    if is_asked_for and len(site.anchors) > learning.MOST_ANCHORS:
+        raise InputError(
+            f"the field can be learnt for at most {learning.MOST_ANCHORS} anchors; split the site"
+        )
 
 
-def _finished(adjustment: Adjustment, held: np.ndarray) -> Adjustment:
-    """Maximum likelihood is best for random errors. For systematic ones, such as an offset of the
-    true positions that may not be fitted, even weights can be better, and true positions can tell.
-    """
-    if held.any():
-        adjustment.hold(held)
-        adjustment.converge(gaussian)
-    if (adjustment.frames.placed & adjustment.screening.good_frames).sum() < _FEWEST_POSES:
-        return adjustment
-    even = adjustment.evenly_weighted()
-    return even if assessment.locates_better(even, adjustment) else adjustment
+def _without_field(site: Site, settings: CalibrationSettings) -> Site:
+    """What an earlier calibration has learnt is learnt anew. Its planes stay as a start."""
+    if "field" in settings.quantities:
+        site = with_anchors(site, sources=[None] * len(site.anchors))
+    return replace(site, error_map=None)
 
 
-def _fitted_site(start: Preparation, adjustment: Adjustment) -> Site:
+def _calibrated(
+    survey: Site,
+    selection: Selection,
+    tie: Tie | None,
+    settings: CalibrationSettings,
+    progress: Progress,
+) -> tuple[Calibration, Tie | None]:
+    if selection.different_poses < FEWEST_POSES:
+        if not selection.frames.placed.any():
+            raise refusals.nothing_determined(settings)
+        settings = replace(settings, fit=",".join(settings.quantities - {"field"}) or settings.fit)
+    start, learnt = _learnt(_without_field(survey, settings), selection, tie, settings, progress)
+    refusals.check_fit(learnt.fit, settings)
+    uncertainty, doubts = Uncertainty(learnt.fit), Doubts.of(learnt)
+    held_out = held_out_residuals(learnt.fit, learnt.errors)
+    keeps_survey = learnt.complete.patterns is None and is_survey_as_good(learnt.fit, learnt.errors)
+    fit = finished(learnt.fit, uncertainty, keeps_survey, settings)
+    progress(0.9)
+    site = with_errors(_fitted_site(start, fit), doubts, Room.of(survey, fit.frames.positions))
+    if "field" not in settings.quantities and any(a.sources is not None for a in site.anchors):
+        site = replace(site, error_map=survey.error_map)  # it goes with the sources
+    site = _with_receiver(site, survey, start, fit)
+    result = findings(survey, site, selection, start, fit, uncertainty, keeps_survey)
+    refusals.check_plausible(result, fit, settings)
+    unseen = result.after.residuals if keeps_survey else held_out
+    refusals.check_improvement(result.before, result.after, unseen)
+    return result, fit.tie
+
+
+def _learnt(
+    survey: Site,
+    selection: Selection,
+    tie: Tie | None,
+    settings: CalibrationSettings,
+    progress: Progress,
+) -> tuple[Preparation, Learnt]:
+    """It starts anew if the agent's gain turns out to drift."""
+    start = prepare(survey, selection.frames, settings)
+    progress(0.15)
+    fit = first_fit(start, selection.repeats, tie, settings)
+    progress(0.4)
+    learnt = Learnt(fit, held_out_errors(fit), fit.unknowns)
+    has_field = "field" in settings.quantities and len(survey.anchors) <= learning.MOST_ANCHORS
+    if has_field and not has_drift(fit):
+        room = Room.of(survey, fit.frames.positions)
+        learnt = learning.with_sources(
+            learnt, room, start.has_large_offsets, lambda done: progress(0.4 + 0.45 * done)
+        )
+    if has_drift(learnt.fit):
+        return _learnt(replace(survey, agent_gain="drifting"), selection, tie, settings, progress)
+    return start, learnt
+
+
+def _fitted_site(start: Preparation, fit: Adjustment) -> Site:
     """The noise stays as surveyed where the recording cannot show it.
 
     Noise that the model's error hides even in the weakest fields is not taken to be lower.
     """
-    noise, known = adjustment.noise, adjustment.noise_is_known
-    surveyed, equations = start.survey.site.stacked("noise_std"), adjustment.equations
+    noise, equations, site = fit.noise, fit.equations, fit.site
+    surveyed = start.survey.site.stacked("noise_std")
     hidden = noise.model_error * np.percentile(equations.strengths[equations.valid], 5) / 2
     estimated = np.maximum(noise.stds, np.minimum(surveyed, hidden))
-    noise_stds = np.where(start.usable & known, estimated, surveyed)
-    return with_anchors(adjustment.site, noise_std=noise_stds, phase=start.phases)
+    noise_stds = np.where(start.usable & fit.noise_is_known, estimated, surveyed)
+    sources = [
+        a.sources if a.sources is not None and a.sources[:, 3].any() else None for a in site.anchors
+    ]
+    return with_anchors(site, noise_std=noise_stds, sources=sources)
 
 
-def _nothing_determined(settings: CalibrationSettings) -> InputError:
-    quantities = " or ".join(name for name in QUANTITIES if name in settings.quantities)
-    return InputError(
-        f"the recording cannot determine any {quantities} better than the survey, since the coil "
-        "took too few different poses; carry it through the whole site, and turn it every way"
+def _with_receiver(site: Site, survey: Site, start: Preparation, fit: Adjustment) -> Site:
+    """The site for the readings as they were recorded."""
+    offsets = start.offsets + start.carriers * site.stacked("offset")
+    predicted = Coupling(site).amplitudes(fit.poses.positions, fit.poses.moments)
+    predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
+    limits = np.minimum(survey.stacked("full_scale"), start.clipping.confirmed(predicted + offsets))
+    return with_anchors(
+        site, phase=start.phases, offset=offsets, full_scale=limits, delay=survey.stacked("delay")
     )

@@ -1,6 +1,6 @@
 """What a calibration found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,19 @@ class SiteFit:
     residuals: np.ndarray
     ok_share: float
     median_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceFit:
+    """How a reference agrees with the calibrated site.
+
+    A frame at t has the reference's pose at t + `lag`, s. `misfit` is the RMS distance that is
+    left, m. `offset_error` (2,) is how far ahead and left of `coil_offset` the coil seems to be, m.
+    """
+
+    lag: float
+    misfit: float
+    offset_error: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +73,14 @@ class Calibration:
     """The RMS shift (m) of the whole site, which only the survey fixes. 0 with true positions."""
     frame_turn: float
     """The same for its rotation, rad."""
+    relocated: tuple[str, ...] = ()
+    """Anchors that were far from every surveyed coil, and were found from the true poses."""
+    parted: tuple[str, ...] = ()
+    """Coils that share a position in the survey, and that the readings clearly put apart."""
+    survey_kept: bool = False
+    """Whether the anchors stay as they were, since they predict held-out frames no worse so."""
+    expected_errors: tuple[float, float] = (np.nan, np.nan)
+    """The median RMS error of a fix, m: at the recorded poses, and at any pose in the bounds."""
+    moments: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """(M, 3): the coil's axis times the agent's gain, which is 1 where the site's is fixed."""
+    reference: ReferenceFit | None = None

@@ -8,27 +8,40 @@ from scipy.spatial import KDTree
 
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.model import InputError, Site
+from nf_localization.model.readings import Conditioner
 from nf_localization.model.recording import Recording
 
 _READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames
 _POOL = 4  # times the frames wanted: pauses are thinned out of the pool
 _SAME_POSE = 0.05  # the RMS relative difference of two frames' readings
 _REPEATS = 8
+_STRETCHES = 40
+_SMOOTH = 0.3  # a second difference over the reading; unrelated frames give about 3
 
 
 @dataclass(frozen=True)
 class Frames:
-    """`readings` (M, N), and the true `positions` and `axes` (M, 3). NaN is unknown."""
+    """Times `t` (M,), `readings` (M, N), and the true `positions` and `axes` (M, 3).
 
+    NaN is unknown. `slack` (M, 3) is the 1-sigma error of each true coordinate; 0 if it is exact.
+    """
+
+    t: np.ndarray
     readings: np.ndarray
     positions: np.ndarray
     axes: np.ndarray
+    slack: np.ndarray
 
     def __len__(self) -> int:
         return len(self.readings)
 
     def __getitem__(self, rows: np.ndarray) -> "Frames":
-        return Frames(self.readings[rows], self.positions[rows], self.axes[rows])
+        return Frames(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def stretches(self) -> np.ndarray:
+        """(M,): numbers the parts of the path. Frames of one part are alike, and so are errors."""
+        return np.arange(len(self)) * min(len(self), _STRETCHES) // len(self)
 
     @property
     def placed(self) -> np.ndarray:
@@ -82,7 +95,7 @@ def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> S
 def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, int]:
     """Uniform samples of the frames with a true position and of the others: the lowest keys."""
     rng, recorded = np.random.default_rng(0), 0
-    pool = Frames(np.empty((0, len(site.anchors))), np.empty((0, 3)), np.empty((0, 3)))
+    pool = Frames(np.empty(0), np.empty((0, len(site.anchors))), *np.empty((3, 0, 3)))
     keys = np.empty(0)
     for chunk in chunks:
         recorded += len(chunk)
@@ -106,15 +119,28 @@ def _usable(chunk: Recording, site: Site) -> Frames:
         )
     if np.iscomplexobj(readings) != (site.amplitudes == "iq"):
         raise InputError("amplitudes must be complex if, and only if, the site has I/Q amplitudes")
-    readings = np.where(np.isfinite(readings), readings, np.nan)
+    is_usable = np.isfinite(readings) & ~Conditioner(site).clipped(readings)
+    readings = _at_the_stamps(np.where(is_usable, readings, np.nan), chunk.t, site.stacked("delay"))
     positions, axes = _known(chunk.positions, len(chunk)), _known(chunk.axes, len(chunk))
     frames = Frames(
+        np.asarray(chunk.t, float),
         np.abs(readings) if site.amplitudes == "magnitude" else readings,
         positions,
         axes / np.linalg.norm(axes, axis=1, keepdims=True),
+        np.zeros(positions.shape),
     )
     unknowns = site.unknowns - 3 * frames.placed - 2 * frames.aimed
     return frames[(np.isfinite(readings).sum(axis=1) > unknowns) & (np.abs(readings) > 0).any(1)]
+
+
+def _at_the_stamps(readings: np.ndarray, t: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """Takes delayed readings back along their slope, where the frames follow each other closely."""
+    if not delays.any() or len(t) < 3:
+        return readings
+    bends = np.abs(np.diff(readings, 2, axis=0) / readings[1:-1])
+    is_smooth = np.pad(column_medians(bends.T) < _SMOOTH, 1, mode="edge")
+    changes = delays * np.gradient(readings, t, axis=0)
+    return readings - np.where(is_smooth[:, None] & np.isfinite(changes), changes, 0)
 
 
 def _known(vectors: np.ndarray | None, count: int) -> np.ndarray:

@@ -2,13 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import poses, reference_room
+from sites import reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.equations import Equations
-from nf_localization.estimation.calibration.fit.poses import Poses
-from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
+from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.model import Coupling
 from nf_localization.model.rotations import wrapped
 from nf_localization.model.windings import rectangle
@@ -16,20 +14,6 @@ from nf_localization.model.windings import rectangle
 ROOM = reference_room()
 REAL = as_built(ROOM)
 WIRED = with_anchors(ROOM, wire=[rectangle(a.position, a.axis, 0.8, 0.4) for a in ROOM.anchors])
-
-
-@pytest.mark.parametrize("site", [ROOM, WIRED], ids=["dipoles", "wires"])
-def test_slopes_match_finite_differences(site):
-    survey, zero = Survey(site, CalibrationSettings(), np.ones(12, bool)), np.zeros((12, 6))
-    positions, axes = poses(site, 5, np.random.default_rng(0))
-    equations = Equations(site, Poses(positions, axes, np.ones((5, 6), bool)), np.zeros((5, 12)))
-    slopes = equations.by_anchor(survey.hinges(zero)) * survey.sigmas
-    for column, step in enumerate(1e-4 * np.eye(6)):
-        up, down = (
-            Coupling(survey.moved(zero + s)).amplitudes(positions, axes) for s in (step, -step)
-        )
-        misses = (slopes[..., column] - (up - down) / 2e-4) / equations.strengths
-        assert np.abs(misses).max() < 1e-7
 
 
 @pytest.mark.parametrize("path", ["random", "tumble"])

@@ -6,10 +6,10 @@ from sites import reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.assessment import check_improvement
 from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.calibration.refusals import check_improvement
 from nf_localization.estimation.calibration.result import SiteFit
-from nf_localization.model import InputError
+from nf_localization.model import Coupling, InputError
 from nf_localization.model.windings import circle
 
 ROOM = reference_room()
@@ -107,15 +107,16 @@ def test_repeats_of_a_pose_average_the_noise_but_not_the_model_error():
     result = calibrate(ROOM, replace(recording, amplitudes=recording.amplitudes + noise))
     misses = result.site.stacked("gain") / REAL.stacked("gain") - 1
     assert 0.5 < np.sqrt(np.mean((misses / result.sigmas[:, 0]) ** 2)) < 1.7
-    assert result.site.model_error > 0.01
+    fresh = recorded(REAL, "poses", 50, seed=1)
+    assert np.median(Coupling(result.site).errors(fresh.positions, fresh.axes).field) > 0.01
 
 
-def test_a_robot_on_the_floor_leaves_gaps_that_the_model_error_covers():
+def test_a_robot_on_the_floor_leaves_gaps_that_the_stated_errors_cover():
     result = calibrate(ROOM, recorded(REAL, "none", 300, "wheeled", rate=2.5))
     assert result.undetermined
     covered, bare = (
         np.mean(fresh_errors(site, REAL, 1000)[1].status == "poor_fit")
-        for site in (result.site, replace(result.site, model_error=0.0))
+        for site in (result.site, replace(result.site, model_error=0.0, error_map=None))
     )
     assert covered < 0.03
     assert bare > 0.5
@@ -167,6 +168,8 @@ def test_true_positions_in_a_shifted_frame_take_the_anchors_along():
 
 def test_a_worse_site_is_refused():
     good, bad = (SiteFit(np.full((5, 12), error), 1.0, error) for error in (0.01, 0.02))
-    check_improvement(bad, good)
+    check_improvement(bad, good, good.residuals)
     with pytest.raises(InputError, match="worse than the given one"):
-        check_improvement(good, bad)
+        check_improvement(good, bad, bad.residuals)
+    with pytest.raises(InputError, match=r"held out by 2\.00% against 1\.00%"):
+        check_improvement(good, good, bad.residuals)

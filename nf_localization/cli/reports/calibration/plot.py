@@ -1,12 +1,12 @@
-"""The picture of a calibration: where the coil was, and the residuals before and after."""
+"""The picture of a calibration: maps of the site, and the residuals before and after."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nf_localization.cli.reports.calibration.maps import draw_bend, draw_gaps
 from nf_localization.cli.reports.figures import (
     MOST_LABELS,
-    draw_site,
     literal,
     new_figure,
     save_figure,
@@ -18,32 +18,21 @@ from nf_localization.model import Coupling
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BEFORE, _AFTER, _LEFT_OUT = "tab:orange", "tab:blue", "tab:red"
+_BEFORE, _AFTER = "tab:orange", "tab:blue"
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "rasterized": True}
 _MOST_READINGS = 6000
 
 
 def save_calibration_plot(result: Calibration, path: FilePath) -> None:
-    figure = new_figure(13, 7.5)
-    panels = figure.subplots(2, 2, gridspec_kw={"width_ratios": [2, 3]})
-    _draw_coverage(panels[0, 0], result, (0, 1), "Where the coil was, from above")
-    _draw_coverage(panels[1, 0], result, (0, 2), "From the side")
-    _draw_by_anchor(panels[0, 1], result)
-    _draw_by_strength(panels[1, 1], result)
+    figure = new_figure(15, 8.4)
+    above, below = np.ravel(figure.subfigures(2, 1))  # type: ignore[arg-type]
+    maps, panels = above.subplots(1, 3), below.subplots(1, 2)
+    draw_bend(maps[0], result)
+    draw_gaps(maps[1], result, (0, 1))
+    draw_gaps(maps[2], result, (0, 2))
+    _draw_by_anchor(panels[0], result)
+    _draw_by_strength(panels[1], result)
     save_figure(figure, path)
-
-
-def _draw_coverage(axes: "Axes", result: Calibration, view: tuple[int, int], title: str) -> None:
-    """A wrong position can be anywhere, so those far outside the bounds are not drawn."""
-    site, places = result.site, result.positions[:, view]
-    near = np.linalg.norm(result.positions - site.bounds.mean(axis=0), axis=1) < site.size
-    style: dict[str, Any] = _DOTS | {"markersize": 2 if len(places) > 300 else 5}
-    axes.plot(*places[near & ~result.bad_frames].T, color=_AFTER, **style)
-    if (bad := near & result.bad_frames).any():
-        axes.plot(*places[bad].T, color=_LEFT_OUT, **style)
-        title += " (red: left out)"
-    draw_site(axes, site, view)
-    axes.set_title(title, loc="left")
 
 
 def _draw_by_anchor(axes: "Axes", result: Calibration) -> None:
@@ -73,7 +62,8 @@ def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
             levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style
         )
     span = np.geomspace(levels.flat[shown].min(), levels.flat[shown].max(), 100)
-    expected = 100 * np.hypot(1 / span, site.model_error)
+    errors = Coupling(site).errors(result.positions, result.moments).field
+    expected = 100 * np.hypot(1 / span, np.nanmedian(errors))
     axes.plot(span, expected, "k", linewidth=1, label="1 sigma in the new site")
     axes.set(xscale="log", xlabel="field at the coil, in units of noise_std")
     _finish(axes, "Residuals by the field's strength")

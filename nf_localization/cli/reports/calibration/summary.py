@@ -1,19 +1,25 @@
 """What `calibrate` says: a table of the anchors, the figures of the site, and what needs a look."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from nf_localization.cli.reports.calibration.building import building_lines, reference_lines
+from nf_localization.cli.reports.calibration.findings import finding_lines
 from nf_localization.cli.reports.units import length_text
 from nf_localization.estimation.calibration import Calibration
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.model import Site
 
-_MANY_OUTLIERS = 0.1
 
-
-def report_lines(result: Calibration, given: Site) -> list[str]:
-    blocks = [_table(result), _figures(result, given), _findings(result)]
+def report_lines(result: Calibration, given: Site, is_aligned: bool) -> list[str]:
+    blocks = [
+        _table(result),
+        _figures(result, given),
+        building_lines(result),
+        reference_lines(result, is_aligned),
+        finding_lines(result, given),
+    ]
     return "\n\n".join(filter(None, ("\n".join(block) for block in blocks))).split("\n")
 
 
@@ -47,6 +53,7 @@ def _columns(result: Calibration) -> dict[str, list[str]]:
         "phase, deg": [
             f"{phase:.1f}" for phase in np.degrees(site.stacked("phase")).round(1) + 0.0
         ],
+        "offset": [f"{offset:.3g}" if offset else "-" for offset in site.stacked("offset")],
         "noise_std": [f"{std:.3g}" for std in site.stacked("noise_std")],
         "outliers": [str(count) for count in result.outliers.sum(axis=0)],
     }
@@ -74,7 +81,8 @@ def _figures(result: Calibration, given: Site) -> Iterator[str]:
         f"Used {used} of {result.recorded} frames, {result.placed.sum()} with a true position. "
         f"Left out as outliers: {result.bad_frames.sum()} frames, {result.outliers.sum()} readings."
     )
-    yield f"model_error: {given.model_error:.2g} before, {result.site.model_error:.2g} after"
+    more = ", and an error map adds to it from place to place" * bool(result.site.error_map)
+    yield f"model_error: {given.model_error:.2g} before, {result.site.model_error:.2g} after{more}"
     yield f"Fixes that are ok: {before.ok_share:.0%} before, {after.ok_share:.0%} after"
     if result.placed.any():
         errors = [fit.median_error for fit in (before, after)]
@@ -83,44 +91,9 @@ def _figures(result: Calibration, given: Site) -> Iterator[str]:
     if result.frame_shift:
         yield (
             f"Only the survey places the site as a whole: to {length_text(result.frame_shift)}"
-            f" and {np.degrees(result.frame_turn):.2g} deg. No fix's covariance includes that."
+            f" and {np.degrees(result.frame_turn):.2g} deg."
         )
-
-
-def _findings(result: Calibration) -> Iterator[str]:
-    if result.swapped:
-        pairs = ", ".join(f"{a} reads the coil surveyed as {b}" for a, b in result.swapped.items())
-        yield f"Swapped cables: {pairs}. The new site fits the cables as they are: leave them."
-    if result.reversed:
-        either = ", or a phase off by over 90 deg" if result.site.amplitudes == "iq" else ""
-        yield f"Reversed polarity{either}: {_listed(result.reversed)}. The new site allows for it."
-    if result.missing:
-        yield f"No readings, so kept as surveyed: {_listed(result.missing)}."
-    if result.unrelated:
-        yield (
-            f"Dead, or far from the surveyed pose, so kept as surveyed: {_listed(result.unrelated)}"
-            ". The readings do not follow the coil; check the cable and the survey."
-        )
-    if result.undetermined:
-        yield (
-            f"Not determined, so kept as surveyed: {_by_quantity(result.undetermined)}. "
-            "Record at more places and heights, with the coil turned every way."
-        )
-    if result.suspicious:
-        yield f"Over 5 sigmas from the survey, and corrected: {_by_quantity(result.suspicious)}."
-    if not result.noise_estimated:
-        yield "Too few poses to estimate the noise: noise_std is as surveyed, model_error a guess."
-    if result.bad_frames.mean() > _MANY_OUTLIERS:
-        yield "Many frames fit no pose, or not their true one. Check the truth and its timing."
-
-
-def _by_quantity(names: dict[str, tuple[str, ...]]) -> str:
-    anchors: dict[str, list[str]] = {}
-    for id_, quantities in names.items():
-        for quantity in quantities:
-            anchors.setdefault(quantity, []).append(id_)
-    return "; ".join(f"{quantity} of {_listed(ids)}" for quantity, ids in anchors.items())
-
-
-def _listed(ids: Iterable[str]) -> str:
-    return ", ".join(ids)
+    recorded, anywhere = (
+        length_text(e) if np.isfinite(e) else "no fix" for e in result.expected_errors
+    )
+    yield f"Expect an error of {recorded} at such poses, and {anywhere} at any pose in the bounds."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.equations import Equations, Projection
+from nf_localization.estimation.calibration.fit.equations import Equations
 
 _OUTLIER = 4.5  # standard deviations
 _MOST_REMOVED = 12
@@ -40,7 +40,7 @@ def screen(equations: Equations, stds: np.ndarray) -> Screening:
     rows, removed = np.flatnonzero(good), 0
     while len(rows):
         used = inliers[rows]
-        fit = Projection.of(equations.by_pose[rows], equations.residuals[rows], used / stds[rows])
+        fit = equations.projection(used / stds[rows], rows)
         scores = used * fit.residuals / np.sqrt(fit.freedom)
         errors[rows] = np.where(used, scores * stds[rows], errors[rows])
         freedom[rows] = np.where(used, fit.freedom, freedom[rows])

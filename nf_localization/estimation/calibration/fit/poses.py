@@ -8,10 +8,12 @@ from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.estimation.calibration.selection import Frames
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.localizer import Localizer
+from nf_localization.estimation.settings import LocalizerSettings
 from nf_localization.model import Coupling, Site
 from nf_localization.model.directions import tangents
+from nf_localization.model.readings import usable_readings, with_ideal_receiver
 
-_DIRECTIONS = 300
+_DIRECTIONS, _READINGS_AT_ONCE = 300, 200
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,36 @@ class Poses:
     """`moments` (M, 3) are the axes times the agent's gain. NaN marks a frame with no pose.
 
     `free` (M, 6) marks the unknowns among x, y, z, two tilts and the logarithm of that gain.
+    A coordinate with a `stiffness` (M, 3), in 1/m, is drawn towards its `reference` (M, 3).
     """
 
     positions: np.ndarray
     moments: np.ndarray
     free: np.ndarray
+    reference: np.ndarray
+    stiffness: np.ndarray
+
+    @classmethod
+    def of(cls, site: Site, frames: Frames, positions: np.ndarray, moments: np.ndarray) -> "Poses":
+        """These poses, but for what the frames know exactly."""
+        loose = (frames.slack > 0) & frames.placed[:, None]
+        free_gain = np.full(len(frames), site.free_gain)
+        tilts = ~frames.aimed, ~frames.aimed
+        free = np.column_stack([loose | ~frames.placed[:, None], *tilts, free_gain])
+        signs = np.where((moments * frames.axes).sum(axis=1, keepdims=True) < 0, -1, 1)
+        aimed = signs * np.linalg.norm(moments, axis=1, keepdims=True) * frames.axes
+        return cls(
+            np.where(free[:, :3], positions, frames.positions),
+            np.where(frames.aimed[:, None], aimed, moments),
+            free,
+            frames.positions,
+            loose / np.where(loose, frames.slack, 1),
+        )
+
+    @property
+    def pulls(self) -> np.ndarray:
+        """(M, 3): from each position to its reference, in standard deviations."""
+        return np.nan_to_num((self.reference - self.positions) * self.stiffness)
 
     @property
     def gains(self) -> np.ndarray:
@@ -34,38 +61,44 @@ class Poses:
             "mij,mj->mi", tangents(self.moments), steps[:, 3:5]
         )
         gains = self.gains * np.exp(steps[:, 5:]) / np.linalg.norm(axes, axis=1, keepdims=True)
-        return Poses(self.positions + steps[:, :3], gains * axes, self.free)
+        return replace(self, positions=self.positions + steps[:, :3], moments=gains * axes)
+
+    def with_rows(self, rows: np.ndarray, others: "Poses") -> "Poses":
+        """With other poses, one for each marked row."""
+        positions, moments = self.positions.copy(), self.moments.copy()
+        positions[rows], moments[rows] = others.positions, others.moments
+        return replace(self, positions=positions, moments=moments)
 
     def where(self, rows: np.ndarray, others: "Poses") -> "Poses":
         """These poses in the marked rows, and the others elsewhere."""
-        return Poses(
-            np.where(rows[:, None], self.positions, others.positions),
-            np.where(rows[:, None], self.moments, others.moments),
-            self.free,
+        return replace(
+            self,
+            positions=np.where(rows[:, None], self.positions, others.positions),
+            moments=np.where(rows[:, None], self.moments, others.moments),
         )
 
 
-def locate(site: Site, frames: Frames) -> Fixes:
+def locate(site: Site, frames: Frames, settings: LocalizerSettings | None = None) -> Fixes:
     """Cold fixes. I/Q readings may have been made real already."""
     kind = complex if site.amplitudes == "iq" else float
-    return Localizer(site).locate_many(frames.readings.astype(kind))
+    return Localizer(site, settings).locate_many(frames.readings.astype(kind))
 
 
-def find_poses(site: Site, frames: Frames) -> Poses:
+def find_poses(site: Site, frames: Frames, settings: LocalizerSettings | None = None) -> Poses:
     """Poses near enough to the best for a descent, with no start needed."""
+    if site.stacked("offset").any():
+        frames = replace(frames, readings=usable_readings(site, frames.readings))
+        site = with_ideal_receiver(site)
     placed, aimed = frames.placed, frames.aimed
     positions, axes = frames.positions.copy(), frames.axes.copy()
     if not placed.all():
-        fixes = locate(site, frames[~placed])
+        fixes = locate(site, frames[~placed], settings)
         positions[~placed] = fixes.position
         axes[~placed & ~aimed] = fixes.axis[~aimed[~placed]]
     fields = Coupling(site).fields(positions)[0]
     if (rows := placed & ~aimed).any():
         axes[rows] = _best_directions(site, fields[rows], frames.readings[rows])
-    moments = axes * _factors(site, fields, axes, frames.readings)
-    free_gain = np.full(len(frames), site.agent_gain == "free")
-    free = np.repeat(np.column_stack([~placed, ~aimed, free_gain]), [3, 2, 1], axis=1)
-    return Poses(positions, moments, free)
+    return Poses.of(site, frames, positions, axes * _factors(site, fields, axes, frames.readings))
 
 
 def find_poses_by_size(site: Site, frames: Frames) -> Poses:
@@ -87,14 +120,15 @@ def _best_directions(site: Site, fields: np.ndarray, readings: np.ndarray) -> np
     heights, azimuths = 1 - (2 * index + 1) / _DIRECTIONS, index * np.pi * (3 - np.sqrt(5))
     rings = np.sqrt(1 - heights**2)
     directions = np.column_stack([rings * np.cos(azimuths), rings * np.sin(azimuths), heights])
-    floor = _floor(site, fields)
-    costs = []
-    for direction in directions:
-        predicted = fields @ direction
+    floor, best = _floor(site, fields), []
+    for rows in np.array_split(np.arange(len(fields)), 1 + readings.size // _READINGS_AT_ONCE):
+        predicted = (directions @ fields[rows].swapaxes(1, 2)).reshape(-1, readings.shape[1])
         predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
-        predicted *= _agent_gains(site, readings, predicted, floor)
-        costs.append(np.nansum(disagreement(readings, predicted, floor), axis=1))
-    return directions[np.argmin(costs, axis=0)]
+        heard, floors = (np.repeat(each[rows], _DIRECTIONS, axis=0) for each in (readings, floor))
+        predicted *= _agent_gains(site, heard, predicted, floors)
+        costs = np.nansum(disagreement(heard, predicted, floors), axis=1)
+        best.append(costs.reshape(-1, _DIRECTIONS).argmin(axis=1))
+    return directions[np.concatenate(best)]
 
 
 def _factors(site: Site, fields: np.ndarray, axes: np.ndarray, readings: np.ndarray) -> np.ndarray:
@@ -112,7 +146,7 @@ def _factors(site: Site, fields: np.ndarray, axes: np.ndarray, readings: np.ndar
 def _agent_gains(
     site: Site, readings: np.ndarray, predicted: np.ndarray, floor: np.ndarray
 ) -> np.ndarray:
-    if site.agent_gain != "free":
+    if not site.free_gain:
         return np.ones((len(readings), 1))
     ratios = np.where((np.abs(predicted) > floor) & (readings != 0), readings / predicted, np.nan)
     return np.nan_to_num(column_medians(np.abs(ratios).T), nan=1.0)[:, None]

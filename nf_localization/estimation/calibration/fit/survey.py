@@ -1,7 +1,7 @@
-"""The survey as the prior, and sites as offsets from it.
+"""The survey as the prior, and sites as departures from it.
 
-Each anchor has six offsets, in sigmas of the survey: the logarithm of its gain, x, y, z, and two
-tilts. A winding moves and tilts with its anchor.
+Each anchor has seven departures, in sigmas of the survey: the logarithm of its gain, x, y, z, two
+tilts, and its offset over its gain. A winding moves and tilts with its anchor.
 """
 
 from dataclasses import replace
@@ -14,43 +14,53 @@ from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.model import Anchor, Site
 from nf_localization.model.directions import tangents
 
-COLUMNS = {"gain": slice(0, 1), "position": slice(1, 4), "axis": slice(4, 6)}
+COLUMNS = {"gain": slice(0, 1), "position": slice(1, 4), "axis": slice(4, 6), "offset": slice(6, 7)}
 _POSITION_SIGMA = 0.002  # of the site's longest side
 _BLUNDER = 3.0  # sigmas
 
 
 class Survey:
-    """`sigmas` (6,) are the units of the offsets; `fitted` (N, 6) says which of them may change."""
+    """`sigmas` (7,) are the units of the departures; `fitted` (N, 7) says which may change.
 
-    def __init__(self, site: Site, settings: CalibrationSettings, usable: np.ndarray) -> None:
+    An offset may be about as large as `level`, a typical reading over its gain.
+    """
+
+    def __init__(
+        self, site: Site, settings: CalibrationSettings, usable: np.ndarray, level: float
+    ) -> None:
         self.site = site
         longest = np.ptp(np.vstack([site.bounds, site.stacked("position")]), axis=0).max()
         position_sigma = settings.position_sigma or _POSITION_SIGMA * longest
         self.sigmas = np.repeat(
-            [settings.gain_sigma, position_sigma, settings.axis_sigma], [1, 3, 2]
+            [settings.gain_sigma, position_sigma, settings.axis_sigma, level], [1, 3, 2, 1]
         )
-        self.fitted = np.zeros((len(site.anchors), 6), bool)
-        for quantity in settings.quantities:
+        self.fitted = np.zeros((len(site.anchors), 7), bool)
+        for quantity in settings.quantities & COLUMNS.keys():
             self.fitted[usable, COLUMNS[quantity]] = True
-        self._hinges = tangents(site.stacked("axis"))
+        self.hinges = tangents(site.stacked("axis"))
 
-    def moved(self, offsets: np.ndarray) -> Site:
-        changes = offsets * self.sigmas
-        parts = zip(self.site.anchors, changes, self._turns(offsets), strict=True)
-        return replace(self.site, anchors=tuple(_moved(*part) for part in parts))
+    def anchors(self, departures: np.ndarray) -> tuple[Anchor, ...]:
+        parts = zip(
+            self.site.anchors, departures * self.sigmas, self._turns(departures), strict=True
+        )
+        return tuple(_moved(*part) for part in parts)
 
-    def hinges(self, offsets: np.ndarray) -> np.ndarray:
-        """(N, 3, 2): the directions about which the two tilts turn each anchor."""
-        return self._turns(offsets) @ self._hinges
-
-    def _turns(self, offsets: np.ndarray) -> np.ndarray:
-        tilts = (offsets * self.sigmas)[:, COLUMNS["axis"]]
-        return Rotation.from_rotvec(np.einsum("nij,nj->ni", self._hinges, tilts)).as_matrix()
+    def _turns(self, departures: np.ndarray) -> np.ndarray:
+        tilts = (departures * self.sigmas)[:, COLUMNS["axis"]]
+        return Rotation.from_rotvec(np.einsum("nij,nj->ni", self.hinges, tilts)).as_matrix()
 
 
-def prior_weights(offsets: np.ndarray) -> np.ndarray:
+def prior_weights(departures: np.ndarray) -> np.ndarray:
     """1, but less for a blunder in the survey, which must not drag the whole frame along."""
-    return _BLUNDER**2 / np.maximum(offsets**2, _BLUNDER**2)
+    return _BLUNDER**2 / np.maximum(departures**2, _BLUNDER**2)
+
+
+def sensors_of(site: Site) -> list[np.ndarray]:
+    """The anchors that share a position, such as the coils of a three-axis sensor."""
+    _, labels, counts = np.unique(
+        site.stacked("position"), axis=0, return_inverse=True, return_counts=True
+    )
+    return [np.flatnonzero(labels.ravel() == label) for label in np.flatnonzero(counts > 1)]
 
 
 def with_anchors(site: Site, **columns: Any) -> Site:
@@ -65,7 +75,8 @@ def with_anchors(site: Site, **columns: Any) -> Site:
 
 def _moved(anchor: Anchor, change: np.ndarray, turn: np.ndarray) -> Anchor:
     position, wire = anchor.position + change[COLUMNS["position"]], anchor.wire
-    if wire is not None and change[1:].any():
+    if wire is not None and change[1:6].any():
         wire = position + (wire - anchor.position) @ turn.T
     gain = anchor.gain * float(np.exp(change[0]))
-    return replace(anchor, gain=gain, position=position, axis=turn @ anchor.axis, wire=wire)
+    axis, offset = turn @ anchor.axis, anchor.gain * float(change[6])
+    return replace(anchor, gain=gain, position=position, axis=axis, wire=wire, offset=offset)

@@ -5,6 +5,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
 from nf_localization.estimation.calibration.fit.poses import Poses
+from nf_localization.estimation.calibration.fit.survey import sensors_of
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.estimation.calibration.start.phases import leading_vector
 from nf_localization.model import Coupling, Site
@@ -30,20 +31,20 @@ class Matching:
         loudness = np.where(clear, np.abs(predicted), 0) / site.stacked("noise_std")
         loudest = np.sort(loudness, axis=0)[-min(len(loudness), 2 * _FEWEST_FRAMES)]
         self._predicted = np.where(clear & (loudness >= np.minimum(loudest, 10)), predicted, np.nan)
-        self._readings = readings
+        self._readings, self._sensors = readings, sensors_of(site)
         tables = [self._compare(channel) for channel in readings.T]
         self.log_gains, self.scatter, self._counts = np.swapaxes(tables, 0, 1)
 
     def order(self) -> np.ndarray:
-        """The coil that each channel reads. Cables change places only if that is clearly better."""
+        """The coil that each channel reads. Whole sensors change places first, then coils."""
         known = np.isfinite(self.scatter) & (self._counts >= _FEWEST_FRAMES)
-        costs = np.log(np.where(known, self.scatter, np.inf).clip(_SLIGHT, 2 * UNRELATED))
-        costs -= np.log(_CLEARLY_BETTER) * np.eye(len(costs))
-        channels, order = linear_sum_assignment(costs)
-        cycles = connected_components(np.eye(len(order))[order])[1]
-        own, other = np.diag(self.scatter), self.scatter[channels, order]
-        proven = (other < UNRELATED) & (own > _CLEARLY_BETTER * np.maximum(other, _SLIGHT))
-        return np.where(np.isin(cycles, cycles[proven]), order, channels)
+        scatter = np.where(known, self.scatter, np.inf)
+        order = np.arange(len(scatter))
+        for size in {len(sensor) for sensor in self._sensors}:
+            coils = np.array([sensor for sensor in self._sensors if len(sensor) == size])
+            logs = np.log(scatter[coils[:, None], coils].clip(_SLIGHT, 2 * UNRELATED))
+            order[coils] = coils[_assignment(np.exp(logs.mean(axis=2)), size)]
+        return order[_assignment(scatter[:, order], 1)]
 
     def signs(self, order: np.ndarray, signed_frames: np.ndarray) -> np.ndarray:
         """-1 for each channel that reads its coil reversed, else 1.
@@ -60,3 +61,14 @@ class Matching:
         logs = np.log(np.abs(readings[:, None] / self._predicted))
         centres = column_medians(logs)
         return centres, column_medians(np.abs(logs - centres)), np.isfinite(logs).sum(axis=0)
+
+
+def _assignment(scatter: np.ndarray, coils: int) -> np.ndarray:
+    """Cables change places only if that is clearly better. Several coils tell it more surely."""
+    better = _CLEARLY_BETTER ** (1 / np.sqrt(coils))
+    costs = np.log(scatter.clip(_SLIGHT, 2 * UNRELATED)) - np.log(better) * np.eye(len(scatter))
+    channels, order = linear_sum_assignment(costs)
+    cycles = connected_components(np.eye(len(order))[order])[1]
+    own, other = np.diag(scatter), scatter[channels, order]
+    proven = (other < UNRELATED) & (own > better * np.maximum(other, _SLIGHT))
+    return np.where(np.isin(cycles, cycles[proven]), order, channels)

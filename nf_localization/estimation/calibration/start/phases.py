@@ -1,11 +1,13 @@
-"""The phase that each anchor adds to I/Q readings. It needs no poses."""
+"""The phase and the offset that each anchor adds to I/Q readings. They need no poses."""
 
 import numpy as np
 
 from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.model.rotations import wrapped
 
-_ROUNDS = 20
+_ROUNDS, _OFFSET_ROUNDS = 20, 4
+_RELATIVE_ERROR = 0.1  # of a reading, for its weight
+_CLEARLY_LESS = 0.7
 
 
 def fit_phases(readings: np.ndarray, noise_stds: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
@@ -28,6 +30,35 @@ def fit_phases(readings: np.ndarray, noise_stds: np.ndarray, surveyed: np.ndarra
     heard = clarity.any(axis=0)
     changes = np.angle(turns * _most_central(turns[heard]).conj()) / 2
     return np.where(heard, wrapped(surveyed + changes), surveyed)
+
+
+def quadrature_offsets(readings: np.ndarray, noise_stds: np.ndarray) -> np.ndarray:
+    """(N,), complex: the offsets as far as they lie across the signal, or 0 if there are none.
+
+    Where the common phase changes from frame to frame, that is all of them.
+    """
+    offsets, across = np.zeros(len(noise_stds), complex), []
+    for _ in range(_OFFSET_ROUNDS):
+        rest = readings - offsets
+        turned = rest * np.exp(
+            -1j * (phases := fit_phases(rest, noise_stds, np.zeros(len(offsets))))
+        )
+        stds = np.hypot(noise_stds, _RELATIVE_ERROR * np.abs(rest))
+        carriers = np.exp(1j * (phases + common_phases(turned / stds)))
+        misses = (rest / carriers).imag / stds
+        across.append(np.nanmedian(np.abs(misses)))
+        if len(across) == 2 and not across[1] < _CLEARLY_LESS * across[0]:
+            return 0 * offsets
+        slopes = np.nan_to_num(np.dstack([-carriers.imag, carriers.real]) / stds[..., None])
+        normal = np.einsum("mni,mnj->nij", slopes, slopes)
+        pulls = np.einsum("mni,mn->ni", slopes, np.nan_to_num(misses))
+        offsets += (np.linalg.pinv(normal, 0.02) @ pulls[..., None])[..., 0] @ [1, 1j]
+    return offsets
+
+
+def common_phases(frames: np.ndarray) -> np.ndarray:
+    """(M, 1), up to π: of weighted frames whose anchors' phases are taken off."""
+    return np.angle(np.nansum(frames**2, axis=1, keepdims=True)) / 2
 
 
 def leading_vector(rows: np.ndarray) -> np.ndarray:

@@ -37,6 +37,14 @@ class Wiring:
     signs: np.ndarray
     factors: np.ndarray
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the survey had the cables, the polarity and roughly the gains right."""
+        in_order = (self.order == np.arange(len(self.order))).all()
+        return bool(
+            in_order and (self.signs > 0).all() and (np.abs(np.log(self.factors)) < 0.5).all()
+        )
+
     def applied(self, site: Site) -> Site:
         """Ids, noise and phases belong to the channels; all else comes with the coil."""
         coils = [site.anchors[index] for index in self.order]
@@ -46,6 +54,10 @@ class Wiring:
             position=[coil.position for coil in coils],
             axis=[sign * coil.axis + 0.0 for coil, sign in pairs],
             wire=[None if coil.wire is None else coil.wire[::sign] for coil, sign in pairs],
+            sources=[
+                None if coil.sources is None else coil.sources * [1, 1, 1, sign]
+                for coil, sign in pairs
+            ],
             gain=site.stacked("gain")[self.order] * self.factors,
         )
 
@@ -122,7 +134,7 @@ class _Search:
         yield self._suggestion(trial, trial.poses)
         if (self._frames.placed & self._frames.aimed).all():
             return
-        if self._site.agent_gain != "free" and len(trial.misfits) > 6:
+        if not self._site.free_gain and len(trial.misfits) > 6:
             poses = find_poses(replace(trial.site, agent_gain="free"), self._frames)
             yield self._suggestion(trial, poses)
         if not (np.diag(matching.scatter) > _SETTLED).any() and trial.misfits.max() < _SETTLED:

@@ -1,0 +1,79 @@
+"""What a calibration found that needs a look."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from nf_localization.estimation.calibration import Calibration
+from nf_localization.model import Site
+
+_MANY_OUTLIERS = 0.1
+
+
+def finding_lines(result: Calibration, given: Site) -> Iterator[str]:
+    yield from _of_receiver(result, given)
+    yield from _of_anchors(result)
+
+
+def _of_receiver(result: Calibration, given: Site) -> Iterator[str]:
+    site, ids = result.site, np.array(result.site.ids)
+    if (site.stacked("offset") != given.stacked("offset")).any():
+        yield "The anchors read something with no agent. The new site declares that as `offset`."
+    limits = site.stacked("full_scale")
+    if (clipped := limits < given.stacked("full_scale")).any():
+        where = "" if clipped.all() else f" of {_listed(ids[clipped])}"
+        yield (
+            f"The readings{where} are clipped at {limits[clipped].min():.4g}, so declare "
+            "`full_scale`, as the new site does. A lower gain in the receiver is better still."
+        )
+    if site.agent_gain != given.agent_gain:
+        low, high = np.nanpercentile(np.linalg.norm(result.moments, axis=1), [3, 97])
+        yield (
+            f"The agent's gain drifts, by about {1 - low / high:.0%}, so declare "
+            "`agent_gain: drifting`, as the new site does."
+        )
+
+
+def _of_anchors(result: Calibration) -> Iterator[str]:
+    if result.swapped:
+        pairs = ", ".join(f"{a} reads the coil surveyed as {b}" for a, b in result.swapped.items())
+        yield f"Swapped cables: {pairs}. The new site fits the cables as they are: leave them."
+    if result.reversed:
+        either = ", or a phase off by over 90 deg" if result.site.amplitudes == "iq" else ""
+        yield f"Reversed polarity{either}: {_listed(result.reversed)}. The new site allows for it."
+    if result.relocated:
+        yield f"Far from the survey, and found from the true poses: {_listed(result.relocated)}."
+    if result.parted:
+        yield f"Surveyed at one place, but found apart: {_listed(result.parted)}."
+    if result.survey_kept:
+        yield "The anchors stay as they were: a fit predicts frames that it held out no better."
+    if result.missing:
+        yield f"No readings, so kept as surveyed: {_listed(result.missing)}."
+    if result.unrelated:
+        yield (
+            f"Dead, or far from the surveyed pose, so kept as surveyed: {_listed(result.unrelated)}"
+            ". The readings do not follow the coil; check the cable and the survey."
+        )
+    if result.undetermined:
+        yield (
+            f"Not determined, so kept as surveyed: {_by_quantity(result.undetermined)}. "
+            "Record at more places and heights, with the coil turned every way."
+        )
+    if result.suspicious:
+        yield f"Over 5 sigmas from the survey, and corrected: {_by_quantity(result.suspicious)}."
+    if not result.noise_estimated:
+        yield "Too few poses to estimate the noise: noise_std is as surveyed, model_error a guess."
+    if result.bad_frames.mean() > _MANY_OUTLIERS:
+        yield "Many frames fit no pose, or not their true one. Check the truth and its timing."
+
+
+def _by_quantity(names: dict[str, tuple[str, ...]]) -> str:
+    anchors: dict[str, list[str]] = {}
+    for id_, quantities in names.items():
+        for quantity in quantities:
+            anchors.setdefault(quantity, []).append(id_)
+    return "; ".join(f"{quantity} of {_listed(ids)}" for quantity, ids in anchors.items())
+
+
+def _listed(ids: Iterable[str]) -> str:
+    return ", ".join(ids)

@@ -1,0 +1,1 @@
+"""Learns what a building adds to the field, and how well that is then known."""

@@ -1,0 +1,109 @@
+"""Keeps as much of the building's field as frames that were held out support."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nf_localization.estimation.calibration.field.local_errors import (
+    has_structure,
+    local_model_errors,
+)
+from nf_localization.estimation.calibration.field.sources import Sources
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.choices import choose_offsets
+from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_supported
+from nf_localization.estimation.calibration.fit.noise import gaussian
+from nf_localization.estimation.calibration.fit.survey import COLUMNS
+from nf_localization.estimation.calibration.fit.system import PINNED
+from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
+from nf_localization.estimation.calibration.room import Room
+from nf_localization.model import Plane
+from nf_localization.model.progress import Progress
+
+MOST_ANCHORS = 100
+"""For sources. Beyond it, each anchor would be left with too few patterns."""
+_COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once
+_MOST_SLOPES = 20_000_000  # frames times anchors times values: this bounds the memory
+_ROUNDS, _STEPS = 3, 4
+_SETTLED = 0.8  # a round that leaves more of the model error is the last
+_WEAKEST = 0.05  # sources stand in for a weaker plane
+
+
+class Learnt(NamedTuple):
+    """A fit, its held-out `errors` (M, N), and its unknowns with the patterns that it left out."""
+
+    fit: Adjustment
+    errors: np.ndarray
+    complete: Unknowns
+
+
+def supported_planes(fit: Adjustment) -> tuple[Plane, ...]:
+    """The fitted planes, without those that held-out frames do not miss."""
+    errors, kept = held_out_errors(fit), []
+    unknowns = fit.unknowns
+    for index, plane in enumerate(fit.site.planes):
+        prior = fit.prior
+        unknowns.shared(prior.weights)[index] = PINNED
+        unknowns.shared(prior.deviations)[index] = (
+            0,
+            unknowns.shared(fit.values)[index, 1] - unknowns.strength_values(0)[index],
+        )
+        if abs(plane.strength) > _WEAKEST and is_supported(
+            fit, errors, held_out_errors(fit, prior)
+        ):
+            kept.append(plane)
+    return tuple(kept)
+
+
+def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progress) -> Learnt:
+    """Or else `plain`, if they do not help.
+
+    To a coil that never turns, a bent field looks much like offsets. So sources get the first try.
+    """
+    if not has_structure(plain.fit):
+        return plain
+    fit = plain.fit.changed(plain.fit.unknowns, plain.fit.values, plain.fit.roughness)
+    offsets = np.zeros(fit.departures.shape, bool)
+    offsets[:, COLUMNS["offset"]] = fit.unknowns.departures(fit.free)[:, COLUMNS["offset"]]
+    if offsets.any() and not needs_offsets:
+        fit.hold(offsets)
+    if fit.tie:
+        fit.tie = replace(fit.tie, is_complete=True)
+    sources = Sources(room, fit.site)
+    smooth_rounds = 0 if fit.frames.placed.mean() > 0.5 else 2
+    for done in range(smooth_rounds + _ROUNDS):
+        progress(done / (smooth_rounds + _ROUNDS))
+        before = _typical_std(fit)
+        fit, complete = _with_new_sources(fit, sources, done < smooth_rounds)
+        fit.converge(gaussian, _STEPS)
+        if fit.poses.free.any():
+            fit.search_poses_again()
+        if done > smooth_rounds and _typical_std(fit) > _SETTLED * before:
+            break
+    if choose_offsets(fit, needs_offsets):
+        fit, complete = _with_new_sources(fit, sources, False)
+        fit.converge(gaussian, _STEPS)
+    errors = held_out_errors(fit)
+    return Learnt(fit, errors, complete) if is_supported(fit, errors, plain.errors) else plain
+
+
+def _with_new_sources(
+    fit: Adjustment, sources: Sources, is_smooth: bool
+) -> tuple[Adjustment, Unknowns]:
+    (places, basis), amounts = sources.choose(fit, is_smooth)
+    frames, anchors = fit.frames.readings.shape
+    is_coupled = bool(fit.poses.free.any())
+    width = min(_MOST_SLOPES // frames, _COUPLED_VALUES if is_coupled else _MOST_SLOPES) // anchors
+    count = max(1, width - fit.departures.shape[1])
+    complete = Unknowns(fit.unknowns.survey, is_coupled, Patterns(places, basis))
+    unknowns = replace(complete, patterns=Patterns(places, basis[..., :count].copy()))
+    values = unknowns.converted(fit.values, fit.unknowns)
+    if fit.unknowns.patterns is not None:
+        unknowns.amounts(values)[:] = amounts[:, :count]
+    local = local_model_errors(fit, fit.noise, fit.screening.errors, fit.poses.positions, 0.5)
+    return fit.changed(unknowns, values, local[:, None] / fit.noise.model_error), complete
+
+
+def _typical_std(fit: Adjustment) -> float:
+    return float(np.exp(np.log(fit.stds[fit.screening.kept]).mean()))

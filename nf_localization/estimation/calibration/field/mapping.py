@@ -1,0 +1,164 @@
+"""Turns a fit's posterior and its held-out errors into the errors that the site states."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nf_localization.estimation.calibration.field.learning import Learnt
+from nf_localization.estimation.calibration.field.local_errors import local_model_errors
+from nf_localization.estimation.calibration.fit.noise import (
+    LEAST_MODEL_ERROR,
+    MOST_MODEL_ERROR,
+    Errors,
+    Noise,
+    fit_noise,
+    gaussian,
+)
+from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.calibration.room import Room
+from nf_localization.model import Coupling, Site
+from nf_localization.model.building.error_map import ErrorMap
+
+_SAMPLES = 96
+_UPPER = np.triu_indices(3)
+_CELL = 0.15  # spacings of the anchors
+_MOST_NODES = 3000
+_READINGS_AT_ONCE = 12_000
+_FLAT = 0.1  # cells: a path whose height varies less is a drive
+_NOTABLE = 0.3  # of a fix's own variance: a shift below that is left to `model_error`
+
+
+class Doubts(NamedTuple):
+    """Draws (D, S) of the errors of the complete unknowns, about these `values`."""
+
+    learnt: Learnt
+    values: np.ndarray
+    draws: np.ndarray
+
+    @classmethod
+    def of(cls, learnt: Learnt) -> "Doubts":
+        """From the posterior. Errors that last along the path do not average out as it assumes, so
+        a wild bootstrap over the stretches is added. Patterns that were left out have their prior.
+        """
+        fit, complete, rng = learnt.fit, learnt.complete, np.random.default_rng(0)
+        posterior, stretches = fit.system.posterior(fit.prior.weights), fit.frames.stretches
+        errors = posterior.samples(_SAMPLES, rng)
+        if complete.patterns is not None:
+            residuals = learnt.errors * fit.weights * np.sqrt(fit.system.projection.freedom)
+            pulls = [fit.system.pull(residuals, stretches == each) for each in np.unique(stretches)]
+            errors += posterior.times(np.transpose(pulls) @ rng.normal(size=(len(pulls), _SAMPLES)))
+        values, draws = (complete.converted(each, fit.unknowns) for each in (fit.values, errors))
+        count, amounts = fit.unknowns.amounts(fit.values).shape[1], complete.amounts(draws)
+        amounts[:] = rng.normal(size=amounts.shape)
+        amounts[:, :count] = fit.unknowns.amounts(errors)
+        complete.amounts(values)[:, :count] = fit.unknowns.amounts(fit.values)
+        return cls(learnt, values, draws)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """(T, 3, N, S): the errors of the readings of a coil that faces along x, y and z."""
+        poses = np.repeat(points, 3, axis=0), np.tile(np.eye(3), (len(points), 1))
+        changes = self.learnt.complete.slopes(self.values, *poses).times(self.draws)
+        return changes.reshape(len(points), 3, -1, _SAMPLES)
+
+
+def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
+    """The site with an error map or, where one number does as well, a raised `model_error`."""
+    fit, has_sources = doubts.learnt.fit, doubts.learnt.complete.patterns is not None
+    origin, steps, counts = _grid(room, fit.poses.positions[fit.screening.good_frames])
+    points = (origin + np.indices(counts.tolist()).reshape(3, -1).T * steps).clip(*room.coil)
+    local = np.full(len(points), site.model_error)
+    if has_sources:
+        noise = _held_out_noise(doubts.learnt)
+        site = with_anchors(site, noise_std=np.maximum(noise.stds, site.stacked("noise_std")))
+        local = local_model_errors(fit, noise, doubts.learnt.errors, points, 0.75)
+    chunks = np.array_split(
+        np.arange(len(points)), 1 + 3 * len(points) * len(site.ids) // _READINGS_AT_ONCE
+    )
+    usable = np.count_nonzero(fit.screening.kept, axis=0) > 0
+    parts = [
+        _split(site, usable, points[rows], local[rows], doubts.at(points[rows])) for rows in chunks
+    ]
+    errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
+    if not has_sources and np.percentile(shares, 75) < _NOTABLE:
+        return replace(site, model_error=_limited(np.sqrt(np.mean(totals**2))))
+    least = _limited(errors.min())
+    nodes = np.column_stack([np.sqrt((errors**2 - least**2).clip(0)), shifts, turns])
+    return replace(
+        site,
+        model_error=least,
+        error_map=ErrorMap(origin, np.diag(steps), _rounded(nodes).reshape(*counts, -1)),
+    )
+
+
+def _grid(room: Room, visited: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Origin, steps and counts. A drive gets a layer of nodes at its own height."""
+    low, sides = room.coil[0].copy(), np.ptp(room.coil, axis=0)
+    cell = _CELL * room.spacing
+    while np.prod(np.ceil(sides / cell) + 2) > _MOST_NODES:
+        cell *= 1.1
+    cells = np.ceil(sides / cell).clip(1)
+    steps = np.maximum(sides / cells, cell / 10)
+    lowest, height, highest = np.percentile(visited[:, 2], [10, 50, 90])
+    if highest - lowest < _FLAT * cell and (below := (low[2] - height) % steps[2]):
+        low[2], cells[2] = low[2] - below, cells[2] + 1
+    return low, steps, cells.astype(int) + 1
+
+
+def _held_out_noise(learnt: Learnt) -> Noise:
+    fit = learnt.fit
+    freedom = fit.screening.freedom * fit.screening.kept
+    errors = Errors(learnt.errors, fit.equations.strengths * fit.roughness, freedom)
+    return fit_noise(errors, fit.noise, fit.noise.stds, fit.noise.stds.max(), gaussian)
+
+
+def _split(
+    site: Site, usable: np.ndarray, points: np.ndarray, local: np.ndarray, draws: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Parts the errors at each point into a shift and a turn, which fit any axis, and the rest.
+
+    Returns the model error of the rest (T, 3), the upper triangle of the shift's root (T, 6), the
+    turn (T,), the shift's variance over that of a fix (T,), and the model error of all (T, 3).
+    """
+    scales = 1 / site.stacked("noise_std")[usable, None]
+    fields, gradients = (np.nan_to_num(each[:, usable]) for each in Coupling(site).fields(points))
+    fields, gradients, draws = (
+        fields * scales,
+        gradients * scales[..., None],
+        draws[:, :, usable] * scales,
+    )
+    powers = (fields**2).sum(axis=2)[:, None]
+    by_turn = np.cross(np.eye(3)[:, None], fields[:, None])
+    slopes = np.concatenate([np.moveaxis(gradients, 3, 1), by_turn / site.size], axis=3)
+    errors = totals = _as_model_error(local, powers, draws)
+    for _ in range(3):
+        weighted = slopes / (1 + errors[..., None] ** 2 * powers)[..., None]
+        information = np.einsum("tani,tanj->tij", weighted, slopes)
+        covariance = np.linalg.pinv(information, 1e-12, hermitian=True)
+        moves = covariance @ (weighted.swapaxes(2, 3) @ draws).sum(axis=1)
+        errors = _as_model_error(local, powers, draws - slopes @ moves[:, None])
+    variances, directions = np.linalg.eigh(moves[:, :3] @ moves[:, :3].swapaxes(1, 2) / _SAMPLES)
+    roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
+    turns = np.sqrt((moves[:, 3:] ** 2).mean(axis=(1, 2))) / site.size
+    shares = variances.sum(axis=1) / (3 * np.einsum("tii->t", covariance[:, :3, :3]))
+    return errors, roots[:, _UPPER[0], _UPPER[1]], turns, np.nan_to_num(shares), totals
+
+
+def _as_model_error(local: np.ndarray, powers: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """(T, 3): `local`, raised to the likeliest error of the readings, which are in noise units."""
+    variances, added = (draws**2).mean(axis=3), np.zeros((len(local), 3, 1))
+    for _ in range(8):
+        weights = powers / (1 + (local[:, None, None] ** 2 + added) * powers) ** 2
+        added = (weights * variances).sum(axis=2, keepdims=True) / (
+            (weights * powers).sum(axis=2, keepdims=True) + 1e-300
+        )
+    return np.sqrt(local[:, None] ** 2 + added[..., 0]).clip(max=MOST_MODEL_ERROR)
+
+
+def _limited(error: float) -> float:
+    return float(np.clip(error, LEAST_MODEL_ERROR, MOST_MODEL_ERROR))
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To three digits, which keeps the file short."""
+    return np.array([float(f"{value:.3g}") for value in values.ravel()]).reshape(values.shape)

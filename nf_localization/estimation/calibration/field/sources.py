@@ -1,0 +1,145 @@
+"""Chooses each anchor's sources, and their prior, from the evidence of the frames.
+
+Candidates lie on boxes around the room, at a few distances. An anchor induces currents in
+proportion to its field there, and only where there is metal. So a candidate has one `response`,
+which all anchors share and which maximises the evidence (MacKay's automatic relevance).
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.unknowns import Patterns, source_readings
+from nf_localization.estimation.calibration.room import Room
+from nf_localization.model import Site
+from nf_localization.model.building.planes import mirrors_of
+
+_STANDOFFS = 0.115 * 2.0 ** np.arange(4)  # of the boxes, in spacings of the anchors
+_PITCH = 1.2  # standoffs between neighbours; much more, and single sources would show
+_CANDIDATES, _SOURCES = 600, 220  # of one anchor
+_ELEMENTS = 250  # its sources and its images together; a fix takes time in proportion
+_FIRST_RESPONSE, _LEAST_RESPONSE = 0.05, 1e-6
+_UPDATES = 5
+_TRIAL_POSES = 400
+
+
+class Choice(NamedTuple):
+    """`patterns` come in the order of how well the frames show them. `amounts` (N, S) fit them."""
+
+    patterns: Patterns
+    amounts: np.ndarray
+
+
+class Sources:
+    """Keeps the candidates and what it has learnt of their responses."""
+
+    def __init__(self, room: Room, site: Site) -> None:
+        boxes = [_on_box(room.coil, standoff * room.spacing) for standoff in _STANDOFFS]
+        self._room, self._places, anchors = room, np.vstack(boxes), site.stacked("position")
+        self._boxes = np.repeat(np.arange(len(boxes)), [len(box) for box in boxes])
+        images = np.count_nonzero(mirrors_of(site.planes, anchors).weights) // len(anchors)
+        self._count = max(_SOURCES // 2, min(_SOURCES, _ELEMENTS - images))
+        self._responses = np.full(len(self._places), _FIRST_RESPONSE)
+        standoffs = _STANDOFFS[self._boxes] * room.spacing
+        squares = ((self._places - anchors[:, None]) ** 2).sum(axis=2) + standoffs**2
+        # From afar, only large features show: each anchor takes those that look largest to it.
+        self._own = np.argsort(squares / standoffs**2, axis=1)[:, :_CANDIDATES]
+        self._scales = np.take_along_axis(standoffs**2 / squares**1.5, self._own, axis=1)
+
+    def choose(self, fit: Adjustment, is_smooth: bool) -> Choice:
+        """A smooth choice leaves out the nearest box, and gives each other box one response."""
+        if is_smooth:
+            self._responses[self._boxes == 0] = _LEAST_RESPONSE
+        elif (self._responses[self._boxes == 0] == _LEAST_RESPONSE).all():
+            self._responses[self._boxes == 0] = _FIRST_RESPONSE / 10  # from 0 it could not grow
+        site = fit.site
+        evidence = [
+            self._evidence(fit, index, anchor.gain, anchor.sources)
+            for index, anchor in enumerate(site.anchors)
+        ]
+        for _ in range(_UPDATES):
+            self._update_responses(evidence, is_smooth)
+        places, bases, amounts = [], [], []
+        for index, (matrix, pull) in enumerate(evidence):
+            responses = self._responses[self._own[index]]
+            kept = np.argsort(-responses * self._reach(fit, index))[: self._count]
+            responses = responses[kept]
+            strengths, patterns = np.linalg.eigh(
+                matrix[np.ix_(kept, kept)] * np.outer(responses, responses)
+            )
+            strengths, patterns = strengths[::-1].clip(0), patterns[:, ::-1]
+            places.append(self._places[self._own[index, kept]])
+            bases.append((responses * self._scales[index, kept])[:, None] * patterns)
+            amounts.append((responses * pull[kept]) @ patterns / (1 + strengths))
+        return Choice(Patterns(np.array(places), np.array(bases)), np.array(amounts))
+
+    def _evidence(
+        self, fit: Adjustment, index: int, gain: float, sources: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Normal equations of one anchor's candidates, with its own departures eliminated."""
+        poses, projection = fit.poses, fit.system.projection
+        rows = np.flatnonzero(fit.weights[:, index])
+        share = np.sqrt(projection.freedom[rows, index])
+        weights, pose = (
+            gain * fit.weights[rows, index] * share,
+            (poses.positions[rows], poses.moments[rows]),
+        )
+        slopes = source_readings(self._places[self._own[index]], *pose) * self._scales[index]
+        slopes *= weights[:, None]
+        wanted = projection.residuals[rows, index] / share
+        if sources is not None:
+            wanted += weights * (source_readings(sources[:, :3], *pose) @ sources[:, 3])
+        own = (
+            fit.system.slopes.own[rows, index, : fit.departures.shape[1]]
+            * share[:, None]
+            * fit.unknowns.departures(fit.free)[index]
+        )
+        root = np.linalg.cholesky(own.T @ own + np.diag(1 + 1e-13 * (own**2).sum(axis=0)))
+        absorbed = np.linalg.solve(root, own.T)
+        by_own = absorbed @ slopes
+        return slopes.T @ slopes - by_own.T @ by_own, wanted @ slopes - absorbed @ wanted @ by_own
+
+    def _update_responses(
+        self, evidence: list[tuple[np.ndarray, np.ndarray]], is_smooth: bool
+    ) -> None:
+        """Where the frames say little, a response tends to the mean of its box."""
+        powers, counts = np.zeros((2, len(self._places)))
+        for own, (matrix, pull) in zip(self._own, evidence, strict=True):
+            responses = self._responses[own]
+            precision = matrix * np.outer(responses, responses)
+            precision[np.diag_indices_from(precision)] += 1 + 1e-13 * precision.trace()
+            root = lapack.dtrtri(np.linalg.cholesky(precision), lower=True)[0]
+            powers[own] += (responses * (root.T @ (root @ (responses * pull)))) ** 2
+            counts[own] += (1 - (root**2).sum(axis=0)).clip(0)
+        means = np.bincount(self._boxes, powers) / np.bincount(self._boxes, counts).clip(1e-9)
+        variances = (powers + 0.5 * means[self._boxes]) / (counts + 0.5)
+        if is_smooth:
+            variances = np.where(self._boxes == 0, 0, means[self._boxes])
+        self._responses = np.sqrt(variances).clip(_LEAST_RESPONSE, 3)
+
+    def _reach(self, fit: Adjustment, index: int) -> np.ndarray:
+        """How much each candidate, at a response of 1, can change readings in the room."""
+        anchor = fit.unknowns.survey.site.anchors[index]
+        points = np.random.default_rng(0).uniform(
+            self._room.coil[0], self._room.coil[1], (_TRIAL_POSES, 3)
+        )
+        fields = anchor.gain / np.linalg.norm(points - anchor.position, axis=1) ** 3
+        variances = fit.noise.stds[index] ** 2 + (fit.noise.model_error * fields) ** 2
+        squares = ((points[:, None] - self._places[self._own[index]]) ** 2).sum(axis=2)
+        return self._scales[index] * np.sqrt((1 / variances) @ (1 / squares**2))
+
+
+def _on_box(box: np.ndarray, standoff: float) -> np.ndarray:
+    """A lattice on the box grown by `standoff`, with its edges and corners rounded."""
+    low, high = box + np.array([[-standoff], [standoff]])
+    counts = np.maximum(1, np.round((high - low) / (_PITCH * standoff))).astype(int)
+    nodes = np.array(list(product(*(range(count + 1) for count in counts))))
+    on_sides = ((nodes == 0) | (nodes == counts)).any(axis=1)
+    points = low + nodes[on_sides] / counts * (high - low)
+    nearest = points.clip(*box)
+    return (
+        nearest + standoff * (points - nearest) / np.linalg.norm(points - nearest, axis=1)[:, None]
+    )

@@ -1,0 +1,85 @@
+"""Takes the reference from a recording or beside it, and ties the frames to it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nf_localization.estimation.calibration.fit.poses import find_poses
+from nf_localization.estimation.calibration.reference.alignment import Alignment, find_alignment
+from nf_localization.estimation.calibration.reference.path import CoilPath
+from nf_localization.estimation.calibration.reference.tie import Tie
+from nf_localization.estimation.calibration.robust import finite_median
+from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.calibration.settings import CalibrationSettings
+from nf_localization.estimation.calibration.start.preparation import prepare
+from nf_localization.model import InputError, Site
+from nf_localization.model.motions import Motion
+from nf_localization.model.recording import Recording
+from nf_localization.model.rotations import quaternions_from_axes, quaternions_from_yaws
+from nf_localization.model.trajectory import Trajectory
+
+_ROUGH_FRAMES = 400
+_WIDEST_TILT = 35.0  # degrees between the reference's axes and those of rough fixes
+
+
+class Reference:
+    """The given trajectory, or else the poses in the recording."""
+
+    def __init__(self, given: Trajectory | None, settings: CalibrationSettings) -> None:
+        self._given, self._settings = given, settings
+        self._bases: list[np.ndarray] = []  # rows of t, x, y, yaw
+        self._coils: list[np.ndarray] = []  # rows of t, position, axis
+
+    def taken_from(self, chunks: Iterable[Recording]) -> Iterator[Recording]:
+        """The chunks without their true poses."""
+        for chunk in chunks:
+            if chunk.base_poses is not None and self._given is None:
+                self._bases.append(np.column_stack([chunk.t, chunk.base_poses]))
+            if chunk.positions is not None and self._given is None:
+                axes = np.full(chunk.positions.shape, np.nan) if chunk.axes is None else chunk.axes
+                self._coils.append(np.column_stack([chunk.t, chunk.positions, axes]))
+            yield replace(chunk, positions=None, axes=None)
+
+    def tie(self, site: Site, frames: Frames, into_site: Motion) -> Tie:
+        """`into_site` holds unless the reference is to be aligned."""
+        settings = self._settings
+        path = CoilPath.of(self._trajectory(), settings.coil_offset, settings.coil_axis)
+        if settings.align:
+            return self._aligned(path, site, frames)
+        tie = Tie.of(path, Alignment(into_site, 0.0, True), False, frames, site.size)
+        if not tie.covered.any():
+            raise InputError(
+                "the reference has no pose at the time of any frame; "
+                "if it has a clock of its own, add --align"
+            )
+        return tie
+
+    def _aligned(self, path: CoilPath, site: Site, frames: Frames) -> Tie:
+        start = prepare(site, frames.sample(_ROUGH_FRAMES), self._settings)
+        poses = find_poses(start.survey.site, start.frames)
+        alignment = find_alignment(path, start.frames.t, poses.positions)
+        axes = Tie.of(path, alignment, True, start.frames, site.size).applied(start.frames).axes
+        cosines = np.abs((axes * poses.moments / poses.gains).sum(axis=1)).clip(max=1)
+        if (tilt := finite_median(np.degrees(np.arccos(cosines)))) > _WIDEST_TILT:
+            raise InputError(
+                f"the coil's axis is {tilt:.0f} deg from where the reference puts it; "
+                "give the direction that it faces on the base with --coil-axis"
+            )
+        return Tie.of(path, alignment, True, frames, site.size)
+
+    def _trajectory(self) -> Trajectory:
+        if self._given is not None:
+            return self._given
+        if self._bases and (self._settings.has_mount or not self._coils):
+            t, x, y, yaws = np.concatenate(self._bases).T
+            known = np.isfinite(yaws)
+            places = np.column_stack([x, y, np.zeros(len(t))])
+            return Trajectory(t[known], places[known], quaternions_from_yaws(yaws[known]))
+        if self._coils and not self._settings.has_mount:
+            rows = np.concatenate(self._coils)
+            return Trajectory(rows[:, 0], rows[:, 1:4], quaternions_from_axes(rows[:, 4:]))
+        raise InputError(
+            "there are no reference poses of a base; record base_x, base_y and base_yaw, "
+            "or give them with --reference"
+        )

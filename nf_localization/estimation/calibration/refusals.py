@@ -1,0 +1,97 @@
+"""Refuses a calibration that is no good, and says what was tried and what to check."""
+
+import numpy as np
+
+from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.result import Calibration, SiteFit
+from nf_localization.estimation.calibration.robust import finite_median
+from nf_localization.estimation.calibration.room import is_near_bounds
+from nf_localization.estimation.calibration.selection import useful_level
+from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
+from nf_localization.model import InputError, Site
+
+_LARGEST_ERROR = 0.2  # of a reading: beyond it, the model does not describe the site
+_LEAST_KEPT = 0.5
+_WORSE = 1.25
+_WORSE_HELD_OUT = 1.1  # those fits lack a quarter of the frames
+# A survey that is wrong in many ways is believed to be so only if the new site is clearly right.
+_MANY, _SMALL_ERROR, _MOSTLY_OK, _NEAR = 1 / 3, 0.05, 0.5, 0.2
+
+
+def advice(settings: CalibrationSettings) -> str:
+    tried = ", ".join(name for name in QUANTITIES if name in settings.quantities)
+    return (
+        f"cables, polarity, {tried} were tried. Check that the site file and the recording belong "
+        "together, that true poses are the coil's, in metres and in the site's frame (or add "
+        "--align), that the readings are not in dB, and the site's `amplitudes` and `agent_gain`"
+    )
+
+
+def nothing_determined(settings: CalibrationSettings) -> InputError:
+    names = [name for name in QUANTITIES[:3] if name in settings.quantities]
+    return InputError(
+        f"the recording cannot determine any {' or '.join(names or sorted(settings.quantities))} "
+        "better than the survey, since the coil took too few different poses; "
+        "carry it through the whole site, and turn it every way"
+    )
+
+
+def check_positions(site: Site, positions: np.ndarray, misfit: float) -> None:
+    """Far outside the bounds, true positions (M, 3) count only if the survey's `misfit` is low."""
+    if misfit > _LARGEST_ERROR and is_near_bounds(site, positions).mean() < _LEAST_KEPT:
+        middle = ", ".join(f"{value:.3g}" for value in np.median(positions, axis=0))
+        raise InputError(
+            f"the true positions lie around ({middle}), far outside the site's bounds, and the "
+            "readings do not fit them; check that they are the coil's position, in metres and in "
+            "the site's frame (or add --align), or leave those columns out"
+        )
+
+
+def check_fit(fit: Adjustment, settings: CalibrationSettings) -> None:
+    """Refuses a fit that explains the readings only by calling them noise or outliers."""
+    kept = fit.screening.kept.sum() / np.isfinite(fit.frames.readings).sum()
+    if kept < _LEAST_KEPT:
+        raise InputError(f"no site explains over {kept:.0%} of the readings; {advice(settings)}")
+    if (error := _error(fit)) > _LARGEST_ERROR:
+        raise InputError(f"the best fit misses the readings by {error:.0%}; {advice(settings)}")
+
+
+def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationSettings) -> None:
+    changed, after = {*result.swapped, *result.relocated, *result.suspicious}, result.after
+    if len(changed) <= _MANY * len(result.site.anchors):
+        return
+    extent = np.linalg.norm(result.positions[~result.bad_frames].std(axis=0))
+    doubts = {
+        f"misses the readings by {_error(fit):.0%}": _error(fit) > _SMALL_ERROR,
+        f"misses the true positions by {after.median_error:.2g} m": after.median_error
+        > _NEAR * extent,
+        f"gives only {after.ok_share:.0%} of the frames a good fix": after.ok_share < _MOSTLY_OK,
+    }
+    if doubt := next((text for text, holds in doubts.items() if holds), ""):
+        raise InputError(
+            f"the best fit needs swaps, moves or gains far beyond the survey's errors at "
+            f"{len(changed)} of the {len(result.site.anchors)} anchors, and still {doubt}; "
+            + advice(settings)
+        )
+
+
+def check_improvement(before: SiteFit, after: SiteFit, held_out: np.ndarray) -> None:
+    """`held_out` (M, N) are like the residuals, but from fits that had not seen their frames."""
+    old, new, unseen = (
+        finite_median(np.abs(each)) for each in (before.residuals, after.residuals, held_out)
+    )
+    if after.median_error > _WORSE * before.median_error and new > old / _WORSE:
+        how = f"a median error of {after.median_error:.3g} m against {before.median_error:.3g} m"
+    elif unseen > _WORSE_HELD_OUT * old:
+        how = f"it misses frames that were held out by {unseen:.2%} against {old:.2%}"
+    else:
+        return
+    raise InputError(
+        f"the calibrated site would be worse than the given one: {how}; "
+        "keep the given one, or record more poses"
+    )
+
+
+def _error(fit: Adjustment) -> float:
+    noise = np.median(fit.noise.stds) / useful_level(fit.frames.readings)
+    return float(max(fit.noise.model_error, noise / 2))

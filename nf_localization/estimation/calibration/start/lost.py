@@ -1,0 +1,150 @@
+"""Finds anchors from true poses alone, wherever the survey has them.
+
+For a given position, a dipole's readings are linear in its moment and in its offset. So only the
+position is searched for, first among many candidates and then by a descent.
+"""
+
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from nf_localization.estimation.calibration.fit.survey import sensors_of
+from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.model import Anchor, Site
+
+FEWEST_POSES = 14  # twice the unknowns of an anchor
+_FRAMES, _CANDIDATES, _DESCENTS = 120, 1500, 3
+_PAIRS = tuple(np.array(list(combinations_with_replacement(range(3), 2))).T)
+_EQUAL = 1.3
+_TOGETHER = 0.1  # of the distance to the coil
+
+
+class Dipole(NamedTuple):
+    """`moment` is the axis times the gain. `misfit` is the mean error over the readings' size."""
+
+    position: np.ndarray
+    moment: np.ndarray
+    offset: float
+    misfit: float
+
+
+class Finder:
+    """Readings that have no sign, or none that lasts, are searched by their squares."""
+
+    def __init__(self, site: Site, frames: Frames) -> None:
+        self._frames = frames = frames[frames.placed & frames.aimed].sample(_FRAMES)
+        self._is_signed = site.amplitudes == "signed"
+        rng, extent = np.random.default_rng(0), np.linalg.norm(np.ptp(frames.positions, axis=0))
+        self._extent = max(float(extent), site.size / 100)
+        distances = self._extent * np.geomspace(0.03, 3, _CANDIDATES)[:, None]
+        near = frames.positions[rng.integers(len(frames), size=_CANDIDATES)]
+        self._candidates = near + distances * rng.normal(size=near.shape) / np.sqrt(3)
+        self._slopes = self._slopes_at(self._candidates[:, None])
+
+    def dipole(self, channel: int, surveyed: np.ndarray) -> Dipole | None:
+        """Poses in one plane fit a mirror image too, so the survey decides between equals."""
+        readings = self._frames.readings[:, channel]
+        rows = np.isfinite(readings)
+        readings = readings[rows] if self._is_signed else np.abs(readings[rows])
+        if len(readings) < FEWEST_POSES or not np.ptp(readings):
+            return None
+        swings = np.abs(readings - self._is_signed * np.median(readings))
+        weights = 1 / (swings + 2 * np.median(swings) + 1e-3 * swings.mean())
+        candidates = np.vstack([self._candidates, surveyed])
+        slopes = np.vstack([self._slopes, self._slopes_at(surveyed)[None]])
+        moments, costs = self._linear_fits(slopes[:, rows], readings, weights)
+        starts = [*np.argsort(costs)[:_DESCENTS], -1]
+        found = [
+            self._descent(candidates[start], moments[start], rows, readings, weights)
+            for start in starts
+        ]
+        least = min(dipole.misfit for dipole in found)
+        equals = [dipole for dipole in found if dipole.misfit <= _EQUAL * least] or found
+        return min(equals, key=lambda dipole: float(np.linalg.norm(dipole.position - surveyed)))
+
+    def _slopes_at(self, positions: np.ndarray) -> np.ndarray:
+        """(..., M, 3): the readings of a unit moment along x, y and z."""
+        arms, axes = self._frames.positions - positions, self._frames.axes
+        squares = (arms**2).sum(axis=-1, keepdims=True) + 1e-12 * self._extent**2
+        along = (arms * axes).sum(axis=-1, keepdims=True)
+        return (1.5 * arms * along / squares - 0.5 * axes) / squares**1.5
+
+    def _linear_fits(
+        self, slopes: np.ndarray, readings: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The moment (C, 3) at each candidate, and its cost."""
+        if self._is_signed:
+            design = np.dstack([slopes, np.ones(slopes.shape[:2])])
+            values, costs = _least_squares(design * weights[:, None], readings * weights)
+            return values[:, :3], costs
+        design = slopes[..., _PAIRS[0]] * slopes[..., _PAIRS[1]]
+        values, _ = _least_squares(design * weights[:, None] ** 2, (readings * weights) ** 2)
+        squares = np.zeros((len(values), 3, 3))
+        squares[:, _PAIRS[0], _PAIRS[1]] = values
+        sizes, axes = np.linalg.eigh(squares + squares.swapaxes(1, 2))
+        moments = np.sqrt(np.abs(sizes[:, -1:]) / 2) * axes[..., -1]
+        misses = np.abs(slopes @ moments[..., None])[..., 0] - readings
+        return moments, ((misses * weights) ** 2).sum(axis=1)
+
+    def _descent(
+        self,
+        position: np.ndarray,
+        moment: np.ndarray,
+        rows: np.ndarray,
+        readings: np.ndarray,
+        weights: np.ndarray,
+    ) -> Dipole:
+        units = np.repeat([self._extent, np.linalg.norm(moment), 1 / weights.max()], [3, 3, 1])
+
+        def misses(values: np.ndarray) -> np.ndarray:
+            shift, change, offset = np.split(values * units, [3, 6])
+            predicted = self._slopes_at(position + shift)[rows] @ (moment + change)
+            predicted = predicted if self._is_signed else np.abs(predicted)
+            return (predicted + offset - readings) * weights
+
+        start = np.append(np.zeros(6), -np.median(misses(np.zeros(7)) / weights) / units[6])
+        best = least_squares(misses, start, loss="soft_l1", f_scale=0.05, max_nfev=40, ftol=1e-4)
+        shift, change, offset = np.split(best.x * units, [3, 6])
+        return Dipole(position + shift, moment + change, offset[0], np.abs(best.fun).mean())
+
+
+def _least_squares(designs: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lengths = np.linalg.norm(designs, axis=1, keepdims=True) + 1e-300
+    designs = designs / lengths
+    normal = designs.swapaxes(1, 2) @ designs + 1e-10 * np.eye(designs.shape[2])
+    values = np.linalg.solve(normal, (wanted @ designs)[..., None])
+    return values[..., 0] / lengths[:, 0], (((designs @ values)[..., 0] - wanted) ** 2).sum(axis=1)
+
+
+def with_dipoles(site: Site, dipoles: dict[int, Dipole], frames: Frames) -> Site:
+    """These anchors in the dipoles' places. Coils of one sensor that come out near stay one."""
+    places = {index: dipole.position for index, dipole in dipoles.items()}
+    for sensor in sensors_of(site):
+        found = np.array([places[index] for index in sensor if index in places]).reshape(-1, 3)
+        if len(found) == len(sensor):
+            middle = np.median(found, axis=0)
+            reach = np.nanmedian(np.linalg.norm(frames.positions - middle, axis=1))
+            near = np.linalg.norm(found - middle, axis=1) < _TOGETHER * reach
+            places.update(dict.fromkeys(sensor[near].tolist(), middle))
+    anchors = [
+        _placed(anchor, places[index], dipoles[index].moment) if index in dipoles else anchor
+        for index, anchor in enumerate(site.anchors)
+    ]
+    return replace(site, anchors=tuple(anchors), planes=())
+
+
+def _placed(anchor: Anchor, position: np.ndarray, moment: np.ndarray) -> Anchor:
+    """A winding takes the shortest turn, but for its polarity."""
+    gain, wire = float(np.linalg.norm(moment)), anchor.wire
+    if wire is not None:
+        sign = 1 if anchor.axis @ moment >= 0 else -1
+        halfway = sign * anchor.axis + moment / gain
+        turn = Rotation.from_quat(
+            [*np.cross(sign * anchor.axis, halfway), sign * anchor.axis @ halfway]
+        )
+        wire = position + turn.apply(wire[::sign] - anchor.position)
+    return replace(anchor, position=position, axis=moment, gain=gain, wire=wire, sources=None)

@@ -1,0 +1,59 @@
+"""What the receiver does to the readings, as far as that shows before anything is fitted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.model import Site
+from nf_localization.model.readings import with_ideal_receiver
+
+_AT_THE_LIMIT = 2e-3  # a 10-bit converter's two limits differ by this share
+_FEWEST_CLIPPED = 3
+_BEYOND = 1.01  # times the limit: what the model must predict for a reading that was clipped
+
+
+class Clipping(NamedTuple):
+    """Each channel's suspected limit (N,), infinite for most, and the readings (M, N) at it."""
+
+    limits: np.ndarray
+    readings: np.ndarray
+
+    @classmethod
+    def suspected(cls, frames: Frames) -> "Clipping":
+        """Clipped readings pile up at the largest size, of one channel or of all."""
+        sizes = np.nan_to_num(np.maximum(abs(frames.readings.real), abs(frames.readings.imag)))
+        own = np.array([_piled_up_at(column) for column in sizes.T])
+        limits = np.minimum(own, _piled_up_at(sizes.ravel()))
+        return cls(limits, sizes >= limits)
+
+    def confirmed(self, predicted: np.ndarray) -> np.ndarray:
+        """(N,): the limits that the model's readings (M, N) pass. A rest can pile them up too."""
+        limits = np.full(len(self.limits), np.inf)
+        for limit in np.unique(self.limits[np.isfinite(self.limits)]):
+            alike = np.abs(self.limits / limit - 1) < _AT_THE_LIMIT
+            if np.mean(np.abs(predicted[self.readings & alike]) > _BEYOND * limit) > 0.5:
+                limits[alike] = np.minimum(limits[alike], limit)
+        return limits
+
+
+def _piled_up_at(sizes: np.ndarray) -> float:
+    """A channel that is mostly there is not clipped, but stuck."""
+    at_top, near_top = (sizes >= (1 - width * _AT_THE_LIMIT) * sizes.max() for width in (1, 10))
+    count = at_top.sum()
+    is_pile = count >= _FEWEST_CLIPPED and near_top.sum() < 2 * count < len(sizes)
+    return float(sizes[at_top].min()) if is_pile else np.inf
+
+
+def typical_levels(site: Site, frames: Frames) -> np.ndarray:
+    """(N,): a guess of the offsets. Most of the time an anchor is far, or the coil faces away."""
+    if site.amplitudes == "magnitude":
+        return np.nan_to_num(np.fmin.reduce(frames.readings))
+    return np.nan_to_num(column_medians(frames.readings))
+
+
+def without_receiver(site: Site) -> Site:
+    """The site for frames in which offsets, clipping and delays are already allowed for."""
+    return with_anchors(with_ideal_receiver(site), delay=np.zeros(len(site.anchors)))

@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sites import reference_room
+from surveys import as_built, judged, recorded
+
+from nf_localization.estimation.calibration import CalibrationSettings, calibrate
+from nf_localization.model import Coupling, InputError
+from nf_localization.model.motions import Motion
+from nf_localization.model.rotations import quaternions_from_yaws
+from nf_localization.model.trajectory import Trajectory
+
+ROOM = reference_room()
+REAL = as_built(ROOM)
+MOUNTED = CalibrationSettings(coil_offset=(0.2, 0, 0.5), align=True)
+TURN, LAG = 0.9, 41.3
+INTO_MAP = Motion(
+    np.array([[np.cos(TURN), -np.sin(TURN), 0], [np.sin(TURN), np.cos(TURN), 0], [0, 0, 1]]),
+    np.array([5.0, -2, 0]),
+)
+DRIVE = recorded(REAL, "poses", 500, "wheeled", rate=4.0)
+BLIND = replace(DRIVE, positions=None, axes=None, base_poses=None)
+
+
+def slam(scale=1.0):
+    """In a frame and on a clock of its own, and wandering by 2 cm."""
+    t, (x, y, yaws) = DRIVE.t, DRIVE.base_poses.T
+    places = np.column_stack([x + 0.02 * np.sin(0.4 * t), y + 0.02 * np.cos(0.3 * t), 0 * t])
+    places = scale * INTO_MAP.points(places)
+    return Trajectory(t + LAG, places, quaternions_from_yaws(yaws + TURN), "slam_map")
+
+
+def in_map(recording):
+    return replace(recording, positions=INTO_MAP.points(recording.positions))
+
+
+def test_one_drive_puts_the_site_in_the_frame_of_its_reference():
+    result = calibrate(ROOM, BLIND, MOUNTED, reference=slam())
+    assert result.site.frame_id == "slam_map"
+    assert result.reference.lag == pytest.approx(LAG, abs=0.02)
+    assert result.reference.misfit == pytest.approx(0.02, rel=0.5)
+    assert np.abs(result.reference.offset_error).max() < 0.015
+    driven = judged(result.site, in_map(recorded(REAL, "poses", 300, "wheeled", rate=2.0, seed=9)))
+    assert driven.median_error < 0.02
+    assert driven.ok > 0.9
+    assert judged(result.site, in_map(recorded(REAL, "poses", 500, seed=9))).wrong <= 0.01
+    low, high = (INTO_MAP.points(np.array([5, 5, z])) for z in (0.5, 2.5))
+    errors = Coupling(result.site).errors([low, high], [0, 0, 1]).field
+    assert errors[1] > errors[0]
+
+
+@pytest.mark.parametrize(
+    ("reference", "settings", "message"),
+    [
+        (slam(1000), MOUNTED, "in millimetres"),
+        (slam(), replace(MOUNTED, coil_axis=(1, 0, 0)), "--coil-axis"),
+        (replace(slam(), t=slam().t + 1e4), replace(MOUNTED, align=False), "add --align"),
+        (None, MOUNTED, "no reference poses"),
+    ],
+)
+def test_a_reference_that_cannot_be_right_is_refused(reference, settings, message):
+    with pytest.raises(InputError, match=message):
+        calibrate(ROOM, BLIND, replace(settings, fit="gain", max_frames=150), reference=reference)

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sites import measured_data, reference_room
+from surveys import as_built, judged, recorded
+
+from nf_localization.estimation.calibration import CalibrationSettings, calibrate
+from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.formats import load_site, read_recording
+from nf_localization.model import Coupling
+
+ROOM = reference_room()
+REAL = as_built(ROOM)
+NOISE = ROOM.stacked("noise_std")
+NO_FIELD = CalibrationSettings(fit="gain,position,axis,offset")
+
+
+@pytest.mark.parametrize(
+    ("kind", "truth", "size"),
+    [
+        ("signed", "poses", 5),
+        ("signed", "poses", 5000),
+        ("signed", "none", 200),
+        ("magnitude", "poses", 20),
+        ("iq", "poses", 20),
+    ],
+)
+def test_offsets_are_fitted(kind, truth, size):
+    draws = np.random.default_rng(0).normal(0, size * NOISE, (2, 12))
+    offsets = {"signed": draws[0], "magnitude": abs(draws[0]), "iq": draws[0] + 1j * draws[1]}[kind]
+    recording = recorded(replace(REAL, amplitudes=kind), truth, 300)
+    recording = replace(recording, amplitudes=recording.amplitudes + offsets)
+    result = calibrate(replace(ROOM, amplitudes=kind), recording, NO_FIELD)
+    assert np.abs((result.site.stacked("offset") - offsets) / NOISE).max() < 0.7
+    assert not any([result.swapped, result.reversed, result.relocated])
+
+
+def test_iq_offsets_are_fitted_where_the_common_phase_stays():
+    recording, rng = recorded(REAL, "poses", 200), np.random.default_rng(1)
+    offsets = [1, 1j] @ rng.normal(0, 10 * NOISE, (2, 12))
+    readings = (recording.amplitudes + 1j * rng.normal(0, NOISE, (200, 12))) * np.exp(1.55j)
+    recording = replace(recording, amplitudes=readings + offsets)
+    site = calibrate(replace(ROOM, amplitudes="iq"), recording, NO_FIELD).site
+    assert np.abs((site.stacked("offset") - offsets) / NOISE).max() < 0.7
+
+
+def test_clipping_is_noticed_and_declared():
+    recording, limit = recorded(REAL, "poses", 300), 511 * NOISE[0]
+    clipped = replace(recording, amplitudes=recording.amplitudes.clip(-limit * 512 / 511, limit))
+    site = calibrate(ROOM, clipped, NO_FIELD).site
+    assert site.stacked("full_scale") == pytest.approx(limit)
+    assert site.stacked("gain") == pytest.approx(REAL.stacked("gain"), rel=0.01)
+
+
+def test_a_rest_at_the_largest_reading_is_no_clipping():
+    recording = recorded(REAL, "poses", 100)
+    rest = np.abs(recording.amplitudes).max(axis=1).argmax()
+    site = calibrate(ROOM, recording[np.r_[:100, [rest] * 5]], NO_FIELD).site
+    assert np.isinf(site.stacked("full_scale")).all()
+
+
+@pytest.mark.parametrize(("truth", "last"), [("poses", 0.98), ("none", 0.85)])
+def test_a_drifting_gain_is_noticed_and_declared(truth, last):
+    recording, gains = recorded(REAL, truth, 300), np.linspace(1, last, 300)[:, None]
+    result = calibrate(ROOM, replace(recording, amplitudes=gains * recording.amplitudes), NO_FIELD)
+    assert result.site.agent_gain == "drifting"
+    assert result.site.model_error < 0.004
+
+
+def test_declared_delays_are_allowed_for_and_stay():
+    walk, delays = recorded(REAL, "poses", 1500, "tumble", rate=25.0), np.linspace(-0.04, 0.04, 12)
+    readings, noise = walk.amplitudes.copy(), np.random.default_rng(0).normal(0, NOISE, (1500, 12))
+    for index, delay in enumerate(delays):
+        positions, axes = (
+            np.transpose([np.interp(walk.t + delay, walk.t, column) for column in each.T])
+            for each in (walk.positions, walk.axes)
+        )
+        readings[:, index] = Coupling(REAL).amplitudes(positions, axes)[:, index]
+    survey, walk = with_anchors(ROOM, delay=delays), replace(walk, amplitudes=readings + noise)
+    declared, unaware = (calibrate(site, walk, NO_FIELD).site for site in (survey, ROOM))
+    assert (declared.stacked("delay") == delays).all()
+    assert declared.model_error < unaware.model_error / 3
+
+
+def test_measured_magnetometers_with_the_background_field_left_in():
+    folder = measured_data("magnet_array")
+    survey = load_site(folder / "run3.yaml")
+    recording = read_recording(folder / "run3_raw.csv", survey)
+    assert judged(calibrate(survey, recording[::2]).site, recording[1::2]).median_error <= 0.0002
