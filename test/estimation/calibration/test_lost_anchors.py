@@ -71,7 +71,7 @@ def test_a_survey_that_no_fit_improves_is_kept():
 def test_an_accelerometer_taken_for_the_true_position_is_refused():
     recording = recorded(ROOM, "positions", 200, "tumble")
     gravity = np.random.default_rng(0).normal([0, 0, 9.81], 0.3, (200, 3))
-    with pytest.raises(InputError, match=r"lie around \(.*, 9\.8.\), far outside"):
+    with pytest.raises(InputError, match=r"lie around \(.*, 9\.8.?\), far outside"):
         calibrate(ROOM, replace(recording, positions=gravity))
 
 

@@ -81,7 +81,7 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
     ]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
     if not has_sources and np.percentile(shares, 75) < _NOTABLE:
-        return replace(site, model_error=_limited(np.sqrt(np.mean(totals**2))))
+        return replace(site, model_error=_limited(np.percentile(totals, 75)))
     least = _limited(errors.min())
     nodes = np.column_stack([np.sqrt((errors**2 - least**2).clip(0)), shifts, turns])
     return replace(
