@@ -33,7 +33,7 @@ def written(folder, text, suffix=".yaml"):
 
 
 def ros2_launch(ros, *target, **arguments):
-    pairs = [f"{name}:={value}" for name, value in arguments.items()]
+    pairs = [f"{name}:={value}" for name, value in arguments.items() if value != ""]
     return ros.run("ros2", "launch", *target, *pairs, DISPLAY="", WAYLAND_DISPLAY="")
 
 
