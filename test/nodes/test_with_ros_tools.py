@@ -4,7 +4,7 @@ import math
 
 import pytest
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from harness import Session, executable
+from harness import Session, executable, ros_arguments
 from launches import needs, ros2_launch
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
@@ -85,3 +85,31 @@ def test_the_ekf_finds_an_unknown_heading_from_base_pose(ros):
         abs(math.remainder(yaw_of(estimate.orientation) - yaw_of(truth.orientation), math.tau))
         < 0.1
     )
+
+
+@needs("robot_localization", "tf2_ros", "tf2_ros_py")
+@pytest.mark.parametrize("source", ["auto", "tf"])
+def test_tf2_finds_the_base_where_a_local_ekf_owns_its_edge_and_tf_has_the_mount(ros, source):
+    import tf2_ros
+
+    buffer = tf2_ros.Buffer()
+    ros.callback(tf2_ros.TransformListener(buffer, ros.node).unregister)
+    poses, truths = ros.listen(Odometry, "odometry"), ros.listen(PoseStamped, "base_truth")
+    mount = "--x", "0.2", "--z", "0.5", "--frame-id", "base_link", "--child-frame-id", "nf_coil"
+    ros.run(executable("static_transform_publisher", "tf2_ros"), *mount)
+    local = {
+        "two_d_mode": True,
+        "odom0": "odom",
+        "odom0_config": [n in (6, 7, 11) for n in range(15)],
+        "initial_state": [0.8, -0.3, 0.0, 0.0, 0.0, 0.4, *[0.0] * 9],
+    }
+    ros.run(executable("ekf_node", "robot_localization"), *ros_arguments(**local))
+    ros.start("tracker", site=REFERENCE_ROOM, odometry_source=source)
+    wheels = ros_arguments(site=REFERENCE_ROOM, path="wheeled")
+    ros.run(executable("simulator"), *wheels, "-r", "/tf:=unused")
+    ros.wait_until(lambda: sum(pose.pose.covariance[35] < 0.02**2 for pose in poses) > 50)
+    truth = truths[-1]
+    time = Time.from_msg(truth.header.stamp)
+    ros.wait_until(lambda: buffer.can_transform("map", "base_link", time), timeout=20)
+    base = buffer.lookup_transform("map", "base_link", time).transform
+    assert math.dist(vector_of(base.translation), vector_of(truth.pose.position)) < 0.03
