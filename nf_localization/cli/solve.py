@@ -10,6 +10,7 @@ import numpy as np
 from nf_localization.cli import options
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name
+from nf_localization.cli.reports.run.diagnosis import Diagnosis
 from nf_localization.cli.reports.run.fixes import FixSummary
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
@@ -48,13 +49,14 @@ def solve(
 ) -> None:
     """Find the coil's pose in each frame of RECORDING, a CSV file or a bag from SITE.
 
-    Reports how many fixes have each status and, where the recording has true poses, the error.
+    Reports how many fixes have each status, their true or claimed error, and any fault that lasts.
     """
     output = output or (None if tum or plot else "-")
     check_outputs([output, tum, plot], [site_path, recording_path])
     check_figure_name(plot)
     site = load_site(site_path)
     summary, picture = FixSummary(site), RunPlot(site)
+    diagnosis = Diagnosis(site, monitored=settings.is_adaptive and not cold)
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar("Solving", output or tum))
         table = stack.enter_context(text_output(output)) if output else None
@@ -71,9 +73,10 @@ def solve(
             if plot:
                 picture.add(chunk.t, fixes.position, chunk.positions, fixes.residuals, ok)
             summary.add(chunk, fixes)
+            diagnosis.add(chunk, fixes)
         if plot:
             picture.save(plot)
-    click.echo("\n".join(summary.lines()), err=True)
+    click.echo("\n".join([*summary.lines(), *diagnosis.lines()]), err=True)
 
 
 def _solved(
@@ -89,6 +92,8 @@ def _solved(
         for rows in np.split(np.arange(len(chunk)), restarts):
             run = chunk[rows]
             history = previous if run.t[0] >= previous_time else None
-            fixes = localizer.locate_many(run.amplitudes, sequential=True, previous=history)
+            fixes = localizer.locate_many(
+                run.amplitudes, sequential=True, previous=history, t=run.t
+            )
             previous, previous_time = fixes[len(fixes) - 1], run.t[-1]
             yield run, fixes

@@ -1,4 +1,4 @@
-"""The default estimator, from readings to fixes."""
+"""The default estimator, from one frame's readings to its fix."""
 
 import math
 
@@ -22,14 +22,9 @@ from nf_localization.estimation.solver.history import (
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
 from nf_localization.estimation.solver.problem import (
     Problem,
-    has_signal,
-    load_readings,
 )
 from nf_localization.estimation.solver.results import (
     NO_FIX,
-    fix_before,
-    fix_in,
-    write_anchors,
 )
 from nf_localization.estimation.solver.rivals import (
     try_around_anchor,
@@ -37,50 +32,26 @@ from nf_localization.estimation.solver.rivals import (
     try_mirrors,
     try_signs,
 )
-from nf_localization.estimation.solver.search import ml_weighting, refine, search
-from nf_localization.kernel.jit import Record, entry_point, inlined, kernel, spliced, variable
+from nf_localization.estimation.solver.search import Starts, ml_weighting, refine, search
+from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import load
 
-_MOST_STARTS = variable(64)
+_MOST_STARTS, _STARTS_BEFORE_BLAME, _HURRIED_STARTS = variable(64), variable(12), variable(8)
+_FIRST = variable(0)
 _MOST_MOVES = 3  # from a minimum to a better neighbour
 
 
-@entry_point
-def locate_frames(
-    model: np.ndarray,
-    coils: np.ndarray,
-    elements: np.ndarray,
-    links: np.ndarray,
-    nodes: np.ndarray,
-    pools: np.ndarray,
-    spreads: np.ndarray,
-    frames: np.ndarray,
-    history: np.ndarray,
-    sequential: bool,
-    results: np.ndarray,
-) -> None:
-    """Fills one row of `results` for each frame; see results.py for that and for `history`."""
-    for row in range(len(frames)):
-        model_error = load_readings(model[0], coils, frames[row], links)
-        problem = Problem(model[0], coils, elements, links, model_error, nodes)
-        previous = fix_before(results, history, row, sequential)
-        fix = fix_in(results[row])
-        _locate(problem, pools, spreads[0], previous, fix)
-        write_anchors(problem, fix, results[row])
-
-
 @spliced
-def _locate(
+def locate(
     problem: Problem, pools: np.ndarray, spread: Record, previous: Record, fix: Record
-) -> None:
+) -> bool:
+    """Writes the fix. True if the readings determine its pose, which `spread` then describes."""
     minima = pools[0]
     clear(minima)
-    followed, fit = False, NO_FIT
-    if has_signal(problem):
-        followed, fit = _find_best(problem, pools, spread, previous)
+    followed, fit = _find_best(problem, pools, spread, previous)
     if minima[0].score == math.inf:
         write_no_fix(previous, fix)
-        return
+        return False
     determined = describe(problem, fit, spread, fix)
     for _ in range(_MOST_MOVES):
         score = minima[0].score
@@ -100,6 +71,7 @@ def _locate(
         fit = _revisit(problem, minima[0])
         determined = describe(problem, fit, spread, fix)
     write_fix(problem, minima, fit, spread, determined, followed, previous, fix)
+    return determined
 
 
 @spliced
@@ -118,8 +90,9 @@ def _find_best(
     followed, fit = _follow_or_search(problem, pools, previous, NOBODY)
     if minima[0].plausible or minima[0].score == math.inf or not may_leave_out(problem):
         return followed, fit
-    if search_without_each(problem, pools):
-        leave_out(problem, minima[0].left_out)
+    if not problem.model.hurried and search_without_each(problem, pools):
+        if minima[0].left_out != NOBODY:
+            leave_out(problem, minima[0].left_out)
         try_mirrors(problem, minima)
     return False, _revisit(problem, minima[0])
 
@@ -135,7 +108,7 @@ def _follow_or_search(
         remember(problem, minima, fit, left_out)
         if continues(problem, minima[0], previous):
             return True, fit
-    search(problem, minima, pools[1], left_out, _MOST_STARTS)
+    search(problem, minima, pools[1], left_out, _starts(problem, left_out))
     if minima[0].score == math.inf:
         return False, NO_FIT
     try_mirrors(problem, minima)
@@ -146,3 +119,14 @@ def _follow_or_search(
 def _revisit(problem: Problem, minimum: Record) -> Fit:
     position, moment = load(minimum.position), load(minimum.moment)
     return evaluate(problem, ml_weighting(problem, position, moment), position, moment)
+
+
+@inlined
+def _starts(problem: Problem, left_out: int) -> Starts:
+    """Where searches without an anchor follow, they find a sound frame's pose as well."""
+    in_vain = _MOST_STARTS
+    if problem.model.hurried:
+        in_vain = _HURRIED_STARTS
+    elif left_out != NOBODY or may_leave_out(problem):
+        in_vain = _STARTS_BEFORE_BLAME * (3 if problem.model.flat else 1)
+    return Starts(_FIRST, _MOST_STARTS, in_vain)

@@ -1,6 +1,7 @@
 """The paper's estimators as published: a fixed number of random starts, and the lowest cost wins.
 
 They use neither the bounds nor a search for rivals or faults, so their `ok` rests on chi² alone.
+Nor do they remember more of the earlier frames than the last pose.
 """
 
 import math
@@ -17,9 +18,10 @@ from nf_localization.estimation.solver.minima import NOBODY, gate
 from nf_localization.estimation.solver.ml5d import cost_of_pose, descend_5d
 from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings
 from nf_localization.estimation.solver.results import (
+    FIX_WIDTH,
     NO_FIX,
-    fix_before,
     fix_in,
+    row_before,
     write_anchors,
 )
 from nf_localization.estimation.solver.search import ml_weighting
@@ -42,17 +44,19 @@ def locate_as_published(
     pools: np.ndarray,
     spreads: np.ndarray,
     frames: np.ndarray,
+    stamps: np.ndarray,
     history: np.ndarray,
     sequential: bool,
     results: np.ndarray,
-) -> None:
-    """Takes what `cascade.locate_frames` takes."""
+) -> bool:
+    """Takes what `stream.locate_frames` takes."""
     minima, spread = pools[0, :1], spreads[0]
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links)
         problem = Problem(model[0], coils, elements, links, model_error, nodes)
-        previous = fix_before(results, history, row, sequential)
-        fix = fix_in(results[row])
+        before = row_before(results, history, row, sequential)
+        previous, fix = fix_in(before), fix_in(results[row])
+        results[row, FIX_WIDTH:] = 0.0
         if has_signal(problem):
             position, moment = _estimate(problem, previous)
             chi2 = cost_of_pose(problem, ml_weighting(problem, position, moment), position, moment)
@@ -66,6 +70,7 @@ def locate_as_published(
         else:
             write_no_fix(previous, fix)
         write_anchors(problem, fix, results[row])
+    return False
 
 
 @spliced

@@ -31,3 +31,8 @@ class LocalizerSettings(Settings):
     exclude_faulty: bool = setting(
         True, "Leave out one anchor where no pose explains the frame with it."
     )
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether this is our estimator, which has the monitor, and none of the paper's."""
+        return self.estimator == "cascade" and self.starts == 0

@@ -28,11 +28,12 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
-    model = _model(site, settings)
+    model, links = _model(site, settings), np.zeros(len(site.anchors), LINK)
+    links["delay"] = site.stacked("delay")
     return Workspace(
         model,
         *coil_table(site, site.stacked("noise_std")),
-        np.zeros(len(site.anchors), LINK),
+        links,
         map_table(site.error_map, model),
         np.zeros((3, CAPACITY), MINIMUM),
         np.zeros(1, SPREAD),
@@ -51,6 +52,7 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model["flat"] = extents[2] <= _FLAT * extents[0]
     model["model_error"] = site.model_error
     model["free_gain"] = site.free_gain
+    model["gain"], model["drifting"] = 1.0, site.agent_gain == "drifting"
     model["magnitudes"] = site.amplitudes == "magnitude"
     model["either_way"] = site.amplitudes != "signed"
     model["estimator"] = ESTIMATORS.index(settings.estimator)

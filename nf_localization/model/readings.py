@@ -19,13 +19,18 @@ class Conditioner:
         self.is_idle = not (self._offsets.any() or np.isfinite(limits).any())
 
     def clipped(self, frames: np.ndarray) -> np.ndarray:
-        return np.maximum(np.abs(frames.real), np.abs(frames.imag)) >= self._limits
+        return sizes_of(frames) >= self._limits
 
     def usable(self, frames: np.ndarray) -> np.ndarray:
         """The frames with the offsets taken off, and NaN for each clipped reading."""
         if self.is_idle:
             return frames
         return np.where(self.clipped(frames), np.nan, frames - self._offsets)
+
+
+def sizes_of(frames: np.ndarray) -> np.ndarray:
+    """What a converter must hold: each reading's size, or that of the larger part of I + jQ."""
+    return np.maximum(np.abs(frames.real), np.abs(frames.imag))
 
 
 def usable_readings(site: Site, frames: np.ndarray) -> np.ndarray:

@@ -41,4 +41,4 @@ def _prior_volume(problem: Problem, fit: Fit) -> float:
     model, volume = problem.model, 4.0 * math.pi
     for side in range(3):
         volume *= model.high[side] - model.low[side] + BOUNDS_MARGIN * model.size
-    return volume * norm(fit.moment) ** 3 * _LOG_GAIN_RANGE if model.free_gain else volume
+    return volume * (norm(fit.moment) ** 3 * _LOG_GAIN_RANGE if model.free_gain else model.gain**2)

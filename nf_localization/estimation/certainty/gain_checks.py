@@ -1,11 +1,14 @@
 """Notices that a fixed gain is wrong. A move absorbs most of that, so chi² alone often does not."""
 
+import math
+
 from nf_localization.estimation.solver.cost import Fit, evaluate, residual
 from nf_localization.estimation.solver.faults import leave_out, take_back
 from nf_localization.estimation.solver.minima import GATE_SIGMAS
 from nf_localization.estimation.solver.problem import Problem, chi2_quantile
 from nf_localization.estimation.solver.search import find_basin, ml_weighting, refine
-from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import Vector, dot, load
 
 _GAIN = 5  # its column in a link's basis
 
@@ -13,15 +16,43 @@ _GAIN = 5  # its column in a link's basis
 @inlined
 def gain_is_refuted(problem: Problem, fit: Fit) -> bool:
     """The score test: whether a free gain would lower chi² implausibly far. After `factorise`."""
+    return gain_relief(problem, fit.moment) > chi2_quantile(1, GATE_SIGMAS)
+
+
+@inlined
+def gain_relief(problem: Problem, moment: Vector) -> float:
+    """By how much chi² would fall if the gain were freed."""
     if problem.model.free_gain:
-        return False
-    pull, length = 0.0, 0.0
+        return 0.0
+    pull, length, _ = _along_gain(problem, moment)
+    return pull**2 / length if length > 0.0 else 0.0
+
+
+@inlined
+def _along_gain(problem: Problem, moment: Vector) -> tuple[float, float, float]:
+    """The gain's column times the residuals, times itself, and the noise's part of the latter."""
+    pull, length, noisy = 0.0, 0.0, 0.0
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            pull += link.basis[_GAIN] * residual(link, fit.moment)
+            pull += link.basis[_GAIN] * residual(link, moment)
             length += link.basis[_GAIN] ** 2
-    return pull**2 > chi2_quantile(1, GATE_SIGMAS) * length
+            noisy += (link.basis[_GAIN] * link.weight * link.noise) ** 2
+    return pull, length, noisy
+
+
+@inlined
+def gain_evidence(problem: Problem, spread: Record, moment: Vector) -> tuple[float, float, float]:
+    """What this frame alone says of the gain's logarithm, after `factorise`.
+
+    That is the step from the fit's, its variance, and the share of that which is not noise.
+    """
+    pull, length, noisy = _along_gain(problem, moment)
+    if not length > 0.0:
+        return 0.0, math.inf, 0.0
+    unit_step = dot(load(spread.modes[_GAIN, 3:]), moment) / dot(moment, moment)
+    step = min(max(unit_step * pull / length, -1.0), 1.0)
+    return step, unit_step**2 / length, max(1.0 - noisy / length, 0.0)
 
 
 @kernel

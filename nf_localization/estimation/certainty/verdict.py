@@ -66,25 +66,26 @@ def write_fix(
 ) -> None:
     """After `describe`, with the links at `fit`, which is the best minimum."""
     store(fix.moment, fit.moment)
-    axis = unit(fit.moment)
+    model, axis = problem.model, unit(fit.moment)
     if problem.model.either_way and _points_backwards(axis, load(previous.last_axis)):
         axis = scale(-1.0, axis)
     store(fix.position, fit.position)
     store(fix.axis, axis)
     store(fix.last_axis, axis)
-    fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.model.free_gain else 1.0
+    fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if model.free_gain else model.gain
     fix.left_out = minima[0].left_out
     fix.unsearched = previous.unsearched + 1.0 if followed else 0.0
     if not minima[0].plausible or (determined and gain_is_refuted(problem, fit)):
         fix.status = POOR_FIT
     else:
+        settled = followed and not model.widened
         trusted = (
             determined
             and redundancy(problem) > 0
             and overshoot(problem, fit.position) <= BOUNDS_MARGIN * problem.model.size
             and not _has_rival(problem, minima, fix)
-            and (followed or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
-            and (followed or not _gain_rivals_fault(problem, fit, minima[0].left_out, fix))
+            and (settled or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
+            and (settled or not _gain_rivals_fault(problem, fit, minima[0].left_out, fix))
         )
         fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
@@ -122,12 +123,21 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
 
 @inlined
 def _gain_rivals_fault(problem: Problem, fit: Fit, left_out: int, fix: Record) -> bool:
-    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor."""
+    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor.
+
+    With widened weights it need only do better, wherever it is, and the next frame then takes the
+    anchor back.
+    """
     if left_out == NOBODY or problem.model.free_gain:
         return False
     rival = fit_with_free_gain(problem, fit, left_out)
-    return rival.cost < fit.cost + RIVAL_MARGIN and _is_outside(
-        problem, rival.position, unit(rival.moment), fix
+    if problem.model.widened and rival.cost < fit.cost:
+        fix.left_out = NOBODY
+        return True
+    return (
+        fix.unsearched == 0.0
+        and rival.cost < fit.cost + RIVAL_MARGIN
+        and _is_outside(problem, rival.position, unit(rival.moment), fix)
     )
 
 

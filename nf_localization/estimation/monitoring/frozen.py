@@ -1,46 +1,58 @@
-"""Notices a receiver that has stopped measuring but keeps on sending."""
+"""Notices a receiver that has stopped measuring but keeps on sending.
+
+A run of equal frames is frozen once it is too long for the stream's own habit. A coarse converter,
+or a driver that sends each frame twice, repeats often and so earns a longer run. A stream that has
+never changed, changes only now and then, or fits its poses exactly, is free of noise and sound.
+"""
 
 import math
 
 import numpy as np
 
-REASON = (
-    "frozen receiver: readings that were noisy now repeat bit for bit; "
-    "restart the receiver or its driver"
-)
+from nf_localization.kernel.jit import Record, inlined
+
 _CHANCE = 1e-9  # that a sound stream is called frozen in a frame
 _MEMORY = 200  # frames
-_FEWEST_CHANGES = 5
+_FEWEST_CHANGES = 10
 _FEWEST_REPEATS = 3
+_EXACT = 1e-4  # a chi² that noise does not give
 
 
-class FrozenStream:
-    """A run of equal frames is frozen once it is too long for the stream's own habit.
+@inlined
+def note_repeats(links: np.ndarray, memory: Record) -> None:
+    """Counts the `run` of frames that equal this one, and says whether it is `frozen`."""
+    checksum = 0.0
+    for anchor in range(len(links)):
+        if math.isfinite(links[anchor].reading):
+            checksum += (anchor + math.pi) * links[anchor].reading
+    if checksum == 0.0:  # no readings, or only zeros, which have their own verdict
+        memory.frozen = 0.0
+    elif checksum == memory.checksum:
+        memory.run += 1.0
+        memory.frozen = 1.0 if _is_frozen(memory) else 0.0
+    else:
+        if memory.checksum != 0.0:
+            fade, run = 1.0 - 1.0 / _MEMORY, 0.0 if _is_frozen(memory) else memory.run
+            memory.repeats = fade * memory.repeats + run
+            memory.changes = fade * memory.changes + 1.0
+        memory.checksum, memory.run, memory.frozen = checksum, 0.0, 0.0
 
-    A coarse converter, or a driver that sends each frame twice, repeats often and so earns a longer
-    run. A stream that has never changed, or changes only now and then, is free of noise and sound.
-    """
 
-    def __init__(self) -> None:
-        self._last = b""
-        self._run = 0
-        self._changes = self._repeats = 0.0
+@inlined
+def note_fit(chi2: float, memory: Record) -> None:
+    """For each new frame that has a spare reading."""
+    memory.exactness += 0.25 * ((1.0 if chi2 < _EXACT else 0.0) - memory.exactness)
 
-    def is_frozen(self, frame: np.ndarray) -> bool:
-        """Takes each frame once, in the order of arrival."""
-        content = frame.tobytes()
-        if content == self._last:
-            self._run += 1
-            return self._is_too_long() and bool(np.isfinite(frame).any())
-        if self._last:
-            fade = 1 - 1 / _MEMORY
-            self._repeats = fade * self._repeats + (0 if self._is_too_long() else self._run)
-            self._changes = fade * self._changes + 1
-        self._last, self._run = content, 0
+
+@inlined
+def _is_frozen(memory: Record) -> bool:
+    share = (memory.repeats + 0.1) / (memory.repeats + memory.changes + 1e-9)
+    return memory.run > 0.0 and share < 0.9 and is_too_long(memory.run, share, memory)
+
+
+@inlined
+def is_too_long(run: float, share: float, memory: Record) -> bool:
+    """For a noisy stream in which this share of all values repeat the one before."""
+    if run < _FEWEST_REPEATS or memory.changes < _FEWEST_CHANGES or memory.exactness > 0.5:
         return False
-
-    def _is_too_long(self) -> bool:
-        if self._run < _FEWEST_REPEATS or self._changes < _FEWEST_CHANGES:
-            return False
-        share = (self._repeats + 0.1) / (self._repeats + self._changes)
-        return share < 0.9 and self._run * math.log(share) < math.log(_CHANCE)
+    return run * math.log(share) < math.log(_CHANCE)

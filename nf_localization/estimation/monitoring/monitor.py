@@ -13,12 +13,13 @@ A sequential `Localizer` has the same monitor built in. This class only keeps it
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.localizer import Localizer
-from nf_localization.estimation.monitoring.frozen import REASON, FrozenStream
+from nf_localization.estimation.monitoring.misfit import NOISE_MARGIN
+from nf_localization.estimation.monitoring.reasons import is_alarmed
+from nf_localization.estimation.sequence.memory import memory_of
 from nf_localization.model import Site
 
 
@@ -27,7 +28,8 @@ class Judgement:
     """What the recent frames together say of the site and the receiver."""
 
     fix: Fix
-    """Of this frame, following the one before. It has the widened covariance."""
+    """Of this frame, following the one before. It has the widened covariance, and its `excluded`
+    includes readings that were found clipped."""
     frozen: bool = False
     """The frame is a stale copy. Treat it as if it had not come."""
     trusted: bool = True
@@ -36,14 +38,16 @@ class Judgement:
     """Adds in quadrature to the site's. It covers a wrong gain, and does not average out."""
     noise_factor: float = 1.0
     """On each `noise_std`."""
+    has_reason: bool = False
 
     @property
     def reason(self) -> str:
         """The likeliest cause and its cure, as "cause: detail". Empty while the site fits.
 
         Reading it may run the diagnosis, which takes tens of milliseconds every few seconds.
+        A node asks `BackgroundDiagnosis.reason(fix)` instead, if `has_reason`.
         """
-        return REASON if self.frozen else ""
+        return self.fix.reason if self.has_reason else ""
 
 
 class Monitor:
@@ -56,10 +60,13 @@ class Monitor:
     def reset(self) -> None:
         """Forgets all frames."""
         self._previous: Fix | None = None
-        self._stream = FrozenStream()
 
     def judge(self, frame: ArrayLike, t: float | None = None) -> Judgement:
         """`frame` (N,) is raw, as for `Localizer.locate`, and `t` is its stamp in seconds."""
-        self._previous = self._localizer.locate(frame, self._previous)
-        frozen = self._stream.is_frozen(np.asarray(frame))
-        return Judgement(self._previous, frozen, not frozen)
+        fix = self._previous = self._localizer.locate(frame, self._previous, t)
+        memory = memory_of(fix._rows[0], fix._site)
+        frozen, distrusted = bool(memory["frozen"]), bool(memory["distrusted"])
+        error = float(max(memory["caution"], memory["error"]))
+        noise = 1 + NOISE_MARGIN * float(memory["excess_noise"])
+        has_reason = frozen or is_alarmed(memory) or bool(memory["clock"] < memory["clipped_until"])
+        return Judgement(fix, frozen, not (frozen or distrusted), error, noise, has_reason)

@@ -35,7 +35,7 @@ _RIDGE = 1e-15
 
 
 class Weighting(NamedTuple):
-    """Each reading's variance is noise² + (error x field strength)².
+    """Each reading's variance is (noise x the link's noise)² + (error x field strength)².
 
     ML takes the strength of the field itself. WLS takes that of a coaxial link at the same
     distance; the paper's scaling by d³ / rho is then `Weighting(True, 0, 1, ...)`.
@@ -73,7 +73,8 @@ def evaluate(problem: Problem, weighting: Weighting, position: Vector, moment: V
             downhill = add_scaled(downhill, misfit, slope)
             information = add_square(information, 1.0, slope)
             mixed = add_outer(mixed, slope, scale(link.weight, load(link.field)))
-    information = _eliminate_moment(information, mixed, normal, moment, problem.model.free_gain)
+    axis = scale(1.0 / problem.model.gain, moment)
+    information = _eliminate_moment(information, mixed, normal, axis, problem.model.free_gain)
     return Fit(position, moment, cost if cost < math.inf else math.inf, downhill, information)
 
 
@@ -106,13 +107,14 @@ def update_links(problem: Problem, weighting: Weighting, position: Vector) -> No
         field, gradient = coil_field(coil, problem.elements, position)
         store(link.field, field)
         store_matrix(link.gradient, gradient)
+        noise = weighting.noise * link.noise
         if weighting.by_distance:
             offset = subtract(position, load(coil.position))
             closeness = 1.0 / max(dot(offset, offset) + coil.radius**2, 1e-60)
             power = (weighting.error * coil.gain) ** 2 * closeness**3
-            _weigh(link, weighting.noise**2 + power, scale(-3.0 * power * closeness, offset))
-        elif weighting.error > 0.0:
-            variance = weighting.noise**2 + weighting.error**2 * dot(field, field)
+            _weigh(link, noise**2 + power, scale(-3.0 * power * closeness, offset))
+        elif weighting.error > 0.0 or noise != 1.0:
+            variance = noise**2 + weighting.error**2 * dot(field, field)
             _weigh(link, variance, scale(weighting.error**2, times(gradient, field)))
         else:
             _weigh(link, 1.0, ZERO)
@@ -138,7 +140,10 @@ def best_moment(problem: Problem, weighting: Weighting, moment: Vector) -> tuple
             normal = add_square(normal, 1.0, field)
             right = add_scaled(right, link.weight * link.reading, field)
     normal = add_identity(normal, _RIDGE * trace(normal))
-    return normal, solve(normal, right) if problem.model.free_gain else best_axis(normal, right)
+    if problem.model.free_gain:
+        return normal, solve(normal, right)
+    gain = problem.model.gain
+    return normal, scale(gain, best_axis(normal, scale(1.0 / gain, right)))
 
 
 @inlined
@@ -150,10 +155,10 @@ def choose_signs(links: np.ndarray, moment: Vector) -> None:
 
 @inlined
 def _eliminate_moment(
-    information: Matrix, mixed: Matrix, normal: Matrix, moment: Vector, free_gain: bool
+    information: Matrix, mixed: Matrix, normal: Matrix, axis: Vector, free_gain: bool
 ) -> Matrix:
     """The Schur complement, along directions of the moment that are conjugate under `normal`."""
-    first, second = tangents(moment if not free_gain else (0.0, 0.0, 1.0))
+    first, second = tangents(axis if not free_gain else (0.0, 0.0, 1.0))
     second = conjugate(second, first, normal)
     information = eliminate(information, mixed, normal, first)
     information = eliminate(information, mixed, normal, second)

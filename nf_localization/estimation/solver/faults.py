@@ -8,19 +8,31 @@ from nf_localization.estimation.solver.cost import Fit, evaluate, residual
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
 from nf_localization.estimation.solver.modes import factorise
 from nf_localization.estimation.solver.problem import Problem, redundancy, unknowns
-from nf_localization.estimation.solver.search import refine, search, wls_weighting
+from nf_localization.estimation.solver.search import (
+    Starts,
+    find_basin,
+    is_promising,
+    refine,
+    search,
+    wls_weighting,
+)
 from nf_localization.estimation.solver.starts import strongest_anchor
 from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import Vector, dot, load, load_matrix, times
 
 _MOST_SUSPECTS = 16
-_STARTS_A_SUSPECT = variable(8)
+_PRIME_SUSPECTS, _STARTS_IF_PRIME, _STARTS_A_SUSPECT = 4, variable(6), variable(3)
 _REDUNDANCY_LEFT = 2  # with less, almost any frame fits once the right anchor is dropped
 
 
 @inlined
 def may_leave_out(problem: Problem) -> bool:
     return problem.model.exclude_faulty and redundancy(problem) > _REDUNDANCY_LEFT
+
+
+@inlined
+def is_newly_blamed(previous: Record, fix: Record) -> bool:
+    return fix.left_out != NOBODY and fix.left_out != previous.left_out
 
 
 @inlined
@@ -54,23 +66,34 @@ def is_cleared(problem: Problem, anchor: int, fit: Fit, spread: Record) -> bool:
 
 @spliced
 def search_without_each(problem: Problem, pools: np.ndarray) -> bool:
-    """Replaces the minima by fits that lack one anchor, if one of those is plausible."""
+    """Replaces the minima by fits that lack one anchor, if one of those is plausible.
+
+    Each search has its own starts. Together they also find a pose that the search with all anchors
+    has missed, and that one then leads the minima.
+    """
     minima, basins, partial = pools[0], pools[1], pools[2]
     position, moment = load(minima[0].position), load(minima[0].moment)
     clear(partial)
     _rank_suspects(problem, position, moment)
-    for _ in range(_MOST_SUSPECTS):
+    for rank in range(_MOST_SUSPECTS):
         suspect = _next_suspect(problem.links)
         if suspect == NOBODY:
             break
         leave_out(problem, suspect)
-        remember(problem, partial, refine(problem, position, moment), suspect)
-        search(problem, partial, basins, suspect, _STARTS_A_SUSPECT)
+        basin = find_basin(problem, position, moment)
+        if is_promising(problem, partial, basin):
+            remember(problem, partial, refine(problem, basin.position, basin.moment), suspect)
+        count = _STARTS_IF_PRIME if rank < _PRIME_SUSPECTS else _STARTS_A_SUSPECT
+        search(problem, partial, basins, suspect, Starts(8 * (rank + 2), count, count))
         take_back(problem, suspect)
-    if partial[0].plausible:
+    if not partial[0].plausible:
+        return False
+    fit = refine(problem, load(partial[0].position), load(partial[0].moment))
+    remember(problem, minima, fit, NOBODY)
+    if not minima[0].plausible:
         for place in range(len(minima)):
             minima[place] = partial[place]
-    return partial[0].plausible
+    return True
 
 
 @spliced

@@ -37,6 +37,7 @@ SPREAD = record(
     bends=(float, (6, 21)),  # row k: Qᵀ H in the direction of mode k, as a packed triangle
     shifts=(float, 6),  # the mean second-order error, in modes
     mixing=(float, (6, 6)),  # the mean square of the whole error, in modes
+    gram=(float, (7, 7)),  # room for normal equations in the modes
     volume=float,  # that the modes span
     bent=np.bool_,  # whether `bends` or `shifts` holds anything
 )

@@ -1,7 +1,7 @@
 """One frame's least-squares problem, as the kernels see it.
 
 Readings and fields are in units of each anchor's `noise_std`. The agent's *moment* is its axis
-times its gain: a unit vector unless the gain is free.
+times its gain: of the length `model.gain`, unless the gain is free.
 """
 
 import math
@@ -24,6 +24,11 @@ MODEL = record(
     **GRID_MEMBERS,
     steps=np.int64,  # of all descents in this frame
     free_gain=np.bool_,
+    gain=float,  # of the agent, while it is not free
+    drifting=np.bool_,  # each frame sets those two anew
+    widened=np.bool_,  # the monitor has found the site worse than it claims
+    hurried=np.bool_,  # this frame is not expected to fit, and gets a short search
+    rough=np.bool_,  # every frame does
     magnitudes=np.bool_,  # the sign of each reading is unknown
     either_way=np.bool_,  # the sign of the axis is unknown
     estimator=np.int64,  # from here on: the settings
@@ -35,6 +40,8 @@ MODEL = record(
 LINK = record(
     reading=float,  # NaN where missing
     used=np.bool_,
+    noise=float,  # this reading's standard deviation: 1, unless it was widened
+    delay=float,  # s
     field=(float, 3),  # from here on: at the pose that was evaluated last
     gradient=(float, (3, 3)),
     weight=float,  # 1 / standard deviation
@@ -69,7 +76,7 @@ def load_readings(
     for anchor in range(len(links)):
         link = links[anchor]
         link.reading = readings[anchor] / coils[anchor].unit
-        link.used = not math.isnan(link.reading)
+        link.used, link.noise = not math.isnan(link.reading), 1.0
         if link.used:
             largest = max(largest, abs(link.reading))
     return max(model.model_error, _range_limit(links, largest))

@@ -1,6 +1,7 @@
 """How kernels hand back a fix: one row of floats, as that is the cheapest thing to allocate.
 
 A row holds a FIX record, then each anchor's residual, then 1 or 0 for each anchor's exclusion.
+What follows is the memory of earlier frames, which the solver does not touch.
 """
 
 import math
@@ -8,7 +9,8 @@ import math
 import numpy as np
 
 from nf_localization.estimation.solver.cost import residual
-from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.minima import NOBODY
+from nf_localization.estimation.solver.problem import Problem, count_used
 from nf_localization.kernel.jit import Record, kernel, record, spliced
 from nf_localization.kernel.vectors import load
 
@@ -23,6 +25,7 @@ FIX = record(
     chi2=float,
     agent_gain=float,
     iterations=float,
+    all_zero=float,  # 1 if there are readings, and all are zero
     moment=(float, 3),  # from here on: for the next frame
     left_out=float,
     unsearched=float,  # frames since the last full search
@@ -38,15 +41,26 @@ def columns(member: str) -> slice:
     return slice(offset // 8, (offset + kind.itemsize) // 8)
 
 
+def rows_at(positions: np.ndarray, moments: np.ndarray, count: int) -> np.ndarray:
+    """A history that makes frames start from these poses."""
+    rows = np.zeros((count, FIX_WIDTH))
+    rows[:, columns("status")], rows[:, columns("position")] = OK, positions
+    rows[:, columns("moment")] = rows[:, columns("last_axis")] = moments
+    rows[:, columns("left_out")] = NOBODY
+    return rows
+
+
 @spliced
 def fix_in(row: np.ndarray) -> Record:
     return row[:FIX_WIDTH].view(FIX)[0]
 
 
 @spliced
-def fix_before(results: np.ndarray, history: np.ndarray, index: int, sequential: bool) -> Record:
+def row_before(
+    results: np.ndarray, history: np.ndarray, index: int, sequential: bool
+) -> np.ndarray:
     """Frames follow `history`, one row for all or one each. If sequential, only the first does."""
-    return fix_in(results[index - 1] if sequential and index > 0 else history[index % len(history)])
+    return results[index - 1] if sequential and index > 0 else history[index % len(history)]
 
 
 @kernel
@@ -54,8 +68,11 @@ def write_anchors(problem: Problem, fix: Record, row: np.ndarray) -> None:
     """Completes a row once its fix is written. The links must be at that fix."""
     count = len(problem.links)
     fix.iterations = problem.model.steps
+    fix.all_zero = 1.0 if fix.status == NO_FIX and count_used(problem.links) > 0 else 0.0
     for anchor in range(count):
         link = problem.links[anchor]
+        if link.used and link.reading != 0.0:
+            fix.all_zero = 0.0
         misfit = math.nan if fix.status == NO_FIX else residual(link, load(fix.moment))
         row[FIX_WIDTH + anchor] = misfit
         row[FIX_WIDTH + count + anchor] = not link.used

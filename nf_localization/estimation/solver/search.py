@@ -1,6 +1,7 @@
 """The cascade from several starts: WLS finds a basin, and ML3D its lowest point."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _STARTS_IF_FLAT = 32.0
 _AXES_A_START = 4
 _MOST_REWEIGHTINGS, _SAME_ERROR = 3, 0.2  # while a descent ends where the error map differs
 _UPRIGHT = (0.0, 0.0, 1.0)
+
+
+class Starts(NamedTuple):
+    """Which of the fixed sequence of starts a search may use."""
+
+    first: int
+    most: int
+    in_vain: int  # it gives up after so many, if no fit is plausible
 
 
 @inlined
@@ -76,21 +85,26 @@ def is_promising(problem: Problem, minima: np.ndarray, basin: Fit) -> bool:
 
 @kernel
 def search(
-    problem: Problem, minima: np.ndarray, basins: np.ndarray, left_out: int, budget: int
+    problem: Problem, minima: np.ndarray, basins: np.ndarray, left_out: int, starts: Starts
 ) -> None:
-    """Adds what it finds to `minima`, from as many starts as it needs or `budget` allows."""
+    """Adds what it finds to `minima`, from as many starts as it needs or is allowed."""
     magnitudes = problem.model.magnitudes
     multiple = _MAGNITUDE_STARTS if magnitudes else 1
     clear(basins)
-    for attempt in range(budget * multiple):
-        position = start_position(problem, attempt)
-        moment = _start_moment(problem, position, attempt) if magnitudes else _UPRIGHT
+    for attempt in range(starts.most * multiple):
+        index = starts.first * multiple + attempt
+        position = start_position(problem, index)
+        moment = _start_moment(problem, position, index) if magnitudes else _UPRIGHT
         basin = find_basin(problem, position, moment)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
-        if attempt + 1 >= multiple * _starts_needed(problem, minima[0].score - minima[0].vagueness):
+        score = minima[0].score - minima[0].vagueness
+        if score > gate(problem):
+            if attempt + 1 >= multiple * starts.in_vain:
+                break
+        elif attempt + 1 >= multiple * _starts_needed(problem, score):
             return
-    if basins[0].score < math.inf:
+    if basins[0].score < math.inf and left_out == NOBODY:
         fit = refine(problem, load(basins[0].position), load(basins[0].moment))
         remember(problem, minima, fit, left_out)
 
@@ -99,8 +113,6 @@ def search(
 def _starts_needed(problem: Problem, score: float) -> float:
     """The less redundancy and the worse the best fit, the likelier it is a false minimum."""
     freedom = redundancy(problem)
-    if score > gate(problem):
-        return math.inf
     starts = max(_STARTS_IF_FLAT if problem.model.flat else 0.0, 2.0 + 60.0 / (1 + freedom) ** 2)
     return starts if score < chi2_quantile(freedom, 2.0) else 4.0 * starts
 

@@ -16,14 +16,13 @@ from nf_localization.nodes.common.conversions import (
     set_pose,
 )
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.localizer.reasons import why_not_ok
 
 
 class FixPublisher:
     """Fills one `message` again for every frame that has a pose."""
 
     def __init__(self, node: SiteNode, coil_frame: str) -> None:
-        self._site, self._clock = node.site, node.get_clock()
+        self._clock = node.get_clock()
         self._publisher = node.create_publisher(FixMessage, "fix", qos.OUTPUT)
         self.message = _blank_message(node, coil_frame)
         self._no_fix = _blank_message(node, coil_frame)
@@ -32,12 +31,13 @@ class FixPublisher:
         self,
         stamp: Time,
         fix: Fix,
+        reason: str,
         position: Sequence[float],
         quat_xyzw: Sequence[float],
         solve_time: float,
     ) -> None:
         message = self.message
-        message.status, message.reason = fix.status, why_not_ok(fix, self._site)
+        message.status, message.reason = fix.status, reason
         set_pose(message.pose.pose, position, quat_xyzw)
         message.pose.covariance[:] = fix.covariance.ravel()
         message.chi2, message.agent_gain = float(fix.chi2), float(fix.agent_gain)

@@ -10,7 +10,6 @@ from nf_localization.kernel.compiler import COMPILED
 from nf_localization.model import Site
 from nf_localization.nodes.common.anchor_health import AnchorHealth
 from nf_localization.nodes.common.diagnostics import ERROR, OK, STALE, WARN, Report
-from nf_localization.nodes.localizer.reasons import why_not_ok
 
 _MOSTLY = 0.9
 """The share of recent fixes that must be ok."""
@@ -20,7 +19,7 @@ class LocalizerHealth:
     """Counts run from the node's start. Rates, times and residuals cover the last second."""
 
     def __init__(self, site: Site, silence_timeout: float) -> None:
-        self._site, self._ids, self._silence_timeout = site, site.ids, silence_timeout
+        self._ids, self._silence_timeout = site.ids, silence_timeout
         self._statuses = Counter(dict.fromkeys(["ok", "ambiguous", "poor_fit", "no_fix"], 0))
         self._causes: Counter[str] = Counter()
         self._missing, self._faulty = np.zeros((2, len(site.ids)), dtype=int)
@@ -28,15 +27,18 @@ class LocalizerHealth:
         self._last_frame_time: float | None = None
         self._fixes: list[tuple[Fix, float, float]] = []
         self._refusals: list[str] = []
+        self._reasons: dict[str, str] = {}  # the latest of each status
         self._fix_verdict = self._anchor_verdict = OK, ""
 
-    def count_fix(self, fix: Fix, solve_time: float, latency: float) -> None:
+    def count_fix(self, fix: Fix, reason: str, solve_time: float, latency: float) -> None:
         self._fixes.append((fix, solve_time, latency))
+        self._reasons[fix.status] = reason
         self._last_frame_time = time.monotonic()
 
     def count_refusal(self, reason: str) -> None:
         """`reason` is "cause: detail", and there are few causes."""
         self._refusals.append(reason)
+        self._reasons["no_fix"] = reason
         self._last_frame_time = time.monotonic()
 
     def count_time_jump(self) -> None:
@@ -86,11 +88,9 @@ class LocalizerHealth:
 
     def _judge_statuses(self, recent: Counter[str]) -> tuple[bytes, str]:
         if recent["ok"] >= _MOSTLY * recent.total():
-            return OK, "ok"
+            return (WARN, f"ok: {warning}") if (warning := self._reasons["ok"]) else (OK, "ok")
         status = max(recent.keys() - {"ok"}, key=lambda status: recent[status])
-        latest = next((fix for fix, _, _ in reversed(self._fixes) if fix.status == status), None)
-        reason = "see input" if latest is None else why_not_ok(latest, self._site)
-        return WARN if recent["ok"] else ERROR, f"{status}: {reason}"
+        return WARN if recent["ok"] else ERROR, f"{status}: {self._reasons[status]}"
 
     def _anchor_report(self) -> Report:
         values: dict[str, object] = {}

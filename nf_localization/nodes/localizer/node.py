@@ -8,12 +8,13 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nf_localization.estimation import Fix, Localizer, LocalizerSettings
+from nf_localization.estimation.monitoring.background import BackgroundDiagnosis
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.model import InputError
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common import qos
-from nf_localization.nodes.common.conversions import NANOSECONDS, nanoseconds_of
+from nf_localization.nodes.common.conversions import NANOSECONDS, nanoseconds_of, seconds_of
 from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher, Report
 from nf_localization.nodes.common.robot.mount import Mount, MountFinder, MountSettings
 from nf_localization.nodes.common.robot.odometry import OdometrySettings
@@ -25,7 +26,6 @@ from nf_localization.nodes.localizer.filter_reset import FilterReset
 from nf_localization.nodes.localizer.fix_publisher import FixPublisher
 from nf_localization.nodes.localizer.frames import FramePublisher
 from nf_localization.nodes.localizer.health import LocalizerHealth
-from nf_localization.nodes.localizer.reasons import why_no_fix
 
 _TIME_JUMP = NANOSECONDS // 2
 """A stamp that is this much older than the last is a new start, not a late frame."""
@@ -63,6 +63,7 @@ class LocalizerNode(SiteNode):
         mounts = MountFinder(self, tree, Mount(settings.coil_offset))
         self._assembler = FrameAssembler(self.site)
         self._localizer = Localizer(self.site, self.settings(LocalizerSettings))
+        self._diagnosis = BackgroundDiagnosis()
         self._previous: Fix | None = None
         self._last_stamp = 0
         self._quat = UPRIGHT
@@ -100,16 +101,17 @@ class LocalizerNode(SiteNode):
             self._refuse(stamp, str(error))
             return
         start = time.perf_counter()
-        fix = self._previous = self._localizer.locate(frame, self._previous)
+        fix = self._previous = self._localizer.locate(frame, self._previous, seconds_of(stamp))
         solve_time = time.perf_counter() - start
+        reason = self._diagnosis.reason(fix)
         if fix.status == "no_fix":
-            self._refuse(stamp, why_no_fix(frame, self.site))
+            self._refuse(stamp, reason)
         else:
-            self._publish(stamp, fix, solve_time)
+            self._publish(stamp, fix, reason, solve_time)
 
-    def _publish(self, stamp: Time, fix: Fix, solve_time: float) -> None:
+    def _publish(self, stamp: Time, fix: Fix, reason: str, solve_time: float) -> None:
         position, quat = fix.position.tolist(), turned_to(self._quat, fix.axis.tolist())
-        self._fixes.fill(stamp, fix, position, quat, solve_time)
+        self._fixes.fill(stamp, fix, reason, position, quat, solve_time)
         if self._is_published[fix.status]:
             self._quat = quat
             self._poses.publish(self._pose)
@@ -118,7 +120,7 @@ class LocalizerNode(SiteNode):
         if fix.status == "ok":
             self._base_pose.publish(stamp, position, fix.covariance)
         self._fixes.publish()
-        self._health.count_fix(fix, solve_time, self._fixes.message.latency)
+        self._health.count_fix(fix, reason, solve_time, self._fixes.message.latency)
 
     def _refuse(self, stamp: Time, reason: str) -> None:
         self._fixes.publish_no_fix(stamp, reason)

@@ -51,6 +51,11 @@ class StatusDrawing:
             headline, reason, colour = complaint
             lines[:0] = [(words, colour) for words in _wrapped(reason, 2)]
         else:
+            if (fix := self._watch.fixes.current) and fix.status == Fix.OK and fix.reason:
+                colour = shapes.YELLOW
+                lines[1:] = [(words, colour) for words in _wrapped(fix.reason, 2)]
+            else:
+                lines[:1] = [(words, detail[1]) for words in _wrapped(detail[0], 2)]
             lines += self._about_base()
         height = self._stage.text_height
         headline = f"{self._robot}: {headline}" if self._robot else headline

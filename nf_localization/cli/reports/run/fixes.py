@@ -22,11 +22,15 @@ class FixSummary:
         self._statuses: Counter[str] = Counter()
         self._excluded: Counter[str] = Counter()
         self._errors: list[np.ndarray] = []  # rows of distance, angle, whether ok
+        self._claims: list[np.ndarray] = []  # RMS position errors of ok fixes with no true position
 
     def add(self, truth: Recording, fixes: Fixes) -> None:
         self.frames += len(fixes)
         self._statuses.update(fixes.status.tolist())
         self._excluded.update(id_ for ids in fixes.excluded for id_ in ids)
+        if truth.positions is None:
+            variances = np.einsum("mii->m", fixes.covariance[fixes.status == "ok", :3, :3])
+            self._claims.append(np.sqrt(variances).astype(np.float32))
         if truth.positions is None and truth.axes is None:
             return
         errors = np.full((len(fixes), 3), np.nan, np.float32)
@@ -52,6 +56,8 @@ class FixSummary:
         if np.isfinite(distances[ok == 0]).any():
             spreads["  of the ok frames"] = spread_text(distances[ok == 1], length_text)
         spreads["Axis error"] = spread_text(angles, "{:.3g} deg".format)
+        claims = np.concatenate([np.empty(0), *self._claims])
+        spreads["Accuracy that the ok frames claim, RMS"] = spread_text(claims, length_text)
         return [f"{label}: {text}" for label, text in spreads.items() if text]
 
     def _degrees_between(self, axes: np.ndarray, true_axes: np.ndarray) -> np.ndarray:

@@ -1,0 +1,55 @@
+"""What `solve` says of faults that last."""
+
+import numpy as np
+
+from nf_localization.estimation import Fix, Fixes, Localizer
+from nf_localization.estimation.monitoring.case import FEWEST
+from nf_localization.estimation.monitoring.reasons import WIDENED, WORSE
+from nf_localization.estimation.monitoring.spells import Spell, SpellLog
+from nf_localization.model.recording import Recording
+from nf_localization.model.site import Site
+
+_SOUND_MISFIT = 1.05  # the mean chi² over its degrees of freedom
+
+
+class Diagnosis:
+    """If the fixes have not been through the monitor, chunks that look amiss are shown to it."""
+
+    def __init__(self, site: Site, monitored: bool) -> None:
+        self._site, self._monitored, self._log = site, monitored, SpellLog()
+        self._localizer: Localizer | None = None
+        self._previous: Fix | None = None
+
+    def add(self, chunk: Recording, fixes: Fixes) -> None:
+        if not self._monitored:
+            if not self._looks_amiss(chunk.amplitudes, fixes):
+                self._previous = None
+                return
+            self._localizer = self._localizer or Localizer(self._site)
+            fixes = self._localizer.locate_many(
+                chunk.amplitudes, sequential=True, previous=self._previous, t=chunk.t
+            )
+            self._previous = fixes[len(fixes) - 1]
+        self._log.add(chunk.t, fixes)
+
+    def lines(self) -> list[str]:
+        return [
+            f"Warning, from {spell.start:.12g} to {spell.end:.12g} s: {self._words(spell)}"
+            for spell in self._log.spells()
+        ]
+
+    def _words(self, spell: Spell) -> str:
+        if not self._monitored and spell.widened + spell.distrusted:
+            return f"{spell.words}; {WORSE}, and these fixes do not allow for that"
+        return f"{spell.words}; {WIDENED}" if spell.widened > spell.distrusted else spell.words
+
+    def _looks_amiss(self, frames: np.ndarray, fixes: Fixes) -> bool:
+        """By the fit, or by a reading that comes three times, as a frozen or clipped one does."""
+        heard = np.isfinite(fixes.residuals)
+        freedom = heard.sum(axis=1) - self._site.unknowns
+        squares = np.where(heard, fixes.residuals, 0).clip(-5, 5) ** 2
+        misfits = squares.sum(axis=1)[freedom > 0] / freedom[freedom > 0]
+        is_worse = len(misfits) > 0 and misfits.mean() > _SOUND_MISFIT
+        is_poor = (fixes.status == "poor_fit").sum() >= FEWEST
+        repeats = frames[2:] == frames[1:-1]
+        return bool(is_worse or is_poor or (frames[2:] == frames[:-2])[repeats].any())
