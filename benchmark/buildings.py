@@ -98,12 +98,13 @@ def seconds_a_fix(site: Site, frames: np.ndarray, sequential: bool) -> float:
     return (time.process_time() - started) / len(frames)
 
 
-def cost_over_empty_space(case: Case, site: Site, room: int, **motion: Any) -> float:
+def cost_over_empty_space(
+    case: Case, site: Site, room: int, sequential: bool, **motion: Any
+) -> float:
     """Beside the same anchors with no building, known exactly. The two take turns."""
     empty = replace(survey_of(case), model_error=0.0)
     bent = record(case, room, 3000, FRESH_FRAMES, **motion).amplitudes
     plain = Simulator(empty, SimulationSettings(**motion)).take(FRESH_FRAMES).amplitudes
-    sequential = motion["path"] != "random"
     rounds = [
         seconds_a_fix(site, bent, sequential) / seconds_a_fix(empty, plain, sequential)
         for _ in range(5)
@@ -118,13 +119,16 @@ def measure(case: Case, room: int) -> list[float]:
     fresh = record(case, room, 1000 + room, FRESH_FRAMES, path=path, rate=2.0)
     assert fresh.positions is not None
     assert fresh.axes is not None
-    before, after = (
-        Score(each, Localizer(each).locate_many(fresh.amplitudes), fresh.positions, fresh.axes)
-        for each in (survey_of(case), site)
-    )
-    errors = [100 * np.median(score.errors) for score in (before, after)]
+    before = Localizer(survey_of(case)).locate_many(fresh.amplitudes[:200]).position
+    after = Score(site, Localizer(site).locate_many(fresh.amplitudes), fresh.positions, fresh.axes)
+    misses = np.linalg.norm(before - fresh.positions[:200], axis=1), after.errors
+    errors = [100 * np.nanmedian(each) for each in misses]
     shares = after.ok, after.covered[0], after.far_outside[0] * after.ok
-    costs = [cost_over_empty_space(case, site, room, path=each) for each in ("random", "tumble")]
+    moving = "wheeled" if case.truth == "drive" else "tumble"
+    costs = [
+        cost_over_empty_space(case, site, room, False, path=path, rate=2.0),
+        cost_over_empty_space(case, site, room, True, path=moving),
+    ]
     return [*errors, *shares, after.optimal(fresh.amplitudes), *costs, seconds, megabytes]
 
 

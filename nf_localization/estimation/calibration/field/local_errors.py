@@ -1,9 +1,12 @@
 """The model's error from place to place, as the frames nearby show it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.equations import Equations
 from nf_localization.estimation.calibration.fit.noise import MOST_MODEL_ERROR, Noise
 
 _NEIGHBOURS = 16
@@ -11,6 +14,7 @@ _LEVELS = 48
 _TAILS = 8.0  # degrees of freedom of Student's t
 _MOST_BLAME = 12.0  # in the log-likelihood, from one frame: its pose may be wrong
 _STRUCTURE_SIGMAS = 4.0
+_SHARED, _SIGMAS = 1.4, 2.5  # the median of F is 1 ± 1 / √frames for independent errors
 
 
 def local_model_errors(
@@ -35,6 +39,33 @@ def local_model_errors(
     return levels[(shares < quantile * shares[:, -1:]).sum(axis=1)]
 
 
+def unexplained_shift(fit: Adjustment, errors: np.ndarray) -> float:
+    """The variance, m², of a shift that held-out errors (M, N) show at the true poses.
+
+    Errors that all anchors share look like a move of the coil, and do not average out in a fix.
+    """
+    frames, poses = fit.frames, fit.poses
+    rows = np.flatnonzero(frames.placed & frames.aimed & fit.screening.good_frames)
+    weights = fit.weights[rows]
+    spare = np.count_nonzero(weights, axis=1) - fit.site.unknowns
+    if fit.tie or np.count_nonzero(usable := spare > 1) < _NEIGHBOURS:
+        return 0.0
+    rows, weights, spare = rows[usable], weights[usable], spare[usable]
+    free = np.tile(np.arange(6) < fit.site.unknowns, (len(frames), 1))
+    equations = Equations(fit.site, replace(poses, free=free), frames.readings)
+    slopes, weighted = equations.by_pose[rows] * weights[..., None], errors[rows] * weights
+    inverses = np.linalg.pinv(slopes, 1e-10)
+    moves = inverses @ weighted[..., None]
+    explained = ((slopes @ moves) ** 2).sum(axis=(1, 2))
+    scales = ((weighted**2).sum(axis=1) - explained) / spare
+    if np.median(explained / fit.site.unknowns / scales) < max(
+        _SHARED, 1 + _SIGMAS / np.sqrt(len(rows))
+    ):
+        return 0.0
+    excess = (moves[:, :3] ** 2).sum(axis=(1, 2)) - scales * (inverses[:, :3] ** 2).sum(axis=(1, 2))
+    return max(0.0, float(np.percentile(excess * equations.reach[rows] ** 2, 70)) / 3)
+
+
 def has_structure(fit: Adjustment) -> bool:
     """Whether residuals agree where the path comes near itself. Noise does not; a field does."""
     rows = np.flatnonzero(fit.screening.kept.any(axis=1))
@@ -43,11 +74,8 @@ def has_structure(fit: Adjustment) -> bool:
     products = []
     for stretch in np.unique(stretches)[1:]:
         later, earlier = np.flatnonzero(stretches == stretch), np.flatnonzero(stretches < stretch)
-        nearest = earlier[
-            KDTree(positions[earlier]).query(positions[later], np.arange(min(3, len(earlier))) + 1)[
-                1
-            ]
-        ]
+        ranks = np.arange(min(3, len(earlier))) + 1
+        nearest = earlier[KDTree(positions[earlier]).query(positions[later], ranks)[1]]
         moments = fit.poses.moments[rows] / fit.poses.gains[rows]
         alike = (moments[later, None] * moments[nearest]).sum(axis=2)
         products.append((alike[..., None] * scores[later, None] * scores[nearest]).ravel())

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.calibration.field.learning import Learnt
-from nf_localization.estimation.calibration.field.local_errors import local_model_errors
+from nf_localization.estimation.calibration.field.local_errors import (
+    local_model_errors,
+    unexplained_shift,
+)
 from nf_localization.estimation.calibration.fit.noise import (
     LEAST_MODEL_ERROR,
     MOST_MODEL_ERROR,
@@ -80,10 +83,14 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
         _split(site, usable, points[rows], local[rows], doubts.at(points[rows])) for rows in chunks
     ]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
-    if not has_sources and np.percentile(shares, 75) < _NOTABLE:
+    unexplained = unexplained_shift(fit, doubts.learnt.errors)
+    if not (has_sources or unexplained) and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
     least = _limited(errors.min())
-    nodes = np.column_stack([np.sqrt((errors**2 - least**2).clip(0)), shifts, turns])
+    variances, directions = np.linalg.eigh(shifts + unexplained * np.eye(3))
+    roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
+    added = np.sqrt((errors**2 - least**2).clip(0))
+    nodes = np.column_stack([added, roots[:, _UPPER[0], _UPPER[1]], turns])
     return replace(
         site,
         model_error=least,
@@ -117,9 +124,10 @@ def _split(
 ) -> tuple[np.ndarray, ...]:
     """Parts the errors at each point into a shift and a turn, which fit any axis, and the rest.
 
-    Returns the model error of the rest (T, 3), the upper triangle of the shift's root (T, 6), the
+    Returns the model error of the rest (T, 3), the shift's covariance (T, 3, 3), the
     turn (T,), the shift's variance over that of a fix (T,), and the model error of all (T, 3).
     """
+    has_sources = any(anchor.sources is not None for anchor in site.anchors)
     scales = 1 / site.stacked("noise_std")[usable, None]
     fields, gradients = (np.nan_to_num(each[:, usable]) for each in Coupling(site).fields(points))
     fields, gradients, draws = (
@@ -130,29 +138,36 @@ def _split(
     powers = (fields**2).sum(axis=2)[:, None]
     by_turn = np.cross(np.eye(3)[:, None], fields[:, None])
     slopes = np.concatenate([np.moveaxis(gradients, 3, 1), by_turn / site.size], axis=3)
-    errors = totals = _as_model_error(local, powers, draws)
+    errors = totals = _as_model_error(local, powers, draws, has_sources)
     for _ in range(3):
         weighted = slopes / (1 + errors[..., None] ** 2 * powers)[..., None]
         information = np.einsum("tani,tanj->tij", weighted, slopes)
         covariance = np.linalg.pinv(information, 1e-12, hermitian=True)
         moves = covariance @ (weighted.swapaxes(2, 3) @ draws).sum(axis=1)
-        errors = _as_model_error(local, powers, draws - slopes @ moves[:, None])
-    variances, directions = np.linalg.eigh(moves[:, :3] @ moves[:, :3].swapaxes(1, 2) / _SAMPLES)
-    roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
+        errors = _as_model_error(local, powers, draws - slopes @ moves[:, None], has_sources)
+    shifts = moves[:, :3] @ moves[:, :3].swapaxes(1, 2) / _SAMPLES
     turns = np.sqrt((moves[:, 3:] ** 2).mean(axis=(1, 2))) / site.size
-    shares = variances.sum(axis=1) / (3 * np.einsum("tii->t", covariance[:, :3, :3]))
-    return errors, roots[:, _UPPER[0], _UPPER[1]], turns, np.nan_to_num(shares), totals
+    shares = np.einsum("tii->t", shifts) / (3 * np.einsum("tii->t", covariance[:, :3, :3]))
+    return errors, shifts, turns, np.nan_to_num(shares), totals
 
 
-def _as_model_error(local: np.ndarray, powers: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """(T, 3): `local`, raised to the likeliest error of the readings, which are in noise units."""
+def _as_model_error(
+    local: np.ndarray, powers: np.ndarray, draws: np.ndarray, is_held_out: bool
+) -> np.ndarray:
+    """(T, 3): `local`, raised to the likeliest error of the readings, which are in noise units.
+
+    Where the path went, held-out errors in `local` already hold most of what the draws show.
+    """
     variances, added = (draws**2).mean(axis=3), np.zeros((len(local), 3, 1))
     for _ in range(8):
         weights = powers / (1 + (local[:, None, None] ** 2 + added) * powers) ** 2
         added = (weights * variances).sum(axis=2, keepdims=True) / (
             (weights * powers).sum(axis=2, keepdims=True) + 1e-300
         )
-    return np.sqrt(local[:, None] ** 2 + added[..., 0]).clip(max=MOST_MODEL_ERROR)
+    shown = local[:, None] ** 2
+    return np.sqrt(shown + added[..., 0] - is_held_out * np.minimum(shown, added[..., 0])).clip(
+        max=MOST_MODEL_ERROR
+    )
 
 
 def _limited(error: float) -> float:

@@ -19,8 +19,8 @@ from nf_localization.model.building.planes import mirrors_of
 
 _STANDOFFS = 0.115 * 2.0 ** np.arange(4)  # of the boxes, in spacings of the anchors
 _PITCH = 1.2  # standoffs between neighbours; much more, and single sources would show
-_CANDIDATES, _SOURCES = 600, 220  # of one anchor
-_ELEMENTS = 250  # its sources and its images together; a fix takes time in proportion
+_CANDIDATES, _SOURCES = 600, 170  # of one anchor
+_ELEMENTS = 220  # its sources and its images together; a fix takes time in proportion
 _FIRST_RESPONSE, _LEAST_RESPONSE = 0.05, 1e-6
 _UPDATES = 5
 _TRIAL_POSES = 400

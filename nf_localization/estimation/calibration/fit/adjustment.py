@@ -28,6 +28,7 @@ _MOST_STEPS = 25
 _SETTLING_STEPS = 6
 _FASTEST_FALL = 4.0  # of the model error in one step, so that strong readings are not lost early
 _FEWEST_SPARE = 10  # degrees of freedom, to estimate the noise from
+_GUESSED_MODEL_ERROR = 0.03  # with fewer; the errors of the anchors come on top
 _LEAST_NOISE = 1e-6  # of a useful reading
 _CORRECTIONS, _STIFFER = 2, 1000.0
 _LONGEST_STEP = 30.0  # sigmas of the survey
@@ -268,7 +269,9 @@ class Adjustment:
         counts = np.array([freedom.sum(), (freedom / self._repeats).sum()])
         spare = counts - self._determined_count
         if spare.min() < _FEWEST_SPARE:
-            return 0.0
+            old = self.noise
+            self.noise = old if self.noise_is_known else Noise(old.stds, _GUESSED_MODEL_ERROR)
+            return abs(self.noise.model_error / old.model_error - 1)
         of_noise, of_model = np.sqrt(counts / spare)  # undo what the site has absorbed
         errors = Errors(screening.errors * of_noise, strengths, freedom / self._repeats)
         floor, old = _LEAST_NOISE * useful_level(self.frames.readings), self.noise

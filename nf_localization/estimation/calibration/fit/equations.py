@@ -31,10 +31,10 @@ class Equations:
         fields = np.where(self.valid[..., None], fields, 0)
         slopes = np.einsum("mnjk,mk->mnj", gradients, poses.moments)
         arms = np.nan_to_num(poses.positions)[:, None] - site.stacked("position")
-        self._reach = np.linalg.norm(arms, axis=-1).min(axis=1) + site.size / 1000
+        self.reach = np.linalg.norm(arms, axis=-1).min(axis=1) + site.size / 1000
         gains = np.linalg.norm(moments, axis=1, keepdims=True)
         self.strengths = np.linalg.norm(fields, axis=-1) * gains
-        by_position = np.where(self.valid[..., None], slopes, 0) * self._reach[:, None, None]
+        by_position = np.where(self.valid[..., None], slopes, 0) * self.reach[:, None, None]
         by_tilt = fields @ (tangents(moments) * gains[..., None])
         self.predicted = by_gain = np.where(self.valid, predicted, 0)
         self.by_pose = np.dstack([by_position, by_tilt, by_gain]) * poses.free[:, None]
@@ -42,7 +42,7 @@ class Equations:
             np.full(poses.free.shape, _DAMPING),
             np.zeros(poses.free.shape),
         )
-        self._stiffness[:, :3] += poses.stiffness * self._reach[:, None]
+        self._stiffness[:, :3] += poses.stiffness * self.reach[:, None]
         self._pulls[:, :3] = poses.pulls
 
     def chi2(self, weights: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ class Equations:
         downhill += (self._stiffness * self._pulls)[..., None]
         steps = np.linalg.solve(normal, downhill)[..., 0]
         steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True) / _LONGEST_STEP)
-        steps[:, :3] *= self._reach[:, None]
+        steps[:, :3] *= self.reach[:, None]
         return steps
 
     def projection(
