@@ -10,13 +10,13 @@ from nf_localization.estimation.calibration.field import learning
 from nf_localization.estimation.calibration.field.learning import Learnt
 from nf_localization.estimation.calibration.field.mapping import Doubts, with_errors
 from nf_localization.estimation.calibration.findings import findings
-from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.choices import is_survey_as_good
 from nf_localization.estimation.calibration.fit.drift import has_drift
 from nf_localization.estimation.calibration.fit.held_out import held_out_errors, held_out_residuals
 from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
+from nf_localization.estimation.calibration.new_site import fitted_site, with_receiver
 from nf_localization.estimation.calibration.reference.attaching import Reference
 from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.result import Calibration
@@ -29,7 +29,7 @@ from nf_localization.estimation.calibration.stages import (
     first_fit,
 )
 from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
-from nf_localization.model import Coupling, InputError, Site
+from nf_localization.model import InputError, Site
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
 from nf_localization.model.trajectory import Trajectory
@@ -106,10 +106,10 @@ def _calibrated(
     keeps_survey = learnt.complete.patterns is None and is_survey_as_good(learnt.fit, learnt.errors)
     fit = finished(learnt.fit, uncertainty, keeps_survey, settings)
     progress(0.9)
-    site = with_errors(_fitted_site(start, fit), doubts, Room.of(survey, fit.frames.positions))
+    site = with_errors(fitted_site(start, fit), doubts, Room.of(survey, fit.frames.positions))
     if "field" not in settings.quantities and any(a.sources is not None for a in site.anchors):
         site = replace(site, error_map=survey.error_map)  # it goes with the sources
-    site = _with_receiver(site, survey, start, fit)
+    site = with_receiver(site, survey, start, fit)
     result = findings(survey, site, selection, start, fit, uncertainty, keeps_survey)
     refusals.check_plausible(result, fit, settings)
     unseen = result.after.residuals if keeps_survey else held_out
@@ -139,30 +139,3 @@ def _learnt(
     if has_drift(learnt.fit):
         return _learnt(replace(survey, agent_gain="drifting"), selection, tie, settings, progress)
     return start, learnt
-
-
-def _fitted_site(start: Preparation, fit: Adjustment) -> Site:
-    """The noise stays as surveyed where the recording cannot show it.
-
-    Noise that the model's error hides even in the weakest fields is not taken to be lower.
-    """
-    noise, equations, site = fit.noise, fit.equations, fit.site
-    surveyed = start.survey.site.stacked("noise_std")
-    hidden = noise.model_error * np.percentile(equations.strengths[equations.valid], 5) / 2
-    estimated = np.maximum(noise.stds, np.minimum(surveyed, hidden))
-    noise_stds = np.where(start.usable & fit.noise_is_known, estimated, surveyed)
-    sources = [
-        a.sources if a.sources is not None and a.sources[:, 3].any() else None for a in site.anchors
-    ]
-    return with_anchors(site, noise_std=noise_stds, sources=sources)
-
-
-def _with_receiver(site: Site, survey: Site, start: Preparation, fit: Adjustment) -> Site:
-    """The site for the readings as they were recorded."""
-    offsets = start.offsets + start.carriers * site.stacked("offset")
-    predicted = Coupling(site).amplitudes(fit.poses.positions, fit.poses.moments)
-    predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
-    limits = np.minimum(survey.stacked("full_scale"), start.clipping.confirmed(predicted + offsets))
-    return with_anchors(
-        site, phase=start.phases, offset=offsets, full_scale=limits, delay=survey.stacked("delay")
-    )

@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from nf_localization.estimation.calibration.fit.noise import (
 )
 from nf_localization.estimation.calibration.fit.outliers import Screening, screen
 from nf_localization.estimation.calibration.fit.poses import Poses, find_poses
+from nf_localization.estimation.calibration.fit.steps import take_step
 from nf_localization.estimation.calibration.fit.survey import COLUMNS, sensors_of, with_anchors
 from nf_localization.estimation.calibration.fit.system import PINNED, Prior, System
 from nf_localization.estimation.calibration.fit.unknowns import Unknowns
@@ -30,14 +30,6 @@ _FASTEST_FALL = 4.0  # of the model error in one step, so that strong readings a
 _FEWEST_SPARE = 10  # degrees of freedom, to estimate the noise from
 _GUESSED_MODEL_ERROR = 0.03  # with fewer; the errors of the anchors come on top
 _LEAST_NOISE = 1e-6  # of a useful reading
-_CORRECTIONS, _STIFFER = 2, 1000.0
-_LONGEST_STEP = 30.0  # sigmas of the survey
-
-
-class _Trial(NamedTuple):
-    values: np.ndarray
-    poses: Poses
-    cost: float
 
 
 class Adjustment:
@@ -58,7 +50,7 @@ class Adjustment:
         self.sensors = sensors_of(start)
         self.values, self.roughness = np.zeros(len(self.free)), np.ones((len(frames), 1))
         self.noise = Noise(starting_noise(start, frames.readings), start.model_error)
-        self.noise_is_known, self._determined_count = False, 0.0
+        self.noise_is_known, self.determined_count = False, 0.0
         self.poses = find_poses(self.site, frames)
         self._system: System | None = None
         self._linearize()
@@ -97,8 +89,13 @@ class Adjustment:
     @property
     def system(self) -> System:
         if self._system is None:
-            self._system = self._system_at(self.values, self.poses, self.equations)
+            self._system = self.system_at(self.values, self.poses, self.equations)
         return self._system
+
+    @property
+    def tolerance(self) -> float:
+        """A gain in chi² that moves each value by a third of its error."""
+        return 2 + 0.1 * self.determined_count
 
     def changed(
         self, unknowns: Unknowns, values: np.ndarray, roughness: np.ndarray
@@ -116,7 +113,7 @@ class Adjustment:
     def converge(self, loss: Loss, most_steps: int = _MOST_STEPS) -> None:
         """Steps until neither the site nor the noise change by much against their errors."""
         for _ in range(most_steps):
-            improvement = self._step()
+            improvement = take_step(self)
             if self.tie:
                 self.tie = self.tie.refitted(self.poses.positions, self.screening.good_frames)
                 self.frames = self.tie.applied(self.frames)
@@ -125,7 +122,7 @@ class Adjustment:
             self._linearize()
             change = self._update_noise(loss)
             self._linearize()
-            if improvement < self._tolerance and change < 0.02:
+            if improvement < self.tolerance and change < 0.02:
                 return
 
     def search_poses_again(self) -> None:
@@ -175,7 +172,7 @@ class Adjustment:
         """Steps with the inliers as they are: after a jolt, good readings look like outliers."""
         for _ in range(steps):
             self._linearize(self.screening)
-            if self._step() < 1:
+            if take_step(self) < 1:
                 return
 
     def _linearize(self, screening: Screening | None = None) -> None:
@@ -185,51 +182,7 @@ class Adjustment:
         self.screening = screening or screen(equations, self.noise.of(strengths))
         self._system = None
 
-    def _step(self) -> float:
-        """One Gauss-Newton step, shortened until it helps. Returns the site's gain in chi²."""
-        step = self._best_step()
-        promise, step = step @ self.system.downhill(self.prior), self._shortened(step)
-        start = self._cost(self.equations.chi2(self.screening.inliers / self.stds), self.values)
-        for fraction in (1, 0.3, 0.1, 0):
-            trial = self._tried(self.values + fraction * step, self.poses)
-            for _ in range(_CORRECTIONS if fraction else 0):
-                if trial.cost < start - fraction * promise / 2 or promise < self._tolerance:
-                    break
-                corrected = self._tried(trial.values + self._correction(trial), trial.poses)
-                if not corrected.cost < trial.cost:
-                    break
-                trial = corrected
-            if trial.cost <= start:
-                self.values, self.poses = trial.values, trial.poses
-                return min(start - trial.cost, promise)
-        return 0.0
-
-    @property
-    def _tolerance(self) -> float:
-        """A gain in chi² that moves each value by a third of its error."""
-        return 2 + 0.1 * self._determined_count
-
-    def _shortened(self, step: np.ndarray) -> np.ndarray:
-        limits = np.maximum(1 / _LONGEST_STEP, self.unknowns.survey.sigmas * [1, 0, 0, 0, 2, 2, 0])
-        return step / max(1, (np.abs(self.unknowns.departures(step)) * limits).max())
-
-    def _tried(self, values: np.ndarray, poses: Poses) -> _Trial:
-        values[self.system.equal[:, 1]] = values[self.system.equal[:, 0]]  # to the last bit
-        site, weights = self.unknowns.site(values), self.screening.inliers / self.stds
-        poses, chi2 = refine_poses(site, poses, self.frames.readings, weights)
-        return _Trial(values, poses, self._cost(chi2, values))
-
-    def _correction(self, trial: _Trial) -> np.ndarray:
-        """Moving the whole site and all poses follows a narrow, curved valley, which a straight
-        step leaves. This leads back to its floor, with the same matrix and a stiffer prior.
-        """
-        values, poses, _ = trial
-        equations = Equations(self.unknowns.site(values), poses, self.frames.readings)
-        there = self._system_at(values, poses, equations)
-        posterior = self.system.posterior(_STIFFER * self.prior.weights)
-        return self._shortened(posterior.times(there.pull(there.projection.residuals)) * self.free)
-
-    def _system_at(self, values: np.ndarray, poses: Poses, equations: Equations) -> System:
+    def system_at(self, values: np.ndarray, poses: Poses, equations: Equations) -> System:
         weights, slopes = self.weights, self.unknowns.slopes(values, poses.positions, poses.moments)
         for part in slopes:
             part *= weights[..., None]
@@ -242,32 +195,12 @@ class Adjustment:
         equal = np.vstack([np.empty((0, 2), int), *pairs])
         return equal[self.free[equal].all(axis=1)]
 
-    def _best_step(self) -> np.ndarray:
-        """A plane whose strength would pass its limit is pinned there."""
-        unknowns, prior = self.unknowns, self.prior
-        posterior = self.system.posterior(prior.weights)
-        self._determined_count = posterior.determined_count()
-        step = posterior.times(self.system.downhill(prior)) * self.free
-        wanted = unknowns.shared(self.values + step)[:, 1]
-        allowed = wanted.clip(unknowns.strength_values(-1), unknowns.strength_values(1))
-        if (passed := np.flatnonzero(wanted != allowed)).size:
-            indices = unknowns.shared(np.arange(len(step)))[passed, 1]
-            responses = posterior.times(1.0 * (np.arange(len(step))[:, None] == indices))
-            step += responses @ np.linalg.solve(responses[indices], (allowed - wanted)[passed])
-        return step * self.free
-
-    def _cost(self, chi2: np.ndarray, values: np.ndarray) -> float:
-        """Flattened far out, so that one frame whose pose lags behind cannot veto a step."""
-        knee = 100 * len(self.departures)
-        by_frames = knee * np.log1p(chi2[self.screening.good_frames] / knee).sum()
-        return float(by_frames + self.prior.weights @ (values * self.free) ** 2)
-
     def _update_noise(self, loss: Loss) -> float:
         """Returns the mean relative change of the readings' standard deviations."""
         screening, strengths = self.screening, self.equations.strengths * self.roughness
         freedom = screening.freedom * (screening.kept if loss is gaussian else 1)
         counts = np.array([freedom.sum(), (freedom / self._repeats).sum()])
-        spare = counts - self._determined_count
+        spare = counts - self.determined_count
         if spare.min() < _FEWEST_SPARE:
             old = self.noise
             self.noise = old if self.noise_is_known else Noise(old.stds, _GUESSED_MODEL_ERROR)

@@ -1,0 +1,85 @@
+"""One step of the bundle adjustment."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
+from nf_localization.estimation.calibration.fit.poses import Poses
+
+if TYPE_CHECKING:
+    from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+
+_CORRECTIONS, _STIFFER = 2, 1000.0
+_LONGEST_STEP = 30.0  # sigmas of the survey
+
+
+class _Trial(NamedTuple):
+    values: np.ndarray
+    poses: Poses
+    cost: float
+
+
+def take_step(fit: "Adjustment") -> float:
+    """One Gauss-Newton step, shortened until it helps. Returns the site's gain in chi²."""
+    step = _best_step(fit)
+    promise, step = step @ fit.system.downhill(fit.prior), _shortened(fit, step)
+    start = _cost(fit, fit.equations.chi2(fit.screening.inliers / fit.stds), fit.values)
+    for fraction in (1, 0.3, 0.1, 0):
+        trial = _tried(fit, fit.values + fraction * step, fit.poses)
+        for _ in range(_CORRECTIONS if fraction else 0):
+            if trial.cost < start - fraction * promise / 2 or promise < fit.tolerance:
+                break
+            corrected = _tried(fit, trial.values + _correction(fit, trial), trial.poses)
+            if not corrected.cost < trial.cost:
+                break
+            trial = corrected
+        if trial.cost <= start:
+            fit.values, fit.poses = trial.values, trial.poses
+            return min(start - trial.cost, promise)
+    return 0.0
+
+
+def _shortened(fit: "Adjustment", step: np.ndarray) -> np.ndarray:
+    limits = np.maximum(1 / _LONGEST_STEP, fit.unknowns.survey.sigmas * [1, 0, 0, 0, 2, 2, 0])
+    return step / max(1, (np.abs(fit.unknowns.departures(step)) * limits).max())
+
+
+def _tried(fit: "Adjustment", values: np.ndarray, poses: Poses) -> _Trial:
+    values[fit.system.equal[:, 1]] = values[fit.system.equal[:, 0]]  # to the last bit
+    site, weights = fit.unknowns.site(values), fit.screening.inliers / fit.stds
+    poses, chi2 = refine_poses(site, poses, fit.frames.readings, weights)
+    return _Trial(values, poses, _cost(fit, chi2, values))
+
+
+def _correction(fit: "Adjustment", trial: _Trial) -> np.ndarray:
+    """Moving the whole site and all poses follows a narrow, curved valley, which a straight
+    step leaves. This leads back to its floor, with the same matrix and a stiffer prior.
+    """
+    values, poses, _ = trial
+    equations = Equations(fit.unknowns.site(values), poses, fit.frames.readings)
+    there = fit.system_at(values, poses, equations)
+    posterior = fit.system.posterior(_STIFFER * fit.prior.weights)
+    return _shortened(fit, posterior.times(there.pull(there.projection.residuals)) * fit.free)
+
+
+def _best_step(fit: "Adjustment") -> np.ndarray:
+    """A plane whose strength would pass its limit is pinned there."""
+    unknowns, prior = fit.unknowns, fit.prior
+    posterior = fit.system.posterior(prior.weights)
+    fit.determined_count = posterior.determined_count()
+    step = posterior.times(fit.system.downhill(prior)) * fit.free
+    wanted = unknowns.shared(fit.values + step)[:, 1]
+    allowed = wanted.clip(unknowns.strength_values(-1), unknowns.strength_values(1))
+    if (passed := np.flatnonzero(wanted != allowed)).size:
+        indices = unknowns.shared(np.arange(len(step)))[passed, 1]
+        responses = posterior.times(1.0 * (np.arange(len(step))[:, None] == indices))
+        step += responses @ np.linalg.solve(responses[indices], (allowed - wanted)[passed])
+    return step * fit.free
+
+
+def _cost(fit: "Adjustment", chi2: np.ndarray, values: np.ndarray) -> float:
+    """Flattened far out, so that one frame whose pose lags behind cannot veto a step."""
+    knee = 100 * len(fit.departures)
+    by_frames = knee * np.log1p(chi2[fit.screening.good_frames] / knee).sum()
+    return float(by_frames + fit.prior.weights @ (values * fit.free) ** 2)
