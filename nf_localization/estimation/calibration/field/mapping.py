@@ -83,7 +83,7 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
         _split(site, usable, points[rows], local[rows], doubts.at(points[rows])) for rows in chunks
     ]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
-    unexplained = unexplained_shift(fit, doubts.learnt.errors)
+    unexplained = 0.0 if has_sources else unexplained_shift(fit, doubts.learnt.errors)
     if not (has_sources or unexplained) and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
     least = _limited(errors.min())
