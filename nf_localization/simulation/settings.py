@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
 from nf_localization.simulation.building.rooms import BUILDINGS
+from nf_localization.simulation.robots import ROBOTS
 
 DEFAULT_COIL_OFFSET = (0.2, 0.0, 0.5)
 
@@ -15,7 +16,7 @@ class SimulationSettings(Settings):
 
     path: str = setting(
         "tumble",
-        "The motion: smooth in 3D, a wheeled base on the plane z = 0, or independent poses.",
+        "The motion: smooth in 3D, a wheeled base on the floor at z = 0, or independent poses.",
         choices=("tumble", "wheeled", "random"),
     )
     rate: float = setting(50.0, "Frames a second.", limits=(0.001, 1e6))
@@ -32,6 +33,30 @@ class SimulationSettings(Settings):
     )
     coil_axis: tuple[float, float, float] = setting(
         (0.0, 0.0, 1.0), "The direction that the coil faces on a wheeled base."
+    )
+    robot: str = setting(
+        "differential",
+        "The kind of wheeled base, with the errors that are usual in its odometry.",
+        choices=tuple(ROBOTS),
+    )
+    ramp: float = setting(
+        0.0, "The slope of a ramp across the middle of the floor.", limits=(0, 0.3)
+    )
+    threshold: float = setting(0.0, "The height of a threshold across the floor, m.", limits=(0, 1))
+    rocking: float = setting(0.0, "How far a rough floor tilts the base, rad.", limits=(0, 0.2))
+    clock_offset: float = setting(
+        0.0, "By how much a wheeled base's readings are older than their stamps, s.", limits=(-5, 5)
+    )
+    odometry_delay: float = setting(
+        0.0, "By how much its odometry is older than its stamps, s.", limits=(0, 5)
+    )
+    odometry_rate: float = setting(
+        0.0, "Odometry's messages a second. 0 means one with each frame.", limits=(0, 1e6)
+    )
+    odometry_fault: str = setting(
+        "none",
+        "A mistake in the odometry's signs or units.",
+        choices=("none", "reversed_encoders", "reversed_turns", "millimetres", "degrees"),
     )
     odometry_scale_error: float = setting(
         0.02, "The fraction by which odometry overstates distance.", limits=(-0.9, 1)

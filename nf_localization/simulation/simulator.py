@@ -45,17 +45,21 @@ class Simulator:
         base_poses = odometry = None
         if isinstance(self._path, Drive):
             base_poses = self._path.base_poses(t)
-            odometry = self._odometer.follow(t, base_poses)
+            odometry = self._odometer.follow(
+                t, self._path.pivot_poses(t - self.settings.odometry_delay)
+            )
             positions, axes = self._path.coil_poses(base_poses)
         elif isinstance(self._path, Tumble):
             positions, axes = self._path.poses(t)
         else:
             positions, axes = random_poses(self.site, len(t), self._path_rng)
-        amplitudes = self._receiver.read(positions, axes, t, self._coil_path())
+        path = self._coil_path()
+        measured = path(t) if path and self.settings.clock_offset else (positions, axes)
+        amplitudes = self._receiver.read(*measured, t, path)
         return Recording(t, amplitudes, positions, axes, odometry, base_poses)
 
     def _coil_path(self) -> Path | None:
-        """For anchors that are read before or after the frame's stamp."""
+        """The coil by the clock of the frames, for readings that are not taken at their stamp."""
         if isinstance(drive := self._path, Drive):
-            return lambda t: drive.coil_poses(drive.base_poses(t))
+            return lambda t: drive.coil_poses(drive.base_poses(t - self.settings.clock_offset))
         return self._path.poses if isinstance(self._path, Tumble) else None

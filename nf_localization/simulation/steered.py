@@ -32,7 +32,10 @@ class SteeredDrive(Drive):
     def steer(self, ahead: float, left: float, turning: float) -> None:
         """The command for the next frame's period, in m/s and rad/s."""
         last = self._arcs[-1]
-        time, command = last[0] + self._period, np.array([ahead, 0.0, turning])
+        time, command = (
+            last[0] + self._period,
+            np.array([ahead, left * self._robot.is_holonomic, turning]),
+        )
         velocity = command + (last[4:] - command) * math.exp(-self._period / _RESPONSE_TIME)
         velocity[abs(velocity) < 1e-6] = 0  # a robot that has stopped stands quite still
         arc = np.array([time, *_along(last, time), *velocity])
@@ -41,7 +44,7 @@ class SteeredDrive(Drive):
             arc[4:6] = 0
         self._arcs.append(arc)
 
-    def base_poses(self, t: np.ndarray) -> np.ndarray:
+    def pivot_poses(self, t: np.ndarray) -> np.ndarray:
         """Beyond the last command, the base keeps its velocity."""
         arcs = np.array(self._arcs)
         indices = np.maximum(np.searchsorted(arcs[:, 0], t) - 1, 0)

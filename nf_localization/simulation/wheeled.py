@@ -1,4 +1,4 @@
-"""A differential-drive base on the plane z = 0, and the coil that it carries."""
+"""A wheeled base on the floor, and the coil that it carries."""
 
 import warnings
 
@@ -6,19 +6,21 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from nf_localization.model.errors import InputError, InputWarning
-from nf_localization.model.rotations import turned_about_z
+from nf_localization.model.rotations import turned_about_z, wrapped
 from nf_localization.model.site import Site
+from nf_localization.simulation.floor import Floor
 from nf_localization.simulation.paths import top_speed
+from nf_localization.simulation.robots import ROBOTS
 from nf_localization.simulation.settings import DEFAULT_COIL_OFFSET, SimulationSettings
 
 _LEG = 0.25  # the longest step between waypoints, as a fraction of the floor's longer side
-_SHARPEST_TURN = np.radians(110)
+_SWAY = 0.9  # rad a leg, at most, at which a holonomic base turns whichever way it goes
 _CANDIDATES = 16
 _MOST_LEGS = 1e6  # a minute of drawing waypoints, which all stay in memory
 
 
 class Drive:
-    """Follows a cubic B-spline over random waypoints, facing forwards.
+    """Its pivot follows a cubic B-spline over random waypoints, facing forwards if it must.
 
     A B-spline stays in the hull of its waypoints, and is never faster than its longest leg.
     """
@@ -27,7 +29,9 @@ class Drive:
         check_length(site, settings, frames=1000)
         self.coil_offset = fitted_offset(site, settings.coil_offset)
         self._coil_axis = np.array(settings.coil_axis) / np.linalg.norm(settings.coil_axis)
-        self._floor = _floor(site, self.coil_offset)
+        self._robot, self._ground = ROBOTS[settings.robot], Floor(site, settings)
+        self._pivot = self._robot.pivot * np.ptp(site.bounds, axis=0).max() * np.array([1, 0, 0])
+        self._floor = _floor(site, self.coil_offset - self._pivot, self._ground.highest)
         self._leg = _LEG * np.ptp(self._floor, axis=0).max()
         self._legs_a_second = top_speed(site, settings.speed) / self._leg
         self._rng = rng
@@ -36,6 +40,11 @@ class Drive:
 
     def base_poses(self, t: np.ndarray) -> np.ndarray:
         """x, y and yaw (M, 3) at rising times."""
+        poses = self.pivot_poses(t)
+        return poses - turned_about_z(self._pivot, poses[:, 2]) if len(t) else poses
+
+    def pivot_poses(self, t: np.ndarray) -> np.ndarray:
+        """The same of the point that the base turns about."""
         if not len(t):
             return np.empty((0, 3))
         progress = t * self._legs_a_second
@@ -44,14 +53,19 @@ class Drive:
             self._add_waypoint()
         spline = BSpline(np.arange(first - 3, end + 1), np.array(self._waypoints[first:end]), 3)
         velocities = spline(progress, 1)
-        return np.column_stack([spline(progress), np.arctan2(velocities[:, 1], velocities[:, 0])])
+        yaws = np.arctan2(velocities[:, 1], velocities[:, 0])
+        if self._robot.is_holonomic:
+            yaws = wrapped(2 * np.sin(_SWAY / 2 * progress))
+        return np.column_stack([spline(progress), yaws])
 
     def coil_poses(self, base_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(base_poses):
             return np.empty((0, 3)), np.empty((0, 3))
-        yaws = base_poses[:, 2]
-        positions = base_poses * [1, 1, 0] + turned_about_z(self.coil_offset, yaws)
-        return positions, turned_about_z(self._coil_axis, yaws)
+        yaws, (heights, tilts) = base_poses[:, 2], self._ground.under(base_poses[:, :2])
+        offsets, axes = (
+            tilts.apply(turned_about_z(v, yaws)) for v in (self.coil_offset, self._coil_axis)
+        )
+        return np.column_stack([base_poses[:, :2], heights]) + offsets, axes
 
     def _add_waypoint(self) -> None:
         """The first random step that is long and turns gently, or else the gentlest."""
@@ -60,7 +74,9 @@ class Drive:
         steps = self._steps_from(here)
         lengths = np.linalg.norm(steps, axis=1)
         cosines = steps @ heading / lengths
-        suitable = (cosines > np.cos(_SHARPEST_TURN)) & (lengths > self._leg / 2)
+        suitable = (cosines > np.cos(np.radians(self._robot.sharpest_turn))) & (
+            lengths > self._leg / 2
+        )
         self._waypoints.append(here + steps[np.argmax(suitable if suitable.any() else cosines)])
 
     def _steps_from(self, point: np.ndarray) -> np.ndarray:
@@ -96,13 +112,18 @@ def fitted_offset(site: Site, offset: tuple[float, float, float]) -> np.ndarray:
     return adapted
 
 
-def _floor(site: Site, offset: np.ndarray) -> np.ndarray:
+def _floor(site: Site, offset: np.ndarray, rise: float) -> np.ndarray:
     """The corners (2, 2) of the area in which the base can turn with its coil inside the bounds."""
     low, high = site.bounds
     if not low[2] <= offset[2] <= high[2]:
         raise InputError(
             f"coil_offset puts the coil at z = {offset[2]:g} m, outside the bounds; "
             f"give a height from {low[2]:g} to {high[2]:g} m"
+        )
+    if offset[2] + rise > high[2]:
+        raise InputError(
+            f"the floor rises by {rise:g} m and lifts the coil out of the bounds; "
+            "lower the ramp or the threshold"
         )
     reach = np.hypot(offset[0], offset[1])
     floor = np.array([low[:2] + reach, high[:2] - reach])

@@ -10,6 +10,7 @@ import numpy as np
 from nf_localization.formats.bags.resampling import Series
 from nf_localization.model.rotations import axes_from_quaternions, wrapped, yaws_from_quaternions
 
+_SLOW = 0.15  # s between messages
 _POSE = struct.Struct("7d")
 
 
@@ -29,7 +30,10 @@ class PoseTopic:
             stamps.append(stamp_of(message))
             self.frame_ids.add(frame_name(message.header.frame_id))
         spool.flush()
-        self._series = Series(*times_of(np.frombuffer(receipts), np.frombuffer(stamps)))
+        arrivals, t = times_of(np.frombuffer(receipts), np.frombuffer(stamps))
+        self._series, self.latency = Series(arrivals, t), latency_of(arrivals, t)
+        self._is_slow = len(t) > 1 and np.median(np.diff(t[:1000])) > _SLOW
+        self._last_row = -1
 
     def coil_at(self, received: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Positions and z axes (M, 3)."""
@@ -45,6 +49,19 @@ class PoseTopic:
         first, second = yaws_from_quaternions(before[:, 3:]), yaws_from_quaternions(after[:, 3:])
         yaws = wrapped(first + shares[:, 0] * wrapped(second - first))
         return np.column_stack([(before + shares * (after - before))[:, :2], yaws])
+
+    def odometry_at(self, received: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """`base_at`, for frames in their order. Slow odometry goes to one frame a message.
+
+        A straight line between two such messages would pass for a measured path.
+        """
+        poses = self.base_at(received, t)
+        if self._is_slow:
+            rows = self._series.around(received, t)[0]
+            rows[np.isnan(poses[:, 0])] = -1
+            poses[np.diff(rows, prepend=self._last_row) == 0] = np.nan
+            self._last_row = rows[-1]
+        return poses
 
     def _around(self, received: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, ...]:
         """The file is mapped anew each time, so that the pages that were read are given back."""
@@ -73,3 +90,8 @@ def stamp_of(message: Any) -> float:
 def times_of(received: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Times of receipt and stamps (M,). The first stand in if a driver stamps nothing."""
     return received, stamps if stamps.any() else received
+
+
+def latency_of(received: np.ndarray, stamps: np.ndarray) -> float:
+    """How long after their stamps the bag received the first messages, s."""
+    return float(np.median(received[:100] - stamps[:100])) if len(stamps) else 0.0

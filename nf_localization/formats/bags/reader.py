@@ -10,7 +10,8 @@ import numpy as np
 
 from nf_localization.formats.bags.bag import Bag
 from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH
-from nf_localization.formats.bags.poses import PoseTopic, stamp_of, times_of
+from nf_localization.formats.bags.poses import PoseTopic, latency_of, stamp_of, times_of
+from nf_localization.formats.bags.resampling import CLOCK_RESET
 from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.formats.text import FilePath
@@ -43,11 +44,24 @@ def _chunks(
         for name, poses in companions.items():
             if name == "truth":
                 parts["positions"], parts["axes"] = poses.coil_at(received, t)
+            elif name == "odometry":
+                parts[name] = poses.odometry_at(received, t)
+                if frames.count == len(batch):
+                    _check_clocks(bag, poses.latency - latency_of(received, t))
             else:
                 parts[name] = poses.base_at(received, t)
         yield Recording(t, **parts)
         progress(frames.count / bag.count(topic, AMPLITUDES))
     frames.report(bag.path, topic)
+
+
+def _check_clocks(bag: Bag, lead: float) -> None:
+    if abs(lead) > CLOCK_RESET:
+        side = "after" if lead > 0 else "before"
+        _warn(
+            f"{bag.path}: clocks differ: frames are stamped {abs(lead):.3g} s {side} the odometry "
+            "that arrived with them; put both on one clock, with the same use_sim_time"
+        )
 
 
 def _companions(bag: Bag, topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:

@@ -83,7 +83,9 @@ class _Composer:
                 "/amplitudes": self._frames(chunk, stamps),
             }
             for row in range(len(chunk)):
-                yield from ((topic, sent[row]) for topic, sent in topics.items() if sent)
+                yield from (
+                    (topic, sent[row]) for topic, sent in topics.items() if sent and sent[row]
+                )
 
     def _frames(self, chunk: Recording, stamps: Messages) -> Messages:
         ids = list(self._site.ids)
@@ -107,19 +109,22 @@ class _Composer:
     def _odom(self, chunk: Recording, stamps: Messages) -> Messages:
         if chunk.odometry is None:
             return []
-        poses = _base_poses(chunk.odometry)
-        twists = self._twists(np.column_stack([chunk.t, chunk.odometry]))
+        rows = np.flatnonzero(~np.isnan(chunk.odometry).all(axis=1))  # slow odometry skips some
+        messages: Messages = [None] * len(chunk)
+        if not len(rows):
+            return messages
+        poses = _base_poses(chunk.odometry[rows])
+        twists = self._twists(np.column_stack([chunk.t, chunk.odometry])[rows])
         unstated = np.zeros(36)
-        return [
-            _new(
+        for row, pose, twist in zip(rows.tolist(), poses, twists, strict=True):
+            messages[row] = _new(
                 ODOMETRY,
-                _header(stamp, "odom"),
+                _header(stamps[row], "odom"),
                 "base_link",
                 _new("geometry_msgs/msg/PoseWithCovariance", pose, unstated),
                 _new("geometry_msgs/msg/TwistWithCovariance", twist, unstated),
             )
-            for stamp, pose, twist in zip(stamps, poses, twists, strict=True)
-        ]
+        return messages
 
     def _twists(self, odometry: np.ndarray) -> Messages:
         before = odometry[:1] if self._odometry is None else self._odometry
