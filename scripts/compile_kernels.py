@@ -14,7 +14,7 @@ import numpy as np
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "Numba cannot be imported")  # the build has said so
-    from nf_localization.estimation import Localizer, LocalizerSettings
+    from nf_localization.estimation import Localizer, LocalizerSettings, Tracker, TrackerSettings
     from nf_localization.formats import load_site
     from nf_localization.kernel import store
     from nf_localization.kernel.compiler import COMPILED
@@ -32,6 +32,8 @@ def use_every_entry_point() -> None:
     ).take(1)
     Localizer(site)
     Localizer(site, LocalizerSettings(starts=1))
+    for motion in ("odometry", "constant_velocity"):
+        Tracker(site, TrackerSettings(motion=motion))
 
 
 def export(folder: Path) -> None:

@@ -77,6 +77,10 @@ class Run:
         size = errors.shape[1]
         blocks = np.where(np.isnan(covariances), np.eye(6), covariances)[:, :size, :size]
         self.mahalanobis2 = (errors * np.linalg.solve(blocks, errors[..., None])[..., 0]).sum(1)
+        far = (self.distances > 0.05) & (self.mahalanobis2 > 25)
+        if drive.base_poses is not None:
+            far |= (self.degrees > 5) & (self.degrees > 5 * self.degree_stds)
+        self.wrong = far & (self.status == "ok")
 
     def during(self, start, end=np.inf):
         return during(self, start, end)

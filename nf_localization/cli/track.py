@@ -13,7 +13,12 @@ import numpy as np
 from nf_localization.cli import options
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name
-from nf_localization.cli.reports.run.estimates import TrackSummary, positions_and_truth, stacked
+from nf_localization.cli.reports.run.estimates import (
+    TrackSummary,
+    headings_and_truth,
+    positions_and_truth,
+    stacked,
+)
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
 from nf_localization.formats import ReadSettings, load_site, stream_recording
@@ -22,7 +27,6 @@ from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model import InputError, InputWarning
 from nf_localization.model.recording import Recording
-from nf_localization.model.rotations import quaternions_from_yaws
 
 _EXAMPLES = """\b
 Examples:
@@ -74,11 +78,7 @@ def track(
             if trajectory:
                 _write_trajectory(trajectory, estimates)
             if plot:
-                ok, residuals = (
-                    stacked(estimates, "status") == "ok",
-                    stacked(estimates, "residuals"),
-                )
-                picture.add(truth.t, *positions_and_truth(truth, estimates), residuals, ok)
+                _draw(picture, truth, estimates)
             summary.add(truth, estimates)
         summary.check_any_pose(recording_path)
         if plot:
@@ -119,6 +119,12 @@ def _tracked(
             estimates = []
 
 
+def _draw(picture: RunPlot, truth: Recording, estimates: list[Estimate]) -> None:
+    ok, headings = stacked(estimates, "status") == "ok", headings_and_truth(truth, estimates)
+    positions = positions_and_truth(truth, estimates)
+    picture.add(truth.t, *positions, stacked(estimates, "residuals"), ok, headings)
+
+
 def _write_trajectory(trajectory: TumWriter, estimates: list[Estimate]) -> None:
     """The format has no covariance, so it gets only the poses that are whole."""
     if whole := [estimate for estimate in estimates if estimate.status in ("ok", "coasting")]:
@@ -126,4 +132,4 @@ def _write_trajectory(trajectory: TumWriter, estimates: list[Estimate]) -> None:
         if np.isnan(yaws).any():
             trajectory.write_coil(t, positions, stacked(whole, "axis"))
         else:
-            trajectory.write(t, positions, quaternions_from_yaws(yaws))
+            trajectory.write(t, positions, stacked(whole, "quaternion"))

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,8 +8,8 @@ from command_line import assert_refused, numbers, read_table, run
 from drives import Run, random_drive
 from sites import REFERENCE_ROOM, reference_room
 
-from nf_localization.formats import write_recording
-from nf_localization.formats.tables import recordings as recording_csv
+from nf_localization.formats import read_recording, write_recording
+from nf_localization.formats.tables import numbers as table_numbers
 from nf_localization.model.rotations import yaws_from_quaternions
 
 ROOM = reference_room()
@@ -24,7 +25,7 @@ def _folder_with_a_drive(tmp_path, monkeypatch):
 
 
 def test_rows_are_the_librarys_across_chunks_and_with_slow_odometry(monkeypatch):
-    monkeypatch.setattr(recording_csv, "_CELLS_AT_ONCE", 22 * 31)
+    monkeypatch.setattr(table_numbers, "_CELLS_AT_ONCE", 22 * 31)
     odometry = np.where((np.arange(150) % 5 == 0)[:, None], DRIVE.odometry, np.nan)
     drive = replace(DRIVE, odometry=odometry)
     write_recording(drive, ROOM, "drive.csv")
@@ -59,6 +60,24 @@ def test_without_odometry_the_coil_is_hand_held_unless_it_has_a_mount():
     assert poses[-1, :6] == pytest.approx([*walk.positions[-1], *walk.axes[-1]], abs=0.05)
     assert np.isnan(poses[:, 6]).all()
     assert (np.loadtxt("coil.tum")[-1, 1:4] == poses[-1, :3]).all()
+
+
+def test_causes_and_warnings_are_printed():
+    write_recording(random_drive(ROOM, 3, odometry_fault="millimetres"), ROOM, "drive.csv")
+    assert "without a heading, for odometry in millimetres" in run(*TRACK, *MOUNT)
+    write_recording(random_drive(ROOM, 6, 1, rate=25.0, clock_offset=0.2), ROOM, "drive.csv")
+    assert re.search(
+        r"warning clocks differ(.|\n)*clock offset \+0\.(19|20|21)", run(*TRACK, *MOUNT)
+    )
+
+
+def test_slow_odometry_in_a_bag_is_not_made_up_between_its_messages():
+    pytest.importorskip("rosbags")
+    drive = random_drive(ROOM, 3, odometry_rate=2.0)
+    write_recording(drive, ROOM, "drive.mcap")
+    np.testing.assert_allclose(
+        read_recording("drive.mcap", ROOM).odometry, drive.odometry, atol=1e-9
+    )
 
 
 def test_a_forgotten_mount_is_named_and_nothing_is_written():

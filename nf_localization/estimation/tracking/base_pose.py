@@ -2,34 +2,44 @@
 
 import cmath
 import math
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
+from nf_localization.estimation.tracking.diagnosis import clocks
+from nf_localization.estimation.tracking.diagnosis.base import HISTORY, NO_HEADING, BaseDiagnosis
 from nf_localization.estimation.tracking.estimate import UNKNOWN_ANGLE_VARIANCE
-from nf_localization.estimation.tracking.heading import HeadingFilter
-from nf_localization.estimation.tracking.odometry import OdometryLog
+from nf_localization.estimation.tracking.imm.belief import POSITION, Belief
+from nf_localization.estimation.tracking.imm.correction import ANY_MODE, Innovations, corrected
+from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
+from nf_localization.estimation.tracking.motion.kinematics import LONGEST_CLOCK_OFFSET
+from nf_localization.estimation.tracking.motion.robots import size_around
+from nf_localization.estimation.tracking.motion.wheeled import WheeledModel
+from nf_localization.estimation.tracking.rehearsal import rehearse
+from nf_localization.estimation.tracking.settings import TrackerSettings
 
-_ODOMETRY_REACH = 0.25
-"""Seconds between a frame and the nearest odometry, beyond which the heading counts as unknown."""
+_FIX_PERIOD = 0.035  # s; more fixes than this would cost time and add little to the heading
+_TURN_UNSEEN = 0.5  # rad/s, 1 sigma, since the odometry's last message
+_USED = np.ones(2, bool)
 
 
 class BaseLocator:
-    """Takes the coil's mount off each fix.
+    """Takes the coil's mount off each fix, with the heading that the tracker's model finds.
 
-    A horizontal offset needs the heading. As far as that is unknown, the position stays at the
-    coil and its covariance covers the circle on which the base can be.
+    As far as the heading is unknown, the position stays at the coil and its covariance covers the
+    circle on which the base can be. The position is never smoothed, as a filter will take it.
     """
 
-    def __init__(self, site_size: float, coil_offset: Sequence[float]) -> None:
-        self._site_size = site_size
-        self._heading = HeadingFilter()
+    def __init__(
+        self, site_size: float, coil_offset: Sequence[float], trust_mount: bool = False
+    ) -> None:
+        self._size, self._trust_mount = site_size, trust_mount
         self.reason = ""
-        """Why the odometry gives no heading, if it is at fault."""
+        """What is amiss with the odometry, its clock or the mount."""
+        self._odometry = OdometryLog(site_size, TrackerSettings().max_delay)
         self.set_mount(coil_offset)
-        self._forget_odometry()
+        rehearse("odometry")
 
     def set_mount(self, coil_offset: Sequence[float]) -> None:
         """The heading is then found anew."""
@@ -37,69 +47,101 @@ class BaseLocator:
         self.reset()
 
     def reset(self) -> None:
-        self._heading.reset()
+        offset = self._lever.real, self._lever.imag, 0.0  # the fixes' heights are left to them
+        size = size_around(self._size, (abs(self._lever), self._height))
+        settings = TrackerSettings(coil_offset=offset, trust_mount=self._trust_mount)
+        self._model = WheeledModel(size, settings, self._odometry)
+        self._diagnosis = BaseDiagnosis(size, settings, self._odometry)
+        self._waiting: deque[tuple[float, np.ndarray, np.ndarray]] = deque(maxlen=200)
+        self._belief: Belief | None = None
+        self._believed_at = self._queued_at = -math.inf
+
+    def add_odometry(self, time: float, position: complex, yaw: float) -> None:
+        if not (abs(position) < 1e15 and abs(yaw) < 1e15):
+            return
+        if time < self._odometry.stamps.stamp - self._odometry.max_delay:
+            self._odometry = OdometryLog(self._size, self._odometry.max_delay)
+            self.reset()
+        self._odometry.add(time, position, yaw)
+        self._odometry.forget_before(time - HISTORY - LONGEST_CLOCK_OFFSET)
 
     def locate(
         self, time: float, position: Sequence[float], covariance: np.ndarray
     ) -> tuple[tuple[float, float, float], float, np.ndarray]:
         """The base's position, yaw and covariance (6, 6), from the coil's."""
+        coil, lever, yaw = complex(*position[:2]), 0j, 0.0
+        doubt, yaw_variance = abs(self._lever) ** 2, UNKNOWN_ANGLE_VARIANCE
+        if self._follow(time, np.array(position[:2], dtype=float), covariance[:2, :2]):
+            lever, doubt, yaw, yaw_variance = self._lever_at(time)
         (xx, xy, _), (_, yy, _), (_, _, zz) = covariance[:3, :3].tolist()
-        coil = complex(*position[:2])
-        # Twice the variance of the worst direction, as the heading filter's noise is round.
-        round_variance = xx + yy + math.hypot(xx - yy, 2 * xy)
-        heading, variance = self._estimate_heading(time, coil, round_variance)
-        base, widening = coil - heading * self._lever, variance * abs(self._lever) ** 2
-        angles = UNKNOWN_ANGLE_VARIANCE, UNKNOWN_ANGLE_VARIANCE, _yaw_variance(heading, variance)
-        result = np.diag([xx + widening, yy + widening, zz, *angles])
+        angles = UNKNOWN_ANGLE_VARIANCE, UNKNOWN_ANGLE_VARIANCE, yaw_variance
+        result = np.diag([xx + doubt, yy + doubt, zz, *angles])
         # No other cross terms: two_d_mode would keep them while it overwrites their variances.
         result[0, 1] = result[1, 0] = xy
-        return (base.real, base.imag, position[2] - self._height), cmath.phase(heading), result
+        base = coil - lever
+        return (base.real, base.imag, position[2] - self._height), yaw, result
 
-    def add_odometry(self, time: float, position: complex, yaw: float) -> None:
-        if not (cmath.isfinite(position) and math.isfinite(yaw)):
-            return
-        if time < self._log.end - _ODOMETRY_REACH:
-            self._forget_odometry()
-        if time <= self._log.end:
-            return
-        self._log.add(time, position, yaw)
-        self._log.forget_before(time)
-        if self._log.latest_movement.blind_time:  # after a reset, the old heading is a wrong one
-            self._odometry.clear()
-            self._heading.reset()
-        self._odometry.append((time, position, yaw))
+    def _follow(self, time: float, coil: np.ndarray, covariance: np.ndarray) -> bool:
+        """Filters the fixes that the odometry covers. Returns whether there is a fresh belief."""
+        odometry = self._odometry
+        lead = time - odometry.end
+        self.reason = clocks.stuck_reason("the odometry's messages", odometry.stamps)
+        if not abs(lead) < LONGEST_CLOCK_OFFSET:
+            if len(odometry.samples) and not self.reason:
+                self.reason = (
+                    clocks.apart_reason(lead, LONGEST_CLOCK_OFFSET) if time else clocks.ZERO
+                )
+            return False
+        if time < self._queued_at - odometry.max_delay:
+            self.reset()
+        if time > self._queued_at + _FIX_PERIOD:
+            self._queued_at = time
+            self._waiting.append((time, coil, covariance.copy()))
+        offset = self._model.clock_offset(self._belief) if self._belief else 0.0
+        while self._waiting and self._waiting[0][0] <= odometry.end + min(
+            offset + clocks.NOTABLE_OFFSET, 0
+        ):
+            self._step(*self._waiting.popleft())
+        return self._belief is not None and not self.reason and lead < odometry.patience
 
-    def _forget_odometry(self) -> None:
-        self._odometry: deque[tuple[float, complex, float]] = deque(maxlen=200)
-        self._log = OdometryLog(self._site_size, 2 * _ODOMETRY_REACH)  # it spots the resets
+    def _step(self, time: float, coil: np.ndarray, covariance: np.ndarray) -> None:
+        """A fix that no mode explains means a carried robot, whose heading is unknown again."""
+        belief, is_recent = self._belief, time < self._believed_at + HISTORY
+        if belief and is_recent:
+            prior = self._model.predicted(belief, self._believed_at, time)
+            correction = corrected(prior, _innovations(prior, coil, covariance), _USED, ANY_MODE)
+        if belief and is_recent and correction.plausible:
+            self._belief = correction.belief
+        else:
+            stds = np.full(3, math.sqrt(covariance.trace()))
+            self._belief = self._model.start_at(np.append(coil, 0.0), stds, belief)
+        self._believed_at = time
+        self._diagnosis.observe(time, self._belief)
 
-    def _estimate_heading(
-        self, time: float, coil: complex, variance: float
-    ) -> tuple[complex, float]:
-        """The expected value of exp(j yaw), and its mean squared error."""
-        odometry = self._odometry_at(time)
-        if odometry is None:
-            return 0j, 1.0
-        position, yaw = odometry
-        facing = cmath.rect(1, yaw)
-        self._heading.update(time, position + facing * self._lever, yaw, coil, variance)
-        return self._heading.turn * facing, self._heading.turn_variance
-
-    def _odometry_at(self, time: float) -> tuple[complex, float] | None:
-        """Position and yaw, on the line through the two nearest odometry messages."""
-        if len(self._odometry) < 2:
-            return None
-        after = bisect_left(self._odometry, time, 1, len(self._odometry) - 1, key=lambda o: o[0])
-        start, start_position, start_yaw = self._odometry[after - 1]
-        end, end_position, end_yaw = self._odometry[after]
-        if min(abs(time - start), abs(time - end)) > _ODOMETRY_REACH:
-            return None
-        share = (time - start) / (end - start)
-        turned = math.remainder(end_yaw - start_yaw, math.tau)
-        return start_position + share * (end_position - start_position), start_yaw + share * turned
+    def _lever_at(self, time: float) -> tuple[complex, float, float, float]:
+        """The lever arm in the site and the variance that it adds, the yaw and its variance."""
+        assert self._belief is not None
+        offset = self._model.clock_offset(self._belief)
+        fields = self._model.report(self._belief, self._believed_at, time - offset)
+        own, findings = fields["covariance"].diagonal().copy(), self._diagnosis.review(fields)
+        self.reason = "; also ".join(each.reason for each in findings if each.reason != NO_HEADING)
+        widened = fields["covariance"].diagonal()
+        yaw_variance = widened[5] + (_TURN_UNSEEN * max(time - offset - self._odometry.end, 0)) ** 2
+        shrink = math.exp(-yaw_variance / 2) * (
+            yaw_variance < 2
+        )  # of the mean of a point on a circle
+        lateness = offset * math.hypot(*fields["twist"][:2])
+        doubt = abs(self._lever) ** 2 * (1 - shrink**2) + widened[0] - own[0] + lateness**2
+        yaw_variance += (offset * fields["twist"][5]) ** 2
+        lever = cmath.rect(shrink, fields["yaw"]) * self._lever
+        return lever, doubt, fields["yaw"], min(yaw_variance, UNKNOWN_ANGLE_VARIANCE)
 
 
-def _yaw_variance(heading: complex, variance: float) -> float:
-    if variance >= UNKNOWN_ANGLE_VARIANCE * abs(heading) ** 2:
-        return UNKNOWN_ANGLE_VARIANCE
-    return variance / abs(heading) ** 2
+def _innovations(prior: Belief, coil: np.ndarray, covariance: np.ndarray) -> Innovations:
+    """Along the axes of the fix's error ellipse, where its errors are independent."""
+    variances, axes = np.linalg.eigh(covariance)
+    shape = (*prior.weights.shape, 2)
+    jacobians = np.zeros((*shape, prior.means.shape[2]))
+    jacobians[..., :2] = axes.T
+    values = (coil - prior.means[..., POSITION][..., :2]) @ axes
+    return Innovations(values, jacobians, np.full(shape, variances), np.empty((*shape[:2], 0)))

@@ -1,23 +1,26 @@
-"""One step of the filter: from a state, a movement and a frame to the next state."""
+"""One step of the filter: predict, gate and correct, or else start again from the frame's fix."""
 
 import numpy as np
 
-from nf_localization.estimation.localizer import Localizer
-from nf_localization.estimation.tracking.belief import Belief
-from nf_localization.estimation.tracking.correction import Correction, corrected, trimmed
-from nf_localization.estimation.tracking.hand_held import HandHeldModel
-from nf_localization.estimation.tracking.monitors import Drift, Slip
-from nf_localization.estimation.tracking.odometry import Movement
-from nf_localization.estimation.tracking.readings import ReadingModel
-from nf_localization.estimation.tracking.state import MOST_SUSPICION, SUSPECT, State
-from nf_localization.estimation.tracking.wheeled import WheeledModel
+from nf_localization.estimation.tracking.imm.belief import Belief
+from nf_localization.estimation.tracking.imm.correction import (
+    ANY_MODE,
+    Correction,
+    corrected,
+    trimmed,
+)
+from nf_localization.estimation.tracking.inputs.readings import Frame, ReadingModel
+from nf_localization.estimation.tracking.motion.model import Hint, MotionModel
+from nf_localization.estimation.tracking.state import MOST_OUTLIERS, SUSPECT, State
 from nf_localization.model import Site
 
 _LONGEST_STRAY = 0.25  # s of frames that fit no pose, before the output stops
-_SECOND_OPINIONS = 0.5  # s apart
+_COMPARISONS = 0.5  # s apart
 _REJECTIONS_TO_RESTART = 3
 _FRAMES_TO_CONFIRM = 25
+_FIX_GATE = 16.3  # chi² of 3 degrees of freedom, at a chance of 1e-3
 _NARROWINGS = 0.1, 0.1, 1.0, 1.0  # bold steps find the place, and the last one is honest about it
+SILENCE = "no signal: no usable frame for longer than coast_time"
 _NO_START = {
     "ambiguous": "ambiguous: more than one pose fits the frame",
     "poor_fit": "poor fit: no pose explains the frame; check the site file",
@@ -28,168 +31,169 @@ _NO_START = {
 class Filter:
     """Keeps no state of its own, so that steps can be taken again when a frame comes late."""
 
-    def __init__(self, site: Site, model: WheeledModel | HandHeldModel, coast_time: float) -> None:
-        self._site, self._model, self._coast_time = site, model, coast_time
-        self._size = site.size
-        self._readings = ReadingModel(site)
-        self._localizer = Localizer(site)
+    def __init__(
+        self, site: Site, model: MotionModel, readings: ReadingModel, coast_time: float
+    ) -> None:
+        self._site, self._model, self._readings = site, model, readings
+        self._size, self._coast_time = site.size, coast_time
 
-    def predict(self, state: State, t: float, moved: Movement) -> State:
-        if state.belief is None:
+    def predict(self, state: State, t: float) -> State:
+        if state.belief is None or t == state.t:
             return state._replace(t=t)
         if t > state.corrected_at + self._coast_time:
-            trouble = state.trouble or "no signal: no usable frame for longer than coast_time"
-            return state._replace(t=t, belief=None, trouble=trouble)
-        belief = self._model.predict(state.belief, moved, state.slip)
-        return state._replace(t=t, belief=belief, slip=state.slip.after(moved.duration))
+            return state._replace(t=t, belief=None, reason=state.reason or SILENCE)
+        return State(t, self._model.predicted(state.belief, state.t, t), *state[2:])
 
-    def correct(self, state: State, frame: np.ndarray) -> State:
-        readings, present = self._readings.readings(frame)
-        if not present.any():
-            return state
+    def correct(self, state: State, frame: Frame) -> State:
         if state.belief is None:
             return self._restarted(state, frame)
-        if self._wants_second_opinion(state):
-            if not (restarted := self._restarted(state, frame)).trouble:
+        if self._is_weaker_than_a_fix(state, state.belief):
+            if not (restarted := self._restarted(state, frame)).reason:
                 return restarted
-            state = state._replace(searched_at=state.t)
-        try:
-            with np.errstate(over="raise", invalid="raise"):
-                followed = self._followed(state, readings, present)
-        except (ArithmeticError, np.linalg.LinAlgError):  # the frame or the belief is absurd
-            followed = None
-        if followed is None or self._are_wronged(followed.faulty & ~state.faulty, frame, present):
-            return self._rejected(state, frame, present)
-        return followed
+            state = state._replace(compared_at=state.t)
+        correction = self._gated(state, frame)
+        if correction is None or _fix_disagrees(correction.belief, frame):
+            return self._rejected(state, frame)
+        return state.accepting(correction, frame)
 
-    def hinted(self, state: State, position: complex, yaw: float, is_placed: bool) -> State:
-        """Anchors that place the coil overrule the hint's position, and motion its heading."""
-        assert isinstance(self._model, WheeledModel)
-        if is_placed and state.belief is not None:
-            if len(state.belief.means) == 1:
-                return state
-            return state._replace(belief=self._model.facing(state.belief, yaw))
-        return state._replace(
-            belief=self._model.start_at_hint(position, yaw, state.belief),
-            corrected_at=state.t,
-            unconfirmed=_FRAMES_TO_CONFIRM,
-            trouble="unconfirmed hint: waiting for four anchors to agree with it",
-        )
+    def hinted(self, state: State, hint: Hint, is_placed: bool) -> State:
+        state = state._replace(belief=self._model.hinted(state.belief, hint, is_placed))
+        if is_placed:
+            return state
+        reason = "unconfirmed hint: waiting for four anchors to agree with it"
+        return state._replace(corrected_at=state.t, unconfirmed=_FRAMES_TO_CONFIRM, reason=reason)
 
-    def _wants_second_opinion(self, state: State) -> bool:
+    def _is_weaker_than_a_fix(self, state: State, belief: Belief) -> bool:
         """A fix beats a hint or a vague belief, and one faulty anchor is likelier than several."""
-        assert state.belief is not None
-        if state.unconfirmed or state.belief.is_vague(self._size):
+        if state.unconfirmed or belief.is_vague(self._size):
             return True
-        is_due = state.t > state.searched_at + _SECOND_OPINIONS
-        return is_due and int(np.count_nonzero(state.suspicion > 2 * SUSPECT)) > 1
+        is_due = state.outliers_seen and state.t > state.compared_at + _COMPARISONS
+        return is_due and int(np.count_nonzero(state.outliers > 2 * SUSPECT)) > 1
 
-    def _followed(self, state: State, readings: np.ndarray, present: np.ndarray) -> State | None:
-        """Explains a frame by noise, a stray reading, a jolt or faulty anchors, in that order.
+    def _gated(self, state: State, frame: Frame) -> Correction | None:
+        """Explains a frame by noise, an outlier, a new mode or faulty anchors, in that order.
 
-        Never by a jolt and a new fault at once: with both excuses, a wrong pose fits too.
+        Never by a new mode and a new fault at once: with both, a wrong pose fits too.
         """
         assert state.belief is not None
-        used, fewest = self._witnesses(state, present)
-        correction = self._fit(state.belief, readings, used, fewest)
+        used, fewest = self._inliers(state, frame)
+        mode = 0 if _is_in_doubt(state) else state.belief.leader[1]
+        usual = self._fit(state, frame, used, fewest, mode)
+        if usual.plausible and usual.used is used:
+            return usual
         if _is_in_doubt(state):
-            return state.accepting(correction, present) if correction.plausible else None
-        drift = state.drift.after(state.t - state.corrected_at, correction)
-        drifting = correction.plausible and drift.is_significant()
-        blamed = state.suspicion[used ^ correction.used].tolist()
-        is_stray = len(blamed) <= 1 and sum(blamed) < SUSPECT / 4
-        if correction.plausible and is_stray and not drifting:
-            return state._replace(drift=drift).accepting(correction, present)
-        few = self._are_few(present)
-        if drifting or used.sum() >= self._model.FEWEST_FOR_A_JOLT:
-            heard = present if few else used
-            jolted = self._fit(self._model.jolted(state.belief), readings, heard, len(heard))
-            if jolted.plausible:
-                slip = state.slip._replace(since_alarm=0.0)
-                return state._replace(drift=Drift(), slip=slip).accepting(jolted, present)
-        if not correction.plausible or (drifting and few):
             return None
-        return state.accepting(correction, present)
+        dropped = used ^ usual.used
+        if usual.plausible and dropped.sum() == 1 and state.outliers @ dropped < SUSPECT / 4:
+            return usual
+        if used.sum() >= self._model.fewest_for_a_jolt:
+            heard = frame.present if self._are_few(frame) else used
+            if (jolted := self._fit(state, frame, heard, len(heard), ANY_MODE)).plausible:
+                return jolted
+        return usual if usual.plausible and not self._fix_needs(dropped, frame) else None
 
-    def _witnesses(self, state: State, present: np.ndarray) -> tuple[np.ndarray, int]:
+    def _inliers(self, state: State, frame: Frame) -> tuple[np.ndarray, int]:
         """The anchors to hear, and how many of them must agree."""
-        count = int(present.sum())
-        is_unsettled = _is_in_doubt(state) or not state.slip.is_over
-        if state.unconfirmed or (is_unsettled and self._are_few(present)):
-            return present, count
-        fewest, trusted = count - count // 3, present & (state.suspicion < SUSPECT)
-        used = trusted if trusted.sum() >= fewest else present
-        return used, count if _is_in_doubt(state) else fewest
+        if not (
+            state.outliers_seen or state.rejections or state.unconfirmed or self._are_few(frame)
+        ):
+            return frame.present, frame.answers - frame.answers // 3
+        if state.unconfirmed or (self._are_few(frame) and _is_unsettled(state)):
+            return frame.present, frame.answers
+        fewest, trusted = (
+            frame.answers - frame.answers // 3,
+            frame.present & (state.outliers < SUSPECT),
+        )
+        used = trusted if np.count_nonzero(trusted) >= fewest else frame.present
+        return used, frame.answers if _is_in_doubt(state) else fewest
 
-    def _are_few(self, present: np.ndarray) -> bool:
-        """Too few for a fix, so that only the odometry can tell a faulty anchor from a move."""
-        return int(present.sum()) <= self._site.unknowns
+    def _are_few(self, frame: Frame) -> bool:
+        """Too few for a fix, so that only the prediction can tell a faulty anchor from a move."""
+        return frame.answers <= self._site.unknowns
 
-    def _are_wronged(self, blamed: np.ndarray, frame: np.ndarray, present: np.ndarray) -> bool:
+    def _fix_needs(self, dropped: np.ndarray, frame: Frame) -> bool:
         """Whether several anchors seem to fail at once, though the frame's own fix uses them."""
-        if np.count_nonzero(blamed) < 2:
+        if dropped.sum() < 2 or frame.fix.status != "ok":
             return False
-        fix = self._localizer.locate(np.where(present, frame, np.nan))
-        return fix.status == "ok" and not np.isin(self._site.ids, fix.excluded)[blamed].any()
+        return not np.isin(self._site.ids, frame.fix.excluded)[dropped].any()
 
     def _fit(
-        self, prior: Belief, readings: np.ndarray, used: np.ndarray, fewest: int
+        self, state: State, frame: Frame, used: np.ndarray, fewest: int, mode: int
     ) -> Correction:
         """A prior too wide to linearise over is corrected anew, about the last result."""
-        about = prior
+        assert state.belief is not None
+        about = prior = state.belief
         for narrowing in _NARROWINGS:
-            innovations = self._readings.innovations(
-                prior, about, self._model.coil(about), readings
+            coil = self._model.coil(about, state.t)
+            innovations, is_bent = self._readings.innovations(frame, prior, about, coil)
+            correction = trimmed(
+                prior, innovations, corrected(prior, innovations, used, mode), fewest
             )
-            correction = trimmed(prior, innovations, corrected(prior, innovations, used), fewest)
-            if about is prior and not (innovations.is_bent and correction.plausible):
+            if not correction.plausible or (about is prior and not is_bent[correction.judged]):
                 break
-            about = correction.belief
-            about = about._replace(covariances=narrowing * about.covariances)
+            about = correction.belief._replace(gaussians=correction.belief.gaussians.copy())
+            about.covariances[:] *= narrowing
         return correction
 
-    def _rejected(self, state: State, frame: np.ndarray, present: np.ndarray) -> State:
+    def _rejected(self, state: State, frame: Frame) -> State:
         """A stray frame that fits no pose at all is passed over. Any other stops the output."""
         state = state._replace(rejections=state.rejections + 1)
         is_brief = state.t < state.corrected_at + _LONGEST_STRAY
-        is_refuted = _is_in_doubt(state) and not is_brief and self._are_few(present)
+        is_refuted = _is_in_doubt(state) and not is_brief and self._are_few(frame)
         if state.unconfirmed or is_refuted:  # sooner or later, few anchors would agree by chance
             state = state._replace(unconfirmed=_FRAMES_TO_CONFIRM)
+        if state.unconfirmed and state.belief and state.belief.is_vague(self._size):
+            state = state._replace(belief=None)  # and so they would with one that is this wide
         restarted = self._restarted(state, frame)
-        if restarted.trouble == _NO_START["poor_fit"] and is_brief:
+        if restarted.reason == _NO_START["poor_fit"] and is_brief:
             return state
-        if restarted.trouble or state.rejections >= _REJECTIONS_TO_RESTART:
+        if restarted.reason or state.rejections >= _REJECTIONS_TO_RESTART:
             return restarted
-        return state._replace(trouble="moved: the anchors put the coil elsewhere")
+        return state._replace(reason="moved: the anchors put the coil elsewhere")
 
-    def _restarted(self, state: State, frame: np.ndarray) -> State:
+    def _restarted(self, state: State, frame: Frame) -> State:
         """A new belief from this frame alone, or else the old one with the reason why not."""
-        readings, present = self._readings.readings(frame)
-        fix = self._localizer.locate(np.where(present, frame, np.nan))
-        if objection := _NO_START.get(fix.status) or self._model.complaint(fix):
-            return state._replace(trouble=objection)
-        used = np.array([id_ not in fix.excluded for id_ in self._site.ids])
-        suspicion = MOST_SUSPICION * (present & ~used)
-        if isinstance(self._model, WheeledModel) and used.sum() > self._site.unknowns + 1:
+        if objection := _NO_START.get(frame.fix.status) or self._model.objection(frame.fix):
+            return state._replace(reason=objection)
+        used = frame.present & np.isin(self._site.ids, frame.fix.excluded, invert=True)
+        outliers = MOST_OUTLIERS * (frame.present & ~used)
+        if used.sum() > self._site.unknowns + 1:
             # A fit bends to its strongest anchor and so hides that anchor's fault. It sits out
             # until the others have placed the coil well enough to test it.
-            strongest = np.abs(readings * used).argmax()
-            used[strongest], suspicion[strongest] = False, 1.5 * SUSPECT
-        prior = self._model.start(fix, state.belief)
-        correction = self._fit(prior, readings, used, fewest=len(used))
-        if not correction.plausible:
-            return state._replace(trouble="no fit: the frame contradicts the mount or the site")
+            strongest = np.abs(frame.readings * used).argmax()
+            used[strongest], outliers[strongest] = False, 1.5 * SUSPECT
+        prior = self._model.start(frame.fix, state.belief)
         fresh = State.first(state.t, len(used))._replace(
-            suspicion=suspicion,
+            belief=prior,
+            outliers=outliers,
+            outliers_seen=True,
             corrected_at=state.t,
-            searched_at=state.t,
-            slip=Slip(share=state.slip.share),
-            misfit=state.misfit,
-            lever_evidence=state.lever_evidence,
+            compared_at=state.t,
         )
-        return fresh.accepting(correction, present)
+        correction = self._fit(fresh, frame, used, len(used), ANY_MODE)
+        if not correction.plausible:
+            return state._replace(reason="no fit: the frame contradicts the mount or the site")
+        return fresh.accepting(correction, frame)
+
+
+def _fix_disagrees(belief: Belief, frame: Frame) -> bool:
+    """Where the site fits badly, the gate is wide enough to pass a track that has gone astray."""
+    if not frame.model_error or frame.fix.status != "ok":
+        return False
+    gaussian = belief.gaussians[belief.leader][:, :3]
+    apart, covariance = (
+        frame.fix.position - gaussian[0],
+        frame.fix.covariance[:3, :3] + gaussian[1:4],
+    )
+    return bool(apart @ np.linalg.solve(covariance, apart) > _FIX_GATE)
 
 
 def _is_in_doubt(state: State) -> bool:
-    """A hint, or a belief that frames have contradicted. With excuses, any such would fit."""
+    """A hint, or a belief that frames have contradicted. With outliers, any such would fit."""
     return bool(state.unconfirmed) or state.rejections >= _REJECTIONS_TO_RESTART
+
+
+def _is_unsettled(state: State) -> bool:
+    """Also one in its wildest mode."""
+    assert state.belief is not None
+    return _is_in_doubt(state) or state.belief.leader[1] == len(state.belief.habits) - 1

@@ -8,7 +8,7 @@ from nf_localization.model.settings import Settings, setting
 
 @dataclass(frozen=True, kw_only=True)
 class TrackerSettings(Settings):
-    """Set the mount. The noise figures are those of ordinary wheel odometry on a hard floor."""
+    """Set the mount. The noise figures are the least to expect; the tracker learns of more."""
 
     motion: str = setting(
         "odometry",
@@ -24,8 +24,8 @@ class TrackerSettings(Settings):
     floor_height: float = setting(0.0, "The z of the base's origin in the site, m.")
     mount_tolerance: float = setting(
         0.0,
-        "How far the data may put the coil from coil_offset before the pose is withheld, m. "
-        "0 means 0.5% of the bounds' diagonal.",
+        "How far the data may put the coil from coil_offset, m. Beyond it, a height withholds the "
+        "pose and a pivot gives a warning. 0 means 1% and 0.25% of the bounds' diagonal.",
         limits=(0, 1000),
     )
     trust_mount: bool = setting(
@@ -64,7 +64,7 @@ class TrackerSettings(Settings):
     )
     max_delay: float = setting(
         0.5,
-        "How late a frame may be, and the longest pause in the odometry, s. "
+        "How late a frame may be, and how long odometry may pause unless it is always slow, s. "
         "A larger step back in time starts the tracker afresh.",
         limits=(0.001, 60),
     )

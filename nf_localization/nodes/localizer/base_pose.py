@@ -21,9 +21,11 @@ from nf_localization.nodes.common.site_node import SiteNode
 class BasePosePublisher:
     """It does nothing, and reads no odometry, unless it has a subscriber."""
 
-    def __init__(self, node: SiteNode, tree: TransformTree, mounts: MountFinder) -> None:
+    def __init__(
+        self, node: SiteNode, tree: TransformTree, mounts: MountFinder, trust_mount: bool = False
+    ) -> None:
         self._mounts, self._offset = mounts, (0.0, 0.0, 0.0)
-        self._locator = BaseLocator(node.site.size, self._offset)
+        self._locator = BaseLocator(node.site.size, self._offset, trust_mount)
         self._odometry = OdometryInput(node, tree, self._on_odometry, self._receiving)
         self._last: OdometryPose | None = None
         self._refusal = ""

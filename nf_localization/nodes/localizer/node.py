@@ -36,6 +36,7 @@ class LocalizerNodeSettings(Settings):
     coil_offset: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0), "Where the coil is on the base, for `base_pose`: ahead, left and up, m."
     )
+    trust_mount: bool = setting(False, "As the tracker's, for `base_pose`.")
     publish_tf: bool = setting(True, "Publish the frames of the coil and the anchors.")
     publish_ambiguous: bool = setting(False, "Publish `ambiguous` fixes as `pose` and TF too.")
     publish_poor_fit: bool = setting(False, "Publish `poor_fit` fixes as `pose` and TF too.")
@@ -79,7 +80,7 @@ class LocalizerNode(SiteNode):
         # The same objects as in the fix, so that filling one message fills both.
         fix = self._fixes.message
         self._pose = PoseWithCovarianceStamped(header=fix.header, pose=fix.pose)
-        self._base_pose = BasePosePublisher(self, tree, mounts)
+        self._base_pose = BasePosePublisher(self, tree, mounts, settings.trust_mount)
         self._filter = FilterReset(self, settings.reset_service) if settings.reset_service else None
         self._transform = (
             FramePublisher(self, tree, mounts, frames) if settings.publish_tf else None

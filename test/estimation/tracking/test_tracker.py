@@ -106,7 +106,9 @@ def test_two_or_three_anchors_still_correct(anchors):
     drive = recorded(ROOM, driven(2 * BENDS, (1, 4, 0.5)), odometry_yaw_noise=0.02)
     runs = [Run(ROOM, silenced(drive, 3, but=but), yaw_noise=0.02) for but in (anchors, ())]
     assert runs[0].last.status == "ok"
-    assert rms(runs[0].distances[-200:]) < rms(runs[1].distances[-200:]) / 3
+    assert rms(runs[0].distances[-200:]) < min(0.04, rms(runs[1].distances[-200:]))
+    variances = [np.trace(run.last.covariance[:2, :2]) for run in runs]
+    assert variances[0] < variances[1] / 3**2
     assert_honest(runs[0])
 
 

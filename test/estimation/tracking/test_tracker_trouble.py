@@ -132,9 +132,10 @@ def test_a_wrong_height_or_tilt_never_gives_a_pose(mount, complaint):
     assert re.match(f"wrong mount.*{complaint}", run.last.reason)
 
 
-def test_a_height_that_is_a_little_wrong_shows_only_in_the_variance_of_z():
+def test_a_height_that_is_a_little_wrong_shows_only_in_z_and_its_variance():
     run = Run(ROOM, DRIVE[:150], coil_offset=(0.2, 0, 0.47))
-    assert run.last.position == pytest.approx(Run(ROOM, DRIVE[:150]).last.position, abs=1e-4)
+    moved = run.last.position - Run(ROOM, DRIVE[:150]).last.position
+    assert moved == pytest.approx([0, 0, 0.03], abs=1e-4)
     assert np.sqrt(run.last.covariance[2, 2]) == pytest.approx(0.03, abs=0.005)
 
 
@@ -142,8 +143,9 @@ def test_a_wrong_lever_arm_is_found_in_turns_and_measured():
     drive = recorded(ROOM, driven(4 * BENDS, (1, 5, 0.5)))
     run = Run(ROOM, drive, coil_offset=(0, 0, 0.5))
     assert not (run.mahalanobis2[run.during(3)] > 25).any()
-    assert run.last.status == "lost"
-    assert float(run.last.reason.split("about ")[1].split()[0]) == pytest.approx(0.2, abs=0.06)
+    assert run.last.status == "ok"
+    assert re.match("mount or pivot.*coil_offset.*trust_mount", run.last.warning)
+    assert float(run.last.warning.split("about ")[1].split()[0]) == pytest.approx(0.2, abs=0.03)
 
 
 def test_a_coil_that_faces_another_way_than_declared_is_found_out():
@@ -217,7 +219,8 @@ def test_the_order_of_arrival_does_not_matter(motion):
     expected = Run(ROOM, drive, motion=motion).last
     assert not tracker.counts.total()
     assert tracker.estimate().position == pytest.approx(expected.position, abs=1e-5)
-    assert tracker.estimate().covariance == pytest.approx(expected.covariance, rel=1e-2)
+    scales = np.outer(*[np.sqrt(expected.covariance.diagonal())] * 2)
+    assert np.abs((tracker.estimate().covariance - expected.covariance) / scales).max() < 1e-2
 
 
 def test_frames_on_another_clock_are_counted_and_dropped():

@@ -103,7 +103,8 @@ class Robot:
     def send(self, row, step, later=0):
         stamp = nanoseconds_of(stamp_of(row + later))
         step(self, stamp, planar(*DRIVE.odometry[row].tolist()))
-        self.frames.publish(amplitudes_message(stamp_at(stamp), DRIVE.amplitudes[row]))
+        frame = DRIVE.amplitudes[row] * (1 + 1e-9 * later)  # or the receiver would seem frozen
+        self.frames.publish(amplitudes_message(stamp_at(stamp), frame))
         self.ros.spin(0.01)
 
     def wait_for(self, entry, words, step=None):

@@ -1,0 +1,1 @@
+"""Why the inputs do not fit together. Nothing here moves the pose."""

@@ -1,0 +1,42 @@
+"""Stamps that keep frames and odometry from meeting."""
+
+from nf_localization.estimation.tracking.inputs.odometry import LONGEST_PERIOD
+from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
+
+NOTABLE_OFFSET = 0.02
+"""Seconds between the clocks: a centimetre at a robot's usual speed."""
+ZERO = "stamps of zero: the frames have no time; stamp each when it is measured"
+
+
+def stuck_reason(name: str, stamps: StampSpreader) -> str:
+    if not stamps.is_stuck:
+        return ""
+    cause = "stamps of zero" if stamps.stamp == 0 else "stamps stand still"
+    return f"{cause}: {name} all have the stamp {stamps.stamp:.10g}; stamp each when it is measured"
+
+
+def apart_reason(lead: float, max_delay: float) -> str:
+    """For frames that are stamped `lead` seconds after the latest odometry, and were dropped."""
+    if lead > 0:
+        return (
+            f"clocks differ: frames are stamped {lead:.3g} s after the latest odometry; "
+            "unless it has stopped, put both on one clock, with the same use_sim_time"
+        )
+    return (
+        f"clocks differ: frames are stamped {-lead:.3g} s before the latest odometry; put both on "
+        f"one clock or, if frames just arrive late, raise max_delay from {max_delay:g} s"
+    )
+
+
+def slow_reason(period: float, max_delay: float) -> str:
+    if period <= max(LONGEST_PERIOD, max_delay):
+        return ""
+    return f"slow odometry: it comes every {period:.3g} s; send it more often, or raise max_delay"
+
+
+def offset_reason(offset: float) -> str:
+    late = "frames are" if offset > 0 else "odometry is"
+    return (
+        f"clocks differ: {late} stamped about {abs(offset):.2g} s late; "
+        "stamp both with the time of measurement, on one clock"
+    )

@@ -1,0 +1,1 @@
+"""A Kalman filter over several hypotheses and modes, for any state and any readings."""

@@ -1,0 +1,1 @@
+"""Frames and odometry, from how they arrive to what the filter takes."""

@@ -1,0 +1,97 @@
+"""The measurement model: from a raw frame to the innovations of a Kalman filter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from nf_localization.estimation.fix import Fix
+from nf_localization.estimation.monitoring.monitor import Judgement
+from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.tracking.imm.belief import Belief
+from nf_localization.estimation.tracking.imm.correction import Innovations
+from nf_localization.estimation.tracking.inputs.linearisation import linearise
+from nf_localization.estimation.tracking.motion.model import Coil
+from nf_localization.model import Coupling, Site
+from nf_localization.model.coil_table import coil_table
+from nf_localization.model.readings import Conditioner
+from nf_localization.model.site import AMPLITUDE_KINDS
+
+_LARGEST_READING = 1e30  # standard deviations
+_FALSE_SIGNAL = 1e-9  # the chance that noise passes for a signal
+
+
+class Frame(NamedTuple):
+    """Real readings in units of each anchor's `noise_std`, with what the monitor says of them."""
+
+    readings: np.ndarray  # (N,), 0 where missing
+    present: np.ndarray  # (N,)
+    answers: int  # how many are
+    fix: Fix
+    model_error: float
+    noise_factor: float
+
+
+class ReadingModel:
+    def __init__(self, site: Site) -> None:
+        self._site, self._kind = site, AMPLITUDE_KINDS.index(site.amplitudes)
+        self._noise_stds = site.stacked("noise_std")
+        self._tables = coil_table(site, self._noise_stds)
+        self._delays = site.stacked("delay")
+        self._coupling, self._conditioner = Coupling(site), Conditioner(site)
+        self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
+        self._largest = _LARGEST_READING * float(self._noise_stds.min())
+        self._all = np.ones(len(site.anchors), bool)
+        self._room_key: object = None
+        self._signal_levels = chdtri(
+            np.arange(len(site.anchors) + 1).clip(1), _FALSE_SIGNAL
+        ).tolist()
+
+    def frame(self, raw: np.ndarray, judgement: Judgement) -> Frame | None:
+        """None if it holds mere noise."""
+        real = self._conditioner.usable(raw)
+        if self._phase_remover:
+            real = self._phase_remover.signed(real[None])[0]
+        if judgement.has_reason and judgement.fix.status != "no_fix":  # it may have found clipping
+            real = np.where(np.isnan(judgement.fix.residuals), np.nan, real)
+        present, count = self._all, len(real)
+        if not math.hypot(*real.tolist()) < self._largest:
+            present = np.abs(real) < self._largest
+            real, count = np.where(present, real, 0.0), int(present.sum())
+        readings = real / self._noise_stds
+        if math.hypot(*readings.tolist()) ** 2 <= self._signal_levels[count]:
+            return None
+        errors = judgement.model_error, float(judgement.noise_factor)
+        return Frame(readings, present, count, judgement.fix, *errors)
+
+    def innovations(
+        self, frame: Frame, prior: Belief, about: Belief, coil: Coil
+    ) -> tuple[Innovations, np.ndarray]:
+        """Linearised at the means of `about`, whose coil this is, and valid over its spread.
+
+        Also returns where (G, M) most readings lose more to linearising than to noise. The
+        next call overwrites both.
+        """
+        error = self._site.model_error
+        if self._site.error_map:
+            position, moment = coil.values[about.leader][:6].reshape(2, 3)
+            error = float(self._coupling.errors(position, moment).field)
+        error = math.hypot(error, frame.model_error)
+        if (key := (prior.gaussians.shape, bool(error))) != self._room_key:
+            self._room_key, self._room = key, self._new_room(prior, bool(error))
+        innovations, is_bent = self._room
+        given = *self._tables, self._delays, frame.readings, self._kind, error, frame.noise_factor
+        belief = *coil, about.gaussians, prior.weights, prior.families
+        linearise(*(given + belief + innovations), is_bent)
+        if about is not prior:
+            steps = (about.means - prior.means)[..., None]
+            innovations.values[:] += (innovations.jacobians @ steps)[..., 0]
+        return self._room
+
+    def _new_room(self, prior: Belief, has_errors: bool) -> tuple[Innovations, np.ndarray]:
+        shape = (*prior.weights.shape, len(self._all))
+        jacobians = np.zeros((*shape, prior.gaussians.shape[3]))
+        errors = np.zeros(shape if has_errors else (*shape[:2], 0))
+        innovations = Innovations(np.zeros(shape), jacobians, np.ones(shape), errors)
+        return innovations, np.zeros(shape[:2], bool)

@@ -1,0 +1,1 @@
+"""Motion models: how the coil moves between frames, and what pose that implies."""
