@@ -1,15 +1,18 @@
-"""A long run of the localizer node, with malformed messages, dropouts and time jumps mixed in.
+"""A long run of the localizer node, with malformed messages, dropouts, time jumps and faults.
 
     scripts/with-ros python benchmark/node_soak.py
 
-The frames are simulated. The exit status is 1 if the node dies or an unusable frame gives a pose.
+The frames are simulated. The exit status is 1 if the node dies, an unusable frame gives a pose,
+or over 1% of the frames with a fault that lasts give a wrong one.
 """
 
+import itertools
 import sys
 from collections import Counter
 
 import click
 import numpy as np
+import troubles
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from harness import Session
 from node_load import SITE, drain, resident_megabytes, send
@@ -18,6 +21,7 @@ from rich.progress import track
 
 from nf_localization.formats import load_site
 from nf_localization.model import Site
+from nf_localization.model.recording import Recording
 from nf_localization.msg import AnchorAmplitudes, Fix
 from nf_localization.nodes.common.conversions import (
     NANOSECONDS,
@@ -34,16 +38,20 @@ FAR_OUTSIDE = 50
 
 
 class Stream:
-    """Blocks of messages. In each, time jumps once, and the coil moves on unheard for a while."""
+    """Blocks of messages. In each, time jumps once, and the coil moves on unheard for a while.
+
+    Every other block is a walk of its own, with the next of the faults that last.
+    """
 
     def __init__(self, site: Site, seed: int) -> None:
         self._site, self._simulator = site, Simulator(site)
         self._rng = np.random.default_rng(seed)
+        self._turns = itertools.count()
+        self.fault = ""
 
     def block(self, size: int) -> tuple[list[AnchorAmplitudes], dict[int, np.ndarray | None]]:
         """The messages, and by stamp the true position, or None where the frame is unusable."""
-        self._simulator.take(int(self._rng.integers(500)))
-        recording = self._simulator.take(size)
+        recording = self._next_recording(size)
         frames = self._with_dropouts(recording.amplitudes)
         start = int(self._rng.integers(1, 100_000) * NANOSECONDS)
         messages, truths = [], {}
@@ -53,6 +61,17 @@ class Stream:
             messages.append(amplitudes_message(stamp_at(stamp), *fields))
             truths[stamp] = None if spoilt or np.isnan(frame).all() else position
         return messages, truths
+
+    def _next_recording(self, size: int) -> Recording:
+        turn, is_faulty = divmod(next(self._turns), 2)
+        if not is_faulty:
+            self.fault = ""
+            self._simulator.take(int(self._rng.integers(500)))
+            return self._simulator.take(size)
+        seed, seconds = int(self._rng.integers(2**32)), size / troubles.RATE
+        choices = list(troubles.faults(self._site, seed, seconds).items())[1:]
+        self.fault, settings = choices[turn % len(choices)]
+        return troubles.walk(self._site, seed, seconds, **settings)
 
     def _with_dropouts(self, frames: np.ndarray) -> np.ndarray:
         """Single readings, one anchor for 200 frames, and all anchors for 20."""
@@ -92,6 +111,7 @@ def main(frames: int, rate: float, seed: int) -> None:
     stream, memory = Stream(load_site(SITE), seed), []
     statuses: Counter[str] = Counter()
     verdicts: Counter[str] = Counter()
+    in_faults: Counter[str] = Counter()
     with Session() as ros:
         node = ros.start("localizer", site=SITE)
         fixes, poses = ros.listen(Fix, "fix"), ros.listen(PoseWithCovarianceStamped, "pose")
@@ -104,7 +124,10 @@ def main(frames: int, rate: float, seed: int) -> None:
             if not node.running:
                 sys.exit(f"the node died after {sent} frames:\n{node.output}")
             statuses.update(fix.status for fix in fixes)
-            verdicts.update(judge(p, truths[nanoseconds_of(p.header.stamp)]) for p in poses)
+            judged = Counter(judge(p, truths[nanoseconds_of(p.header.stamp)]) for p in poses)
+            verdicts.update(judged)
+            if stream.fault:
+                in_faults.update(frames=len(messages), wrong=judged["wrong"])
             fixes.clear()
             poses.clear()
             memory.append(resident_megabytes(node))
@@ -115,8 +138,12 @@ def main(frames: int, rate: float, seed: int) -> None:
         f"Poses: {verdicts.total()}, of which {verdicts['wrong']} have a squared Mahalanobis "
         f"error over {FAR_OUTSIDE} and {verdicts['from an unusable frame']} an unusable frame"
     )
+    click.echo(
+        f"Of {in_faults['frames']} frames with a fault, {in_faults['wrong']} gave a wrong pose"
+    )
     click.echo(f"Memory: {memory[0]:.1f} MB after {BLOCK} frames, {memory[-1]:.1f} MB at the end")
-    sys.exit(1 if exit_status or verdicts["from an unusable frame"] else 0)
+    misled = verdicts["from an unusable frame"] or in_faults["wrong"] > 0.01 * in_faults["frames"]
+    sys.exit(1 if exit_status or misled else 0)
 
 
 if __name__ == "__main__":

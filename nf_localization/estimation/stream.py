@@ -10,6 +10,7 @@ from nf_localization.estimation.monitoring.caution import add_caution, fade
 from nf_localization.estimation.monitoring.frozen import note_fit, note_repeats
 from nf_localization.estimation.monitoring.means import watch_gain, watch_residuals
 from nf_localization.estimation.monitoring.misfit import (
+    can_spare_an_anchor,
     disown,
     is_calm,
     is_widened,
@@ -24,6 +25,7 @@ from nf_localization.estimation.solver.faults import is_newly_blamed, take_back
 from nf_localization.estimation.solver.minima import NOBODY, gate
 from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings, redundancy
 from nf_localization.estimation.solver.results import (
+    AMBIGUOUS,
     NO_FIX,
     OK,
     POOR_FIT,
@@ -34,6 +36,7 @@ from nf_localization.estimation.solver.results import (
 from nf_localization.kernel.jit import Record, entry_point, spliced
 from nf_localization.kernel.vectors import load
 
+_STRAY = 3.0  # times the gate: such a frame would swamp the running means
 _THOROUGH_EVERY = 8  # frames, while the site is distrusted
 
 
@@ -66,14 +69,15 @@ def locate_frames(
         fade(memory)
         error = load_readings(model, coils, frames[index], links)
         note_repeats(links, memory)
-        drop_clipped(frames[index, -len(links) :], links, channels, memory)
+        clipped = drop_clipped(frames[index, -len(links) :], links, channels, memory)
         problem = Problem(model, coils, elements, links, error, nodes)
         if memory.frozen == 0.0 and has_signal(problem):
             motion = align(model, links, trends, memory) if len(trends) else 0.0
             widen_noise(links, memory)
             error = math.sqrt(error**2 + motion**2 + memory.error**2)
             problem = Problem(model, coils, elements, links, error, nodes)
-            if _solve(problem, pools, spread, previous, fix, memory):
+            dimmed = clipped and model.either_way and not model.magnitudes
+            if _solve(problem, pools, spread, previous, fix, memory, dimmed):
                 _judge(problem, spread, previous, fix, channels, memory)
             if fix.status == POOR_FIT and fix.chi2 > gate(problem) and memory.frames > 1.0:
                 memory.telling = 1.0
@@ -96,15 +100,19 @@ def _solve(
     previous: Record,
     fix: Record,
     memory: Record,
+    dimmed: bool,
 ) -> bool:
-    """As `locate`. A drifting gain is held at its prediction, and freed if that does not fit."""
+    """As `locate`. A drifting gain is held at its prediction, and freed if that does not fit.
+
+    An I/Q frame is `dimmed` by a common factor if a clipped reading has spoilt its common phase.
+    """
     model, determined = problem.model, False
     model.widened = is_widened(memory)
     model.hurried = model.rough or (memory.distrusted > 0.0 and memory.frames % _THOROUGH_EVERY > 0)
-    held = model.drifting and predict_gain(memory)
+    held = model.drifting and predict_gain(memory) and not dimmed
     while True:
-        if model.drifting:
-            model.free_gain, model.gain = not held, memory.gain if held else 1.0
+        model.free_gain = (model.always_free or dimmed) and not held
+        model.gain = memory.gain if held else 1.0
         determined = locate(problem, pools, spread, previous, fix)
         if not (held and (fix.status == POOR_FIT or is_newly_blamed(previous, fix))):
             break
@@ -113,7 +121,7 @@ def _solve(
         held = False
     if held and determined:
         add_gain_error(memory, spread, fix)
-    if model.drifting and fix.status == OK:
+    if model.drifting and fix.status == OK and not dimmed:
         update_gain(problem, spread, load(fix.moment), memory)
     return determined
 
@@ -129,13 +137,16 @@ def _judge(
 ) -> None:
     """The monitor. It passes over a frame that repeats the last, and one that has no history."""
     in_weights, hint, moment = memory.error, 0.0, load(fix.moment)
+    if fix.status == OK and fix.left_out != NOBODY and not can_spare_an_anchor(memory):
+        fix.status = AMBIGUOUS
     if redundancy(problem) > 0 and memory.run == 0.0 and memory.frames > 1.0:
         if fix.left_out != NOBODY:
             memory.telling = 1.0
         note_fit(fix.chi2, memory)
-        watch_residuals(problem, moment, load(fix.position), channels, memory)
-        if not (problem.model.free_gain or problem.model.drifting):
-            hint = watch_gain(problem, spread, moment, memory)
+        if fix.status != POOR_FIT or fix.chi2 < _STRAY * gate(problem):
+            watch_residuals(problem, moment, load(fix.position), channels, memory)
+            if not (problem.model.free_gain or problem.model.drifting):
+                hint = watch_gain(problem, spread, moment, memory)
         if not is_calm(problem, previous, fix, memory):
             weigh(problem, spread, previous, fix, memory)
     if max(hint, memory.caution) > in_weights:

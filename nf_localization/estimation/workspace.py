@@ -51,7 +51,7 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model["plane_normal"] = directions[2]
     model["flat"] = extents[2] <= _FLAT * extents[0]
     model["model_error"] = site.model_error
-    model["free_gain"] = site.free_gain
+    model["free_gain"] = model["always_free"] = site.free_gain
     model["gain"], model["drifting"] = 1.0, site.agent_gain == "drifting"
     model["magnitudes"] = site.amplitudes == "magnitude"
     model["either_way"] = site.amplitudes != "signed"

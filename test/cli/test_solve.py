@@ -124,3 +124,27 @@ def test_measured_magnet_is_found_within_a_fifth_of_a_millimetre(name):
     errors = np.linalg.norm(numbers(read_table("fixes.csv"), *"xyz") - truth, axis=1)
     assert np.median(errors) <= 0.2e-3
     assert errors.max() <= 1e-3
+
+
+@pytest.mark.parametrize("cold", [(), ("--cold",)])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (("--agent-gain", 0.98), r"common gain: all readings are 0\.9[78].*worse than it claims"),
+        (("--fault", "swapped", "--fault-anchor", "a2,a9"), "swapped cables: a2 and a9"),
+        (("--fault", "frozen", "--fault-start", 2), "frozen receiver"),
+        (("--clip-level", 500), "clipping: readings stop at 4.605e-06"),
+    ],
+)
+def test_a_fault_that_lasts_is_named(fault, words, cold):
+    run("simulate", REFERENCE_ROOM, "-o", "walk.csv", "--frames", 300, *fault)
+    assert re.search(f"Warning, from .* s: {words}", run(*SOLVE, "-o", "fixes.csv", *cold))
+
+
+def test_without_true_poses_the_report_has_the_accuracy_that_is_claimed():
+    write_recording(replace(WALK, positions=None, axes=None), ROOM, "walk.csv")
+    report, table = run(*SOLVE, "-o", "fixes.csv"), read_table("fixes.csv")
+    variances = numbers(table, "cov_xx", "cov_yy", "cov_zz").sum(axis=1)
+    median = 1000 * np.median(np.sqrt(variances[np.array(table["status"]) == "ok"]))
+    assert f"claim, RMS: median {median:.3g} mm" in report
+    assert "Warning" not in report

@@ -83,12 +83,12 @@ def _fine_fault(site: Site, parameters: Parameters) -> str:
             return gain_words(1 / (1 - gain.values[0]))
     if parameters.as_claimed.misfit < _SLIGHT:
         return ""
-    if _is_noise(site, parameters.as_claimed):
-        factor = np.sqrt(parameters.as_claimed.misfits.mean())
-        return f"noise: it is about {factor:.2g} times noise_std; find its source, or raise that"
     if rivals and best < min(allowed, before / _LEAD):
         (fitted, words), (second, _) = rivals[:2]
         return words(site, fitted.values) if _excess(second) > _LEAD * best else ""
+    if _is_noise(site, parameters.as_claimed):
+        factor = np.sqrt(parameters.as_claimed.misfits.mean())
+        return f"noise: it is about {factor:.2g} times noise_std; find its source, or raise that"
     return _FIELD
 
 

@@ -12,12 +12,14 @@ from nf_localization.estimation.diagnosis.trial import ROUGH, Outcome, Trial
 from nf_localization.model import Coupling, Site
 
 _ERRORS = (ROUGH, ROUGH / 5, 0.0)  # the model error of each step, as the poses improve
+_DRIFT_HELPS = 0.9  # of the misfit; a rate that is not there lowers it by under 2%
 _RIDGE = 1e-6
 
 
 class Fitted(NamedTuple):
     misfit: float  # at the site's own model error
     values: np.ndarray  # (K, N) if each anchor has its own, or else (K,)
+    outcome: Outcome
 
 
 class Parameters:
@@ -25,7 +27,7 @@ class Parameters:
 
     def __init__(self, site: Site, clocks: np.ndarray, frames: np.ndarray, rough: Outcome) -> None:
         """`frames` are usable, and complex for I/Q."""
-        self._site, self._coupling = site, Coupling(site)
+        self._site, self._coupling, self._samples = site, Coupling(site), (clocks, frames)
         self._trial = Trial(replace(site, amplitudes="signed"))
         if site.amplitudes != "signed":
             turns = (rough.moments[1:] * rough.moments[:-1]).sum(axis=1)
@@ -39,11 +41,19 @@ class Parameters:
         self.as_claimed = self._trial.run(self._readings, 0.0, rough)
 
     def common_gain(self) -> Fitted:
-        """The share of the newest readings that is too much, and its change a second."""
-        columns = [self._readings, self._readings * self._ages[:, None]]
-        return self._fit(np.stack(columns, axis=-1))
+        """The share of the newest readings that is too much and, if that helps, its rate."""
+        effects = np.stack([self._readings, self._readings * self._ages[:, None]], axis=-1)
+        steady, drifting = self._fit(effects[..., :1]), self._fit(effects)
+        return drifting if drifting.misfit < _DRIFT_HELPS * steady.misfit else steady
 
     def offsets(self) -> Fitted:
+        """They can exceed a weak reading, so its sign is chosen again from the better poses."""
+        fitted = self._offsets()
+        for _ in range(0 if self._site.amplitudes == "signed" else 2):
+            fitted = Parameters(self._site, *self._samples, fitted.outcome)._offsets()
+        return fitted
+
+    def _offsets(self) -> Fitted:
         parts = [self._turns.real, -self._turns.imag][: 1 + np.iscomplexobj(self._turns)]
         return self._fit_each(parts)
 
@@ -68,8 +78,8 @@ class Parameters:
 
     def _fit_each(self, effects: list[np.ndarray]) -> Fitted:
         own = np.eye(len(self._site.anchors))
-        misfit, values = self._fit(np.concatenate([e[..., None] * own for e in effects], axis=-1))
-        return Fitted(misfit, values.reshape(len(effects), -1))
+        fitted = self._fit(np.concatenate([e[..., None] * own for e in effects], axis=-1))
+        return fitted._replace(values=fitted.values.reshape(len(effects), -1))
 
     def _fit(self, effects: np.ndarray) -> Fitted:
         """`effects` (M, N, K) is what a unit of each parameter adds to the readings."""
@@ -79,7 +89,7 @@ class Parameters:
             values = values + self._step(effects, readings, outcome, error)
             readings = self._readings - effects @ values
             outcome = self._trial.run(readings, next_error, outcome)
-        return Fitted(outcome.misfit, values)
+        return Fitted(outcome.misfit, values, outcome)
 
     def _step(
         self, effects: np.ndarray, readings: np.ndarray, at: Outcome, error: float

@@ -35,7 +35,7 @@ def unit_faults(site: Site, frames: np.ndarray) -> Iterator[tuple[float, str]]:
 
 
 def gain_words(factor: float) -> str:
-    digits = 3 if 0.1 < factor < 10 else 2
+    digits = 2 + (1 < factor < 10) + (abs(factor - 1) < 0.015)
     finding = f"common gain: all readings are {factor:.{digits}g} times what the site predicts"
     if 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
         return f"{finding}; correct the gain, or set agent_gain: drifting"

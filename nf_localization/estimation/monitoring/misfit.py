@@ -57,6 +57,12 @@ def widen_noise(links: np.ndarray, memory: Record) -> None:
             links[anchor].noise *= _noise_factor(memory.excess_noise)
 
 
+@inlined
+def can_spare_an_anchor(memory: Record) -> bool:
+    """Past half the limits, leaving one out lets a false minimum fit."""
+    return memory.error < 0.5 * _ERROR_LIMIT and 1.0 + memory.excess_noise < 0.5 * _NOISE_LIMIT
+
+
 @kernel
 def disown(problem: Problem, fix: Record, memory: Record) -> None:
     """Makes a fix `poor_fit`, with chi² and residuals as the site's own claims would have them."""
@@ -142,8 +148,8 @@ def _belief(rival: int, memory: Record, least: float) -> tuple[float, float]:
         return math.hypot(_ERROR_STEP * error, least), noise
     if rival == _MORE_NOISE:
         return error, noise * _NOISE_STEP
-    if rival == _LESS_ERROR:
-        return error / _ERROR_STEP, noise
+    if rival == _LESS_ERROR:  # trust returns only well within the limit
+        return error / _ERROR_STEP ** (1.0 + memory.distrusted), noise
     return error, max(1.0, noise / _NOISE_STEP) if rival == _LESS_NOISE else noise
 
 

@@ -15,32 +15,36 @@ from nf_localization.kernel.jit import Record, inlined, kernel
 _SAME = 0.999  # a converter's two rails differ by one step, of at least 10 bits
 _MEMORY = 25  # frames: the habit changes as soon as the coil stops
 _COARSE = 0.5  # where more readings repeat, the noise is below one step, and a run means nothing
+_KEPT = 0.9  # of a run, by a frame below the peak: a part of I + jQ clips only at some phases
 _LOWEST_RAIL = 30.0  # in noise_std
 
 
 @inlined
-def drop_clipped(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memory: Record) -> None:
-    """`raw` is each anchor's reading as it was sent, or its larger part."""
-    is_new, repeats, count = memory.run == 0.0, 0.0, 0.0
+def drop_clipped(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memory: Record) -> bool:
+    """`raw` is each anchor's reading as it was sent, or its larger part. True if one is dropped."""
+    is_new, dropped, repeats, count = memory.run == 0.0, False, 0.0, 0.0
     for anchor in range(len(links)):
         link, channel, size = links[anchor], channels[anchor], abs(raw[anchor])
         if not (link.used and size < math.inf):
             continue
         channel.peak = max(channel.peak, size)
         at_peak = size > _SAME * channel.peak and abs(link.reading) > _LOWEST_RAIL
-        if is_new:
-            channel.run = channel.run + 1.0 if size == channel.level else 0.0
-            channel.level = size
-            if not at_peak:
-                repeats, count = repeats + min(channel.run, 1.0), count + 1.0
-            elif channel.run > 0.0 and _is_stuck(channel.run, memory):
+        if is_new and at_peak:
+            channel.run = channel.run + 1.0 if size == channel.top else 0.0
+            channel.top = size
+            if channel.run > 0.0 and _is_stuck(channel.run, memory):
                 memory.rail = size
+        elif is_new:
+            channel.run *= _KEPT
+            repeats, count = repeats + (size == channel.level), count + 1.0
+        channel.level = size
         if at_peak and _SAME * memory.rail < size < memory.rail / _SAME:
-            link.reading, link.used = math.nan, False
+            link.reading, link.used, dropped = math.nan, False, True
             memory.clipped_until, memory.telling = memory.clock + HOLD, 1.0
     fade = 1.0 - 1.0 / _MEMORY
     memory.same_readings = fade * memory.same_readings + repeats
     memory.readings = fade * memory.readings + count
+    return dropped
 
 
 @kernel

@@ -50,7 +50,7 @@ MEMORY = record(
     gain_lag=float,
     gain_scatter=float,
 )
-CHANNEL = record(level=float, run=float, peak=float, residual=float, average=float)
+CHANNEL = record(level=float, peak=float, top=float, run=float, residual=float, average=float)
 TREND = record(state=(float, 3), covariance=(float, (3, 3)), jerk=float)
 _MEMORY_WIDTH, _CHANNEL_WIDTH, _TREND_WIDTH = (r.itemsize // 8 for r in (MEMORY, CHANNEL, TREND))
 

@@ -30,7 +30,7 @@ from nf_localization.nodes.common.conversions import (
     vector_of,
 )
 from nf_localization.nodes.localizer.node import LocalizerNode
-from nf_localization.simulation import Simulator
+from nf_localization.simulation import SimulationSettings, Simulator
 
 ROOM = reference_room()
 IDS = ("007", "no", "123E5", *ROOM.ids[3:])
@@ -232,6 +232,25 @@ def test_time_may_jump_back(robot):
     assert fix.status == Fix.OK
     assert robot.gave_pose(fix)
     robot.report("input", lambda _, values: values["time jumps"] == "1")
+
+
+def test_faults_that_last_are_named_in_the_fix_and_the_diagnostics(ros):
+    robot = Robot(ros, "ailing", coil_frame="ailing_coil")
+    faults = [
+        ({"agent_gain": 0.98}, Fix.OK, "common gain: all readings are 0.98"),
+        ({"fault": "swapped", "fault_anchor": "a4,a9"}, Fix.POOR_FIT, "swapped cables: a4 and a9"),
+        ({"fault": "frozen", "fault_start": 1}, Fix.NO_FIX, "frozen receiver"),
+    ]
+    for settings, status, words in faults:
+        robot.locate(FRAME, stamp=stamp_at(NANOSECONDS))  # time jumps back: a fresh start
+        frames = iter(Simulator(SITE, SimulationSettings(**settings)).take(5000).amplitudes)
+        while words not in (fix := robot.locate(next(frames))).reason or fix.status != status:
+            pass
+        for frame in itertools.islice(frames, 20):
+            robot.locate(frame)
+        entry, _ = robot.report("fix", lambda entry, _, words=words: words in entry.message)
+        assert entry.level != DiagnosticStatus.OK
+    assert robot.process.stop() == 0
 
 
 def test_a_jump_back_resets_the_filter_once_it_offers_that(ros):

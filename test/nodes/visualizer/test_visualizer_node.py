@@ -147,6 +147,18 @@ def test_only_a_current_ok_fix_looks_good(hand):
     assert "different site files" in hand.view.words("status", "details")[0]
 
 
+def test_the_monitors_words_are_shown_in_full(hand):
+    reason = "common gain: " + "all readings are too weak, " * 5 + "so calibrate"
+    for status, headline in (("ok", "OK"), ("poor_fit", "POOR FIT")):
+        hand.fix(
+            headline,
+            status=status,
+            reason=reason,
+            until=lambda: reason in " ".join(hand.view.words("status", "details")),
+        )
+        assert max(map(len, hand.view.words("status", "details"))) <= 100
+
+
 def test_silence_greys_everything_and_says_so(hand):
     def anchors_are(colour):
         return [colour_of(m) for m in hand.view("anchors", "coils")] == [colour] * 12
