@@ -22,7 +22,6 @@ from nf_localization.nodes.common.conversions import (
     amplitudes_message,
     set_pose,
     stamp_at,
-    yaw_quaternion,
 )
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.common.twist import UPRIGHT, turned_to
@@ -34,7 +33,7 @@ from nf_localization.nodes.simulator.playback import (
     simulated_rows,
     steered_rows,
 )
-from nf_localization.nodes.simulator.wheeled_base import OdometryPublisher
+from nf_localization.nodes.simulator.wheeled_base import OdometryPublisher, TruthPublisher
 from nf_localization.simulation import SimulationSettings, Simulator
 from nf_localization.simulation.steered import SteeredDrive
 
@@ -83,7 +82,7 @@ class SimulatorNode(SiteNode):
         self._amplitudes = self.create_publisher(AnchorAmplitudes, "amplitudes", qos.OUTPUT)
         self._coil_truths = self.create_publisher(PoseStamped, "truth", qos.OUTPUT)
         if self._row[1].base_poses is not None:
-            self._base_truths = self.create_publisher(PoseStamped, "base_truth", qos.OUTPUT)
+            self._base_truths = TruthPublisher(self)
         if self._row[1].odometry is not None:
             frames = self.frames(settings.odom_frame, settings.base_frame)
             self._odometry = OdometryPublisher(self, *frames)
@@ -157,8 +156,7 @@ class SimulatorNode(SiteNode):
             set_pose(self._truth.pose, position, self._quat)
             self._coil_truths.publish(self._truth)
         if base := _finite_row(recording.base_poses, index):
-            set_pose(self._truth.pose, (*base[:2], 0.0), yaw_quaternion(base[2]))
-            self._base_truths.publish(self._truth)
+            self._base_truths.publish(stamp, *base)
 
 
 def _finite_row(table: Any, index: int) -> list[float]:

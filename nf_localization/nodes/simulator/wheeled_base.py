@@ -1,17 +1,37 @@
-"""What a simulated wheeled base publishes: `odom` and its TF."""
+"""What a simulated wheeled base publishes: `odom` and its TF, and `base_truth`."""
 
 import cmath
 import math
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
 from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import seconds_of, set_pose, yaw_quaternion
+from nf_localization.nodes.common.robot.rigid import Rigid
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.common.transforms import TransformPublisher
 from nf_localization.simulation import SimulationSettings
+from nf_localization.simulation.floor import Floor
+
+
+class TruthPublisher:
+    """The base's height and tilt are those of the floor under it."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._floor = Floor(node.site, node.settings(SimulationSettings))
+        self._publisher = node.create_publisher(PoseStamped, "base_truth", qos.OUTPUT)
+        self._message = PoseStamped()
+        self._message.header.frame_id = node.site.frame_id
+
+    def publish(self, stamp: Time, x: float, y: float, yaw: float) -> None:
+        heights, tilts = self._floor.under(np.array([[x, y]]))
+        ground = Rigid((x, y, float(heights[0])), tuple(tilts.as_quat()[0].tolist()))
+        self._message.header.stamp = stamp
+        set_pose(self._message.pose, *(ground @ Rigid(quat=yaw_quaternion(yaw))))
+        self._publisher.publish(self._message)
 
 
 class OdometryPublisher:

@@ -18,6 +18,7 @@ from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.tracker.health import TrackerHealth
 from nf_localization.nodes.tracker.map_to_odom import MapToOdom
 from nf_localization.nodes.tracker.output import TrackerOutput
+from nf_localization.nodes.tracker.standstill import Standstill
 
 
 class BaseTracking:
@@ -32,6 +33,7 @@ class BaseTracking:
         self._mounts = MountFinder(node, tree, self._mount)
         self._edge = None if lead is None else MapToOdom(node, tree, lead)
         self._last: OdometryPose | None = None
+        self.standstill = Standstill(tracker)
         self._input = OdometryInput(
             node, tree, self._on_odometry, partial(health.receiving, "odom")
         )
@@ -65,6 +67,7 @@ class BaseTracking:
         estimate = self._tracker.estimate()
         if not self._health.is_new(estimate):
             return
+        self.standstill.note(odometry.pose, estimate)
         if estimate.status != "lost":
             quat = tuple(estimate.quaternion.tolist())
             self._output.publish(stamp_at(odometry.stamp), estimate, quat, odometry.base)

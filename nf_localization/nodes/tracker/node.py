@@ -77,6 +77,8 @@ class TrackerNode(SiteNode):
         """The robot may have turned since the start, so `initial_yaw` no longer holds."""
         self._change({"use_initial_yaw": False})
         self._tracker.reset()
+        if self._base:
+            self._base.standstill.forget()
         self.get_logger().info("starting afresh")
         return response
 

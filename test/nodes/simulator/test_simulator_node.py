@@ -24,6 +24,7 @@ from nf_localization.nodes.common.conversions import (
     vector_of,
     yaw_of,
 )
+from nf_localization.nodes.common.robot.rigid import Rigid
 from nf_localization.nodes.simulator.playback import recorded_rows
 from nf_localization.simulation import SimulationSettings, Simulator
 
@@ -149,3 +150,15 @@ def test_a_looped_replay_keeps_its_intervals_and_never_goes_back():
     rows = recorded_rows(recording, speed=2, loop=True)
     times, _, indices = zip(*(next(rows) for _ in range(7)), strict=True)
     assert (times, indices) == ((0, 0.5, 1, 1.5, 3.5, 4, 4.5), (0, 1, 2, 3, 4, 0, 1))
+
+
+def test_on_a_ramp_the_true_base_carries_the_true_coil(ros):
+    coils, bases = ros.listen(PoseStamped, "ramp/truth"), ros.listen(PoseStamped, "ramp/base_truth")
+    floor = {"ramp": 0.1, "rocking": 0.05, "follow_cmd_vel": True}
+    node = ros.start("simulator", "/ramp", site=REFERENCE_ROOM, **floor)
+    ros.wait_until(lambda: paired(coils, bases))
+    assert node.stop() == 0
+    coil, base = (message.pose for message in paired(coils, bases)[0])
+    carried = Rigid.of(base.position, base.orientation) @ Rigid((0.2, 0.0, 0.5))
+    assert base.position.z == pytest.approx(0.1)
+    assert carried.position == pytest.approx(vector_of(coil.position))
