@@ -53,6 +53,9 @@ def test_what_is_unclear_is_refused(table):
     assert_refused("lengths in cm", *table("id,x_cm,y_cm,z_cm,ax,ay,az"), "--unit", "mm")
     assert_refused("no column ax among id, x, y, z, roll", *table("id,x,y,z,roll,pitch,yaw"))
     assert_refused("line 3: anchor a2: position", *table(change=lambda t: t.replace("5.0", "", 1)))
+    assert_refused("z has a unit and x has none", *table("id,x,y,z (cm),ax,ay,az"))
+    for levels in ("gain (dB)", "gain (mV),noise_std (uV)"):
+        assert_refused("one linear unit", *table(f"id,x,y,z,ax,ay,az,{levels}"))
     assert_refused("one plane.*--bounds", *table(size=[1, 1, 0]))
     assert_refused("`nf-localization survey` makes one", "simulate", table()[1])
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-from nf_localization.formats.columns.units import Units, is_unit, size_of
+from nf_localization.formats.columns.units import LENGTHS, Units, is_unit, size_of
 from nf_localization.formats.tables.reader import TableReader
 
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -52,7 +52,20 @@ class Names:
             found[name], *others = sorted(columns, key=lambda column: column.doubt)
             if others and others[0].doubt == found[name].doubt:
                 raise table.error(f"the column {name} is repeated; keep one")
-        return found
+        return found | self._shared_lengths(table, found)
+
+    def _shared_lengths(self, table: TableReader, found: dict[str, Column]) -> dict[str, Column]:
+        """A unit that is stated for x holds for y and z too. One for z alone may or may not."""
+        lengths = {name: c for name, c in found.items() if self._known.get(name) is LENGTHS}
+        shared = {}
+        for name in (name for name, column in lengths.items() if not column.unit):
+            stated = {n: c.unit for n, c in lengths.items() if c.unit and n[:-1] == name[:-1]}
+            sizes, first = {size_of(unit, LENGTHS) for unit in stated.values()}, name[:-1] + "x"
+            if len(sizes) == 1 and first in stated:
+                shared[name] = lengths[name]._replace(unit=stated[first])
+            elif sizes - {1}:
+                raise table.error(f"{min(stated)} has a unit and {name} has none; state each one's")
+        return shared
 
     def _doubt(self, name: str, unit: str, liberty: int) -> int | None:
         """A unit that fits outweighs the spelling: `X (mm)` is surer than `X`."""

@@ -1,5 +1,6 @@
 """The columns of a recording, and how a table's are matched to them."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 
@@ -116,6 +117,11 @@ class Columns:
                 f"the column {stray[0]} holds quadrature, but the site has "
                 f"`amplitudes: {self._kind}`; set `amplitudes: iq` or remove the column"
             )
+        zeroth = re.sub(r"(?<!\d)1$", "0", loose_name(min(self.in_phase)))
+        taken = {column.place for column in found.values()}
+        spare = [cell for place, cell in enumerate(table.header.names) if place not in taken]
+        if self._may_be_shifted(found) and zeroth in map(loose_name, spare):
+            table.warn(f"{zeroth} is not read; if it is an anchor, give --columns FIRST..LAST")
         if not any(name in found for name in self.in_phase):
             raise table.error("--columns leaves no anchor with a column")
 

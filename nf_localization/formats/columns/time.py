@@ -29,6 +29,7 @@ _SERIALS = (36526, 73050)  # a spreadsheet's days since 1900, for about those ye
 # Steps that are doubtful as seconds. Whole milliseconds are 2 apart at 500 Hz, and a counter 1.
 # A rig that stops for each frame may need some seconds, but then its times have fractions.
 _WHOLE_STEP, _ANY_STEP = 2, 8
+_SHORTEST_STEP = 2e-5  # no receiver is so fast, but in days, frames a second apart are closer
 
 
 def time_doubt(cell: str, unit_below: str = "") -> tuple[int, str] | None:
@@ -41,8 +42,13 @@ def time_doubt(cell: str, unit_below: str = "") -> tuple[int, str] | None:
     words = re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()).strip("_")
     for doubt, pattern in enumerate(_NAMES, _WITH_UNIT + 1):
         if pattern.fullmatch(words):
-            return doubt, unit if is_time_unit else ""
+            return doubt, unit or _unit_among(words.split("_"))
     return (_FIRST_DOUBTFUL + 2, words) if len(words) > 1 and words in TIMES else None
+
+
+def _unit_among(words: list[str]) -> str:
+    """As in `time_ms_since_boot`. Longer units are ordinary words too, as in `time_of_day`."""
+    return next((word for word in words if TIMES.get(word, 1) < 1), "")
 
 
 def find_time(table: TableReader, taken: Collection[int]) -> dict[str, Column]:
@@ -96,8 +102,9 @@ def unstated_size(t: np.ndarray, table: TableReader, cure: str) -> Fraction:
         table.warn(f"the times have no unit, and are taken as a spreadsheet's days; {cure}")
         return TIMES["days"]
     is_slow = step >= (_ANY_STEP if (t % 1).any() else _WHOLE_STEP)
-    if is_slow or t[-1] > 10 * _DATES[1]:
-        sign = f"are {step:.6g} apart" if is_slow else f"reach {t[-1]:.6g}"
+    is_odd = is_slow or 0 < step < _SHORTEST_STEP
+    if is_odd or t[-1] > 10 * _DATES[1]:
+        sign = f"are {step:.6g} apart" if is_odd else f"reach {t[-1]:.6g}"
         table.warn(f"the times {sign}, and are taken as seconds; if they are not, {cure}")
     return Fraction(1)
 

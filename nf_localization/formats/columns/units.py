@@ -21,8 +21,8 @@ TIMES = _table(
     ("ms msec msecs millis millisec millisecond milliseconds", _MILLI),
     ("us μs usec usecs micros microsec microsecond microseconds", _MICRO),
     ("ns nsec nsecs nanos nanosec nanosecond nanoseconds", _NANO),
-    ("min minutes", 60),
-    ("h hours", 3600),
+    ("min mins minute minutes", 60),
+    ("h hr hrs hour hours", 3600),
     ("day days", 86400),
 )
 LENGTHS = _table(
@@ -41,7 +41,9 @@ NUMBERS = _table(("1 m", 1))  # of a direction
 _PREFIXES = _table(
     ("m milli", _MILLI), ("u μ micro", _MICRO), ("n nano", _NANO), ("p pico", _NANO / 1000)
 )
-_SIGNAL = re.compile(rf"({'|'.join(_PREFIXES)})?(?:v(?:rms|pk|pp)?|volts?|t|tesla|counts?|lsb)")
+_SIGNAL = re.compile(
+    rf"({'|'.join(_PREFIXES)})?(?:v[ _]?(?:rms|pk?|pp)?|volts?|t|tesla|counts?|lsb)"
+)
 
 
 def size_of(unit: str, units: Units) -> Fraction | None:
@@ -53,6 +55,10 @@ def signal_size(unit: str) -> Fraction | None:
     """An amplitude's unit as a multiple of the one without its prefix, if it is a known one."""
     match = _SIGNAL.fullmatch(_plain(unit))
     return _PREFIXES.get(match[1], Fraction(1)) if match else None
+
+
+def is_decibels(unit: str) -> bool:
+    return _plain(unit).startswith("db")
 
 
 def is_unit(text: str) -> bool:

@@ -65,6 +65,8 @@ class NumberReader:
         lines, unit = self._table.lines, self._columns["t"].unit
         if self._time_size is None:
             stated = size_of(unit, TIMES) if unit else None
+            if unit and not stated:
+                self._table.warn(f"the time's unit {unit!r:.40} is not known; {self._cure}")
             self._time_size = stated or unstated_size(values["t"], self._table, self._cure)
         values["t"] = converted(values["t"], self._time_size)
         if NANOSECONDS in values:

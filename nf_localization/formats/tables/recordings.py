@@ -8,10 +8,10 @@ from typing import TextIO
 import numpy as np
 
 from nf_localization.formats.columns.messages import MessageColumns
-from nf_localization.formats.columns.names import Column
+from nf_localization.formats.columns.names import Column, listed
 from nf_localization.formats.columns.recordings import POSE_UNITS, TRIPLES, Columns
 from nf_localization.formats.columns.time import NANOSECONDS
-from nf_localization.formats.columns.units import converted, signal_size
+from nf_localization.formats.columns.units import converted, is_decibels, signal_size
 from nf_localization.formats.plausibility import likeliest_unit, why_no_positions
 from nf_localization.formats.settings import ReadSettings
 from nf_localization.formats.tables.numbers import NumberReader, Values
@@ -21,6 +21,7 @@ from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
 NO_TIME = "there is no time, so t counts the frames; give --frame-rate"
+_FEW = 8  # frames, which may well have been written by hand
 _TIME_CURE = "give --time-unit, or name the column like `t (ms)`"
 
 
@@ -34,6 +35,8 @@ def read_table(
     scaled = _amplitudes(first, names, sizes) * settings.scale
     if doubt := _doubt_of_positions(table, columns, _poses(first), scaled, site, names):
         table.warn(doubt)
+    if "t" in first and np.sum(np.diff(first["t"]) == 0) > max(len(first["t"]) / 2, _FEW):
+        table.warn("most frames repeat the time before; give --frame-rate, or --columns t=NAME")
     count, rate = 0, settings.frame_rate or 1 / (table.lines.period or 1)
     for values in chain([first], chunks):
         amplitudes = _amplitudes(values, names, sizes)
@@ -102,8 +105,11 @@ def _sizes_of_readings(
     """A site does not name its unit. Under `a1 (mV)` that is V or mV, whichever fits its gain."""
     units = {name: columns[name].unit for name in names.readings if name in columns}
     for name, unit in units.items():
-        if unit.lower().startswith("db"):
+        if is_decibels(unit):
             raise table.error(f"the column {name} is in decibels; give linear amplitudes")
+    stated = set(units.values()) - {""}
+    if len(stated) > 1 and not all(map(signal_size, stated)):
+        table.warn(f"the readings are in {listed(sorted(stated))}, of which not all are converted")
     sizes = {name: signal_size(unit) or Fraction(1) for name, unit in units.items()}
     gains_unit = likeliest_unit(_amplitudes(first, names, sizes) * scale, site, {*sizes.values()})
     return {name: size / gains_unit for name, size in sizes.items()}

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from nf_localization.formats.columns.names import Column, Names, listed
-from nf_localization.formats.columns.units import LENGTHS, NUMBERS, Units, size_of
+from nf_localization.formats.columns.units import LENGTHS, NUMBERS, Units, is_decibels, size_of
 from nf_localization.formats.tables.header import Row, find_header
 from nf_localization.formats.tables.lines import open_lines
 from nf_localization.formats.tables.numbers import NumberReader
@@ -80,6 +80,7 @@ def _located(table: TableReader, unit: str) -> dict[str, Column]:
     stated = {columns[name].unit for name in _POSITION} - {""}
     if unit and any(size_of(other, LENGTHS) != LENGTHS[unit] for other in stated):
         raise table.error(f"the header gives lengths in {min(stated)}; leave out --unit {unit}")
-    if len(stated) == 1:  # one that is stated for x alone holds for y and z too
-        unit = stated.pop()
+    of_levels = {columns[name].unit for name in _LEVELS if name in columns} - {""}
+    if len(of_levels) > 1 or any(map(is_decibels, of_levels)):
+        raise table.error("give gain and noise_std in one linear unit, that of the readings")
     return columns | {n: columns[n]._replace(unit=columns[n].unit or unit) for n in _POSITION}

@@ -1,5 +1,6 @@
 """Trajectories from TUM files and from the columns of tables."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,8 @@ _TUM = ("t", *_POSITION, *_QUATERNION)
 _UNITS = {name: POSE_UNITS.get(name, NUMBERS) for name in (*_BASE, *_POSITION, *_QUATERNION)}
 _NAMES = Names(
     _UNITS,
-    {f"t{name}": name for name in _POSITION} | {f"q_{name[1]}": name for name in _QUATERNION},
+    {prefix + name: name for name in _POSITION for prefix in ("t", "p", "p_", "pos_")}
+    | {f"q_{name[1]}": name for name in _QUATERNION},
 )
 
 
@@ -56,7 +58,8 @@ def _table(lines: Lines) -> TableReader:
     header, body = find_header(lines.head, _likeness), find_numbers(lines.head)
     if body and body.delimiter in " \t" and header.likeness < 1:
         if len(body.names) == len(_TUM):
-            header = replace(body, line=body.end, names=["t (s)", *_TUM[1:]])
+            names = ["t (s)", *_POSITION, *_order_of_quaternion(lines.head[: body.end])]
+            header = replace(body, line=body.end, names=names)
         elif header.is_absent:
             cure = f"add one, or give {' '.join(_TUM)}"
             raise lines.error(body.line, f"{len(body.names)} values and no header; {cure}")
@@ -65,6 +68,13 @@ def _table(lines: Lines) -> TableReader:
         if len(names) == len(body.names) == len(_TUM):
             header = replace(header, names=names)
     return TableReader(lines, header)
+
+
+def _order_of_quaternion(comments: list[str]) -> list[str]:
+    """Some tools write w first, and say so."""
+    named = [_NAMES.meant(word)[0] for word in re.findall(r"\w+", "".join(comments))]
+    parts = [name for name in named if name in _QUATERNION]
+    return parts if sorted(parts) == sorted(_QUATERNION) else list(_QUATERNION)
 
 
 def _located(table: TableReader) -> dict[str, Column]:

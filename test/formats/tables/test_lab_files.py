@@ -96,6 +96,8 @@ CLEAN, PLAIN = timed("t", T), rows(WALK.amplitudes)
 ORDINARY = {
     **{name: timed(name, T) for name in ("time", "Timestamp", "T", "Elapsed Time [s]", "secs")},
     **{name: timed(name, COUNT * 20) for name in ("Time (ms)", "t/ms", "timeMs", "millis", "t_ms")},
+    "a unit among words": timed("time.ms since boot", COUNT * 20),
+    "hours": timed("Time (hr)", T / 3600),
     "microseconds": timed("time in µs", COUNT * 20_000),
     "nanoseconds": timed("stamp_ns", 1_700_000_000 * 10**9 + COUNT * 20_000_000),
     "two halves": timed("nanosec,sec", COUNT * 20_000_000, [17] * 20),
@@ -149,6 +151,9 @@ DOUBTFUL = {
     "taken as ms since 1970": timed("timestamp", 1_700_000_000_000 + COUNT * 20),
     "taken as ns since 1970": timed("t", 1_700_000_000 * 10**9 + COUNT * 20_000_000),
     "a spreadsheet's days": timed("time", 45688.5 + T / 86400),
+    "unit 'ticks' is not known": timed("Time (ticks)", T),
+    "in A, mA, of which not all": CLEAN.replace("a1,a2,", "a1 (mA),a2 (A),"),
+    "a0 is not read": timed("t,A0", T, NOISE[:, 0]).replace(",a", ",A"),
     "so time is taken for it": timed("t,time", 20 + NOISE[:, 0], T),
     "line 8: 'rst:0x1 boot' is no row.* 20 are read": PUTTY
     + CLEAN.replace("\n0.1,", "\nrst:0x1 boot\n0.1,"),
@@ -185,6 +190,21 @@ def test_milliseconds_with_no_unit_get_a_warning(read):
     assert read(timed("t (s)", COUNT * 20)).t[1] == 20
     with pytest.warns(InputWarning, match="20 apart.*--time-unit"):
         assert read(timed("t", COUNT * 20)).t[1] == 20
+
+
+def test_a_clock_that_is_too_coarse_or_counts_days_gets_a_warning(read):
+    text = timed("Time,ms", clock(form="%H:%M:%S"), COUNT * 20)
+    assert_walk(read(text, columns="t=ms", time_unit="ms"))
+    with pytest.warns(InputWarning, match="repeat the time before.*--columns t="):
+        read(text)
+    with pytest.warns(InputWarning, match="e-07 apart"):
+        read(timed("time", 739_000 + T / 86400))
+
+
+def test_the_unit_of_x_holds_for_y_and_z(read):
+    assert_allclose(read(timed("t,x (mm),y,z", T, WALK.positions * 1000)).positions, WALK.positions)
+    with pytest.raises(InputError, match="z has a unit and x has none"):
+        read(timed("t,x,y,z (mm)", T, WALK.positions))
 
 
 def test_a_log_that_begins_within_a_number_loses_that_line(read):

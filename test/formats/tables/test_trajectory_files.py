@@ -24,6 +24,7 @@ def read(tmp_path):
         "# ground truth\n# timestamp tx ty tz qx qy qz qw\n" + ROWS,
         "# stamp position orientation\n# 1 2 3 4 5 6 7 8\n" + ROWS.replace(" ", "\t"),
         "# format: time tx ty tz qx qy qz qw (in the map)\n" + ROWS,
+        "# time east north up qw qx qy qz\n10.5 1 2 3 0.8 0 0 0.6\n11 1.5 2 3 1 0 0 0\n",
         ROWS.replace(".", ","),
         "t,x,y,z,qx,qy,qz,qw\n" + ROWS.replace(" ", ","),
         "time;qw;qx;qy;qz;X;Y;Z;t\n0;0,8;0;0;0,6;1;2;3;10,5\n0;1;0;0;0;1,5;2;3;11\n",
