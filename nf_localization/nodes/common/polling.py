@@ -38,7 +38,8 @@ class PolledSubscription:
         self._node.destroy_subscription(self._subscription)
 
     def _poll(self) -> None:
-        handle, messages = self._subscription.handle, []
+        handle = self._subscription.handle
+        messages: list[Any] = []
         with handle:
             while len(messages) < self._depth and (
                 taken := handle.take_message(self._subscription.msg_type, False)

@@ -39,4 +39,4 @@ class Standstill:
         elif estimate.t >= self._due:
             self.forget()
             if math.dist(estimate.coil_position, then.coil_position) < self._tolerance:
-                self._tracker.add_hint(*then.position[:2].tolist(), then.yaw)
+                self._tracker.add_hint(then.position[0], then.position[1], then.yaw)

@@ -31,6 +31,7 @@ from nf_localization.nodes.common.conversions import (
 from nf_localization.nodes.common.robot.rigid import Rigid
 
 DRIVE = recorded(reference_room(), driven([(0.2, 0, 0), (1.2, 0.6, 0.3)]))
+STANDING = recorded(reference_room(), DRIVE.base_poses[[-1] * 500], seed=1).amplitudes
 PERIOD, LEAD = 20_000_000, 200_000_000
 AXLE = Rigid((0.0, 0.0, 0.1))
 """base_link in base_footprint."""
@@ -103,7 +104,7 @@ class Robot:
     def send(self, row, step, later=0):
         stamp = nanoseconds_of(stamp_of(row + later))
         step(self, stamp, planar(*DRIVE.odometry[row].tolist()))
-        frame = DRIVE.amplitudes[row] * (1 + 1e-9 * later)  # or the receiver would seem frozen
+        frame = STANDING[later % len(STANDING)] if later else DRIVE.amplitudes[row]
         self.frames.publish(amplitudes_message(stamp_at(stamp), frame))
         self.ros.spin(0.01)
 
