@@ -50,11 +50,15 @@ def why_no_positions(
         return ""
     rows = rows[:: 1 + len(rows) // 200]
     values, lengths = values[rows], np.linalg.norm(values[rows], axis=1)
-    outside = np.median(np.linalg.norm(values - np.clip(values, *site.bounds), axis=1))
+    beyond = np.linalg.norm(values - np.clip(values, *site.bounds), axis=1)
+    if not is_doubtful and np.mean(beyond == 0) > 0.9:
+        return ""  # the readings cannot tell, as a survey's gains and offsets may be far off
+    outside = np.median(beyond)
     is_far = outside > site.size / 4
     if any(np.mean(np.abs(lengths / g - 1) < 0.2) > 0.8 for g in _GRAVITY):
         distances = np.linalg.norm(values[:, None] - site.stacked("position"), axis=-1)
-        shares = np.nan_to_num(np.abs(amplitudes[rows]) / site.stacked("gain")) * distances**3
+        signals = np.abs(amplitudes[rows] - site.stacked("offset"))
+        shares = np.nan_to_num(signals / site.stacked("gain")) * distances**3
         if is_far or np.median(shares.max(axis=1)) > 2:  # no dipole's share is over 1
             return "look like an accelerometer's and do not fit the readings"
     return f"lie {outside:.3g} m outside the bounds" if is_far and is_doubtful else ""

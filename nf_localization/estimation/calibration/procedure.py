@@ -112,6 +112,7 @@ def _calibrated(
     site = with_receiver(site, survey, start, fit)
     result = findings(survey, site, selection, start, fit, uncertainty, keeps_survey)
     refusals.check_plausible(result, fit, settings)
+    refusals.check_frame(result)
     unseen = result.after.residuals if keeps_survey else held_out
     refusals.check_improvement(result.before, result.after, unseen)
     return result, fit.tie

@@ -16,6 +16,7 @@ _WORSE = 1.25
 _WORSE_HELD_OUT = 1.1  # those fits lack a quarter of the frames
 # A survey that is wrong in many ways is believed to be so only if the new site is clearly right.
 _MANY, _SMALL_ERROR, _MOSTLY_OK, _NEAR = 1 / 3, 0.05, 0.5, 0.2
+_MARGIN, _STRAYS = 0.02, 0.05  # of the site's size and of the path: bounds are only taped
 
 
 def advice(settings: CalibrationSettings) -> str:
@@ -54,6 +55,20 @@ def check_fit(fit: Adjustment, settings: CalibrationSettings) -> None:
         raise InputError(f"no site explains over {kept:.0%} of the readings; {advice(settings)}")
     if (error := _error(fit)) > _LARGEST_ERROR:
         raise InputError(f"the best fit misses the readings by {error:.0%}; {advice(settings)}")
+
+
+def check_frame(result: Calibration) -> None:
+    """True poses in another frame take the anchors along, and would leave the bounds behind."""
+    site, positions = result.site, result.positions[result.placed & ~result.bad_frames]
+    if len({*result.swapped, *result.relocated}) <= _MANY * len(site.anchors) or not len(positions):
+        return
+    beyond = np.linalg.norm(positions - positions.clip(*site.bounds), axis=1)
+    if (share := np.mean(beyond > _MARGIN * site.size)) > _STRAYS:
+        raise InputError(
+            f"the true poses put many anchors far from the survey, and {share:.0%} of the path "
+            "outside its bounds; if they have a frame of their own, add --align, or else widen "
+            "the bounds"
+        )
 
 
 def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationSettings) -> None:

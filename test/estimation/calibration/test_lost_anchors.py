@@ -35,6 +35,13 @@ def test_anchors_are_found_wherever_the_survey_has_them(kind, count):
     assert result.site.stacked("position") == pytest.approx(REAL.stacked("position"), abs=0.02)
 
 
+def test_true_poses_in_another_frame_do_not_leave_the_bounds_behind():
+    recording = recorded(REAL, "poses", 60)
+    shifted = recording.positions + np.array([2, 1, 0])
+    with pytest.raises(InputError, match=r"outside its bounds.*--align"):
+        calibrate(ROOM, replace(recording, positions=shifted), NO_FIELD)
+
+
 def test_measured_sensors_are_found_from_a_guess():
     folder = measured_data("lost_sensors")
     guess = load_site(folder / "guess.yaml")

@@ -320,6 +320,8 @@ def test_a_true_position_at_the_size_of_gravity_is_kept(read):
     amplitudes = Coupling(SITE).amplitudes(positions, WALK.axes)
     found = read(table(["t", "X", "Y", "Z", *IDS], T, positions, amplitudes))
     assert_array_equal(found.positions, positions)
+    with_background = read(table(["t", "x", "y", "z", *IDS], T, positions, amplitudes + 1e-5))
+    assert_array_equal(with_background.positions, positions)
 
 
 def test_a_site_in_the_unit_of_the_header_keeps_the_numbers(read):

@@ -32,6 +32,8 @@ def building_lines(result: Calibration) -> Iterator[str]:
         yield f"  {kind} {_place(plane, site)}, of strength {plane.strength:.2f}"
     if has_sources:
         yield "  a smooth correction, which holds as long as the anchors and the metal stay"
+        if not result.sigmas.any():
+            yield "The anchors were not fitted, so that correction includes the survey's errors."
     elif len(site.anchors) > MOST_ANCHORS:
         yield f"With over {MOST_ANCHORS} anchors, only planes were sought; split the site for more."
 

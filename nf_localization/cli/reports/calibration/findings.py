@@ -43,6 +43,11 @@ def _of_anchors(result: Calibration) -> Iterator[str]:
         yield f"Reversed polarity{either}: {_listed(result.reversed)}. The new site allows for it."
     if result.relocated:
         yield f"Far from the survey, and found from the true poses: {_listed(result.relocated)}."
+    if result.placed.any() and 2 * len({*result.swapped, *result.relocated}) > len(result.site.ids):
+        yield (
+            "That is most of the anchors. The new site is in the frame of the true poses: check "
+            "that this is the one you want, and that it is not mirrored, as by exchanging x and y."
+        )
     if result.parted:
         yield f"Surveyed at one place, but found apart: {_listed(result.parted)}."
     if result.survey_kept:
