@@ -56,7 +56,8 @@ def nav2(request: Request) -> Plan:
     choice = request.value("source") or "hardware"
     robot, source, mount = _wheeled_robot(request, choice, follow_cmd_vel="true")
     start = {"use_initial_yaw": "true"} if choice == "simulator" else {}
-    tracker = as_amcl(robot.node("tracker", **mount, **start))
+    # A busy computer makes the odometry pause. If that cost the heading, Nav2 would stop for good.
+    tracker = as_amcl(robot.node("tracker", max_delay="2.0", **mount, **start))
     nodes = [*source, robot.node("localizer", **mount), tracker, *map_nodes(robot)]
     return with_view(nodes, robot)
 
