@@ -55,8 +55,19 @@ def test_the_site_is_the_librarys_and_the_report_names_the_faults():
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_report_says_what_it_overrules():
+    recording = recorded(as_built(ROOM), "poses", 60)
+    swapped = {key: getattr(recording, key)[:, [1, 0, 2]] for key in ("positions", "axes")}
+    write_recording(replace(recording, **swapped), ROOM, "walk.csv")
+    planes = "planes: [{point: [0, 0, -3], normal: [0, 0, 1]}]\n"
+    Path("survey.yaml").write_text(Path(REFERENCE_ROOM).read_text() + planes)
+    report = run("calibrate", "survey.yaml", "walk.csv", "-o", "new.yaml")
+    assert "not mirrored" in report
+    assert "do not show 1 of the given `planes`" in report
+
+
 def test_a_refusal_names_the_recording_and_writes_nothing():
-    write_recording(recorded(ROOM, "none", 50, "tumble", rate=1e6), ROOM, "walk.csv")
+    write_recording(recorded(ROOM, "none", 50, "tumble", rate=1e4), ROOM, "walk.csv")
     assert_refused("walk.csv: the recording cannot determine", *CALIBRATE, "-o", "new.yaml")
     assert_refused("fit must name", *CALIBRATE, "--fit", "gain,colour")
     assert_refused("would overwrite", *CALIBRATE, "-o", "walk.csv")

@@ -17,7 +17,10 @@ from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
 from nf_localization.estimation.calibration.new_site import fitted_site, with_receiver
-from nf_localization.estimation.calibration.reference.attaching import Reference
+from nf_localization.estimation.calibration.reference.attaching import (
+    Reference,
+    with_unused_base_told,
+)
 from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.room import Room
@@ -58,6 +61,8 @@ def calibrate(
     if reference is not None or settings.align or settings.has_mount:
         source = Reference(reference, settings)
         chunks = source.taken_from(chunks)
+    else:
+        chunks = with_unused_base_told(chunks)
     with np.errstate(all="ignore"):  # NaN stands for whatever is missing
         selection = select_frames(chunks, site, settings.max_frames)
         into_room, survey, frames = in_room_frame(site, selection.frames)

@@ -6,7 +6,7 @@ from sites import reference_room
 from surveys import as_built, judged, recorded
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.model import Coupling, InputError
+from nf_localization.model import Coupling, InputError, InputWarning
 from nf_localization.model.motions import Motion
 from nf_localization.model.rotations import quaternions_from_yaws
 from nf_localization.model.trajectory import Trajectory
@@ -56,9 +56,16 @@ def test_one_drive_puts_the_site_in_the_frame_of_its_reference():
         (slam(1000), MOUNTED, "in millimetres"),
         (slam(), replace(MOUNTED, coil_axis=(1, 0, 0)), "--coil-axis"),
         (replace(slam(), t=slam().t + 1e4), replace(MOUNTED, align=False), "add --align"),
+        (slam([1, -1, 1]), MOUNTED, "mirrored"),
         (None, MOUNTED, "no reference poses"),
     ],
 )
 def test_a_reference_that_cannot_be_right_is_refused(reference, settings, message):
     with pytest.raises(InputError, match=message):
         calibrate(ROOM, BLIND, replace(settings, fit="gain", max_frames=150), reference=reference)
+
+
+def test_a_base_that_is_not_used_is_told():
+    drive = replace(BLIND, base_poses=DRIVE.base_poses)[::8]
+    with pytest.warns(InputWarning, match="base's poses are not used; give --coil-offset"):
+        calibrate(ROOM, drive, CalibrationSettings(fit="gain"))

@@ -62,5 +62,6 @@ def reference_lines(result: Calibration, is_aligned: bool) -> Iterator[str]:
         ahead, left = reference.offset_error
         yield (
             f"The coil seems to be {ahead:+.2f} m ahead and {left:+.2f} m left of where "
-            "--coil-offset puts it. Measure the mount, and calibrate again."
+            "--coil-offset puts it. Measure the mount, check that the reference's yaw is in "
+            "radians, and calibrate again."
         )

@@ -13,12 +13,18 @@ _MANY_OUTLIERS = 0.1
 def finding_lines(result: Calibration, given: Site) -> Iterator[str]:
     yield from _of_receiver(result, given)
     yield from _of_anchors(result)
+    if (lost := len(given.planes) - len(result.site.planes)) > 0:
+        yield f"The readings do not show {lost} of the given `planes`, which the new site drops."
 
 
 def _of_receiver(result: Calibration, given: Site) -> Iterator[str]:
     site, ids = result.site, np.array(result.site.ids)
     if (site.stacked("offset") != given.stacked("offset")).any():
-        yield "The anchors read something with no agent. The new site declares that as `offset`."
+        yield (
+            "The given `offset` is not what the anchors read with no agent, and is corrected."
+            if given.stacked("offset").any()
+            else "The anchors read something with no agent. The new site declares that as `offset`."
+        )
     limits = site.stacked("full_scale")
     if (clipped := limits < given.stacked("full_scale")).any():
         where = "" if clipped.all() else f" of {_listed(ids[clipped])}"

@@ -89,8 +89,9 @@ def _figures(result: Calibration, given: Site) -> Iterator[str]:
         texts = [length_text(error) if np.isfinite(error) else "no fix" for error in errors]
         yield "Median position error on these frames: {} before, {} after".format(*texts)
     if result.frame_shift:
+        means = "The true positions place" if result.placed.any() else "Only the survey places"
         yield (
-            f"Only the survey places the site as a whole: to {length_text(result.frame_shift)}"
+            f"{means} the site as a whole: to {length_text(result.frame_shift)}"
             f" and {np.degrees(result.frame_turn):.2g} deg."
         )
     recorded, anywhere = (

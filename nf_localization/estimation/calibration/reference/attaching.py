@@ -1,5 +1,6 @@
 """Takes the reference from a recording or beside it, and ties the frames to it."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -13,14 +14,26 @@ from nf_localization.estimation.calibration.robust import finite_median
 from nf_localization.estimation.calibration.selection import Frames
 from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.estimation.calibration.start.preparation import prepare
-from nf_localization.model import InputError, Site
+from nf_localization.model import InputError, InputWarning, Site
 from nf_localization.model.motions import Motion
 from nf_localization.model.recording import Recording
 from nf_localization.model.rotations import quaternions_from_axes, quaternions_from_yaws
 from nf_localization.model.trajectory import Trajectory
 
 _ROUGH_FRAMES = 400
+_FLAT = 0.05  # of a path's extent: rough fixes do not show the sign of a smaller height
 _WIDEST_TILT = 35.0  # degrees between the reference's axes and those of rough fixes
+
+
+def with_unused_base_told(chunks: Iterable[Recording]) -> Iterator[Recording]:
+    """For a calibration with no reference: a base's poses say nothing without the mount."""
+    is_told = False
+    for chunk in chunks:
+        if chunk.base_poses is not None and chunk.positions is None and not is_told:
+            cure = "give --coil-offset, and --align if they have a frame of their own"
+            warnings.warn(f"the base's poses are not used; {cure}", InputWarning, stacklevel=2)
+            is_told = True
+        yield chunk
 
 
 class Reference:
@@ -60,8 +73,10 @@ class Reference:
         poses = find_poses(start.survey.site, start.frames)
         alignment = find_alignment(path, start.frames.t, poses.positions)
         axes = Tie.of(path, alignment, True, start.frames, site.size).applied(start.frames).axes
-        cosines = np.abs((axes * poses.moments / poses.gains).sum(axis=1)).clip(max=1)
-        if (tilt := finite_median(np.degrees(np.arccos(cosines)))) > _WIDEST_TILT:
+        cosines = (axes * poses.moments / poses.gains).sum(axis=1).clip(-1, 1)
+        if not (site.amplitudes == "signed" and finite_median(cosines) > 0):
+            _check_upright(path, alignment)
+        if (tilt := finite_median(np.degrees(np.arccos(np.abs(cosines))))) > _WIDEST_TILT:
             raise InputError(
                 f"the coil's axis is {tilt:.0f} deg from where the reference puts it; "
                 "give the direction that it faces on the base with --coil-axis"
@@ -82,4 +97,14 @@ class Reference:
         raise InputError(
             "there are no reference poses of a base; record base_x, base_y and base_yaw, "
             "or give them with --reference"
+        )
+
+
+def _check_upright(path: CoilPath, alignment: Alignment) -> None:
+    """The mirror image of a flat path fits too, when it is turned over."""
+    is_flat = path.positions[:, 2].std() < _FLAT * path.positions[:, :2].std(axis=0).max()
+    if is_flat and alignment.motion.vectors(np.array([0.0, 0, 1]))[2] < 0:
+        raise InputError(
+            "the reference fits the coil's path only upside down or mirrored; check that its frame "
+            "and the survey's are right-handed, with z up"
         )
