@@ -144,9 +144,9 @@ def _judge(
             memory.telling = 1.0
         note_fit(fix.chi2, memory)
         if fix.status != POOR_FIT or fix.chi2 < _STRAY * gate(problem):
-            watch_residuals(problem, moment, load(fix.position), channels, memory)
+            hint = watch_residuals(problem, moment, load(fix.position), channels, memory)
             if not (problem.model.free_gain or problem.model.drifting):
-                hint = watch_gain(problem, spread, moment, memory)
+                hint = max(hint, watch_gain(problem, spread, moment, memory))
         if not is_calm(problem, previous, fix, memory):
             weigh(problem, spread, previous, fix, memory)
     if max(hint, memory.caution) > in_weights:

@@ -24,14 +24,15 @@ from nf_localization.kernel.vectors import Vector
 _SHARE = 1.0 / 25  # of the newest frame
 _ALARM_SIGMAS = 5.0  # a few hours of sound frames at 50 Hz do not reach that
 _GAIN_ALARM_SIGMAS = 6.5  # more, since the model's curvature biases it where anchors are few
-_HINT_SIGMAS = 2.25  # one sound frame in 40 does, and pays with a slightly wider covariance
+_HINT_SIGMAS = 2.25  # a few sound frames in 100 do, and pay with a slightly wider covariance
 _MOST_SIGMAS = 4.0  # of one frame, so that a stray reading raises no alarm
 
 
 @inlined
 def watch_residuals(
     problem: Problem, moment: Vector, position: Vector, channels: np.ndarray, memory: Record
-) -> None:
+) -> float:
+    """Returns the model error that the means hint at, before they are enough for an alarm."""
     freedom, squares, changes = redundancy(problem), 0.0, 0.0
     for anchor in range(len(problem.links)):
         link, channel = problem.links[anchor], channels[anchor]
@@ -42,12 +43,17 @@ def watch_residuals(
         channel.residual = misfit
     memory.roughness += 0.5 * _SHARE * (changes / (2.0 * freedom) - 1.0 - memory.roughness)
     variance = min(_SHARE / (2.0 - _SHARE) * correlation_factor(memory), 1.0)
-    limit = chi2_quantile(freedom, _ALARM_SIGMAS)
-    if squares > limit * variance:
-        seen = visibility(problem, moment)[0]
-        admitted = model_error_at(problem, position, moment) ** 2 * seen / freedom
-        if squares > limit * (variance + min(2.0 * admitted, 1.0)) and seen > 0.0:
-            raise_alarm(memory, math.sqrt(squares / seen))
+    hinting = chi2_quantile(freedom, _HINT_SIGMAS)
+    if not squares > hinting * variance:
+        return 0.0
+    seen = visibility(problem, moment)[0]
+    admitted = model_error_at(problem, position, moment) ** 2 * seen / freedom
+    variance += min(2.0 * admitted, 1.0)
+    if not (squares > hinting * variance and seen > 0.0):
+        return 0.0
+    if squares > chi2_quantile(freedom, _ALARM_SIGMAS) * variance:
+        raise_alarm(memory, math.sqrt(squares / seen))
+    return math.sqrt(squares / seen)
 
 
 @inlined
