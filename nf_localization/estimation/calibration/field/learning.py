@@ -25,8 +25,7 @@ MOST_ANCHORS = 100
 """For sources. Beyond it, each anchor would be left with too few patterns."""
 _COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once
 _MOST_SLOPES = 20_000_000  # frames times anchors times values: this bounds the memory
-_ROUNDS, _STEPS = 3, 4
-_SETTLED = 0.8  # a round that leaves more of the model error is the last
+_ROUNDS, _STEPS = 5, 4
 _WEAKEST = 0.05  # sources stand in for a weaker plane
 
 
@@ -72,14 +71,13 @@ def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progr
         fit.tie = replace(fit.tie, is_complete=True)
     sources = Sources(room, fit.site)
     smooth_rounds = 0 if fit.frames.placed.mean() > 0.5 else 2
-    for done in range(smooth_rounds + _ROUNDS):
-        progress(done / (smooth_rounds + _ROUNDS))
-        before = _typical_std(fit)
+    for done in range(_ROUNDS):
+        progress(done / _ROUNDS)
         fit, complete = _with_new_sources(fit, sources, done < smooth_rounds)
         fit.converge(gaussian, _STEPS)
         if fit.poses.free.any():
             fit.search_poses_again()
-        if done > smooth_rounds and _typical_std(fit) > _SETTLED * before:
+        if done > smooth_rounds and not has_structure(fit):
             break
     if choose_offsets(fit, needs_offsets):
         fit, complete = _with_new_sources(fit, sources, False)
@@ -103,7 +101,3 @@ def _with_new_sources(
         unknowns.amounts(values)[:] = amounts[:, :count]
     local = local_model_errors(fit, fit.noise, fit.screening.errors, fit.poses.positions, 0.5)
     return fit.changed(unknowns, values, local[:, None] / fit.noise.model_error), complete
-
-
-def _typical_std(fit: Adjustment) -> float:
-    return float(np.exp(np.log(fit.stds[fit.screening.kept]).mean()))

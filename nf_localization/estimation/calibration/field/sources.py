@@ -17,10 +17,11 @@ from nf_localization.estimation.calibration.room import Room
 from nf_localization.model import Site
 from nf_localization.model.building.planes import mirrors_of
 
-_STANDOFFS = 0.115 * 2.0 ** np.arange(4)  # of the boxes, in spacings of the anchors
+_STANDOFFS = 0.115 * 2.0 ** np.arange(5)  # of the boxes, in spacings of the anchors
 _PITCH = 1.2  # standoffs between neighbours; much more, and single sources would show
-_CANDIDATES, _SOURCES = 600, 170  # of one anchor
-_ELEMENTS = 220  # its sources and its images together; a fix takes time in proportion
+_CANDIDATES, _FEWEST_SOURCES = 600, 90  # of one anchor
+# Sources and images together, of one anchor and of all. A fix takes time in proportion.
+_ELEMENTS, _ALL_ELEMENTS = 230, 11_000
 _FIRST_RESPONSE, _LEAST_RESPONSE = 0.05, 1e-6
 _UPDATES = 5
 _TRIAL_POSES = 400
@@ -41,7 +42,7 @@ class Sources:
         self._room, self._places, anchors = room, np.vstack(boxes), site.stacked("position")
         self._boxes = np.repeat(np.arange(len(boxes)), [len(box) for box in boxes])
         images = np.count_nonzero(mirrors_of(site.planes, anchors).weights) // len(anchors)
-        self._count = max(_SOURCES // 2, min(_SOURCES, _ELEMENTS - images))
+        self._count = max(_FEWEST_SOURCES, min(_ELEMENTS, _ALL_ELEMENTS // len(anchors)) - images)
         self._responses = np.full(len(self._places), _FIRST_RESPONSE)
         standoffs = _STANDOFFS[self._boxes] * room.spacing
         squares = ((self._places - anchors[:, None]) ** 2).sum(axis=2) + standoffs**2
