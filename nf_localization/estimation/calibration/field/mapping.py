@@ -29,6 +29,9 @@ _CELL = 0.15  # spacings of the anchors
 _MOST_NODES = 3000
 _READINGS_AT_ONCE = 12_000
 _FLAT = 0.1  # cells: a path whose height varies less is a drive
+# Unknown poses absorb much of what sources cannot fit, and no residual shows that part. In
+# simulated buildings the real shift was up to twice the posterior's.
+_BLIND = 2.0
 _NOTABLE = 0.3  # of a fix's own variance: a shift below that is left to `model_error`
 
 
@@ -86,6 +89,8 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
     unexplained = 0.0 if has_sources else unexplained_shift(fit, doubts.learnt.errors)
     if not (has_sources or unexplained) and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
+    if has_sources:
+        shifts *= 1 + (_BLIND**2 - 1) * np.mean(~fit.frames.placed)
     least = _limited(errors.min())
     variances, directions = np.linalg.eigh(shifts + unexplained * np.eye(3))
     roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
