@@ -11,6 +11,9 @@ from nf_localization.estimation.tracking.state import State
 
 MOST_FRAMES = 2000
 """Kept or waiting, however close their stamps are."""
+_MOST_OVERTAKEN = 50
+"""Inputs by which a late one may be overtaken: 0.5 s at 100 Hz. Without this bound, the work on
+stamps that only jitter would grow with the square of their number."""
 _SETTLING = 0.5  # s
 
 
@@ -39,8 +42,9 @@ class Timeline:
         return self.states[index - 1] if index else None
 
     def insert(self, entry: Input) -> bool:
-        """Takes the steps from `entry` on again. False if it is older than all that is kept."""
-        if not (index := bisect_right(self._times, entry.t)):
+        """Takes the steps from `entry` on again. False if it comes too late for that."""
+        index = bisect_right(self._times, entry.t)
+        if not index or len(self._times) - index > _MOST_OVERTAKEN:
             return False
         self._times.insert(index, entry.t)
         self._inputs.insert(index, entry)
