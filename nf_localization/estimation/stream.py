@@ -68,8 +68,9 @@ def locate_frames(
         advance(memory, stamps[index] if len(stamps) else math.nan)
         fade(memory)
         error = load_readings(model, coils, frames[index], links)
-        note_repeats(links, memory)
-        clipped = drop_clipped(frames[index, -len(links) :], links, channels, memory)
+        raw = frames[index, -len(links) :]
+        note_repeats(raw, links, channels, memory)
+        clipped = drop_clipped(raw, links, channels, memory)
         problem = Problem(model, coils, elements, links, error, nodes)
         if memory.frozen == 0.0 and has_signal(problem):
             motion = align(model, links, trends, memory) if len(trends) else 0.0

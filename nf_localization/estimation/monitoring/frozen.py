@@ -19,23 +19,26 @@ _EXACT = 1e-4  # a chi² that noise does not give
 
 
 @inlined
-def note_repeats(links: np.ndarray, memory: Record) -> None:
-    """Counts the `run` of frames that equal this one, and says whether it is `frozen`."""
-    checksum = 0.0
+def note_repeats(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memory: Record) -> None:
+    """Counts the `run` of frames that bring nothing new, and says whether this one is `frozen`.
+
+    Each reading is set against its anchor's last, so a missing one does not end a run.
+    """
+    heard, changed = False, False
     for anchor in range(len(links)):
-        if math.isfinite(links[anchor].reading):
-            checksum += (anchor + math.pi) * links[anchor].reading
-    if checksum == 0.0:  # no readings, or only zeros, which have their own verdict
+        size = abs(raw[anchor])
+        if links[anchor].used and size < math.inf:
+            heard, changed = heard or size > 0.0, changed or size != channels[anchor].level
+    if not heard:  # no readings, or only zeros, which have their own verdict
         memory.frozen = 0.0
-    elif checksum == memory.checksum:
+    elif not changed:
         memory.run += 1.0
         memory.frozen = 1.0 if _is_frozen(memory) else 0.0
     else:
-        if memory.checksum != 0.0:
-            fade, run = 1.0 - 1.0 / _MEMORY, 0.0 if _is_frozen(memory) else memory.run
-            memory.repeats = fade * memory.repeats + run
-            memory.changes = fade * memory.changes + 1.0
-        memory.checksum, memory.run, memory.frozen = checksum, 0.0, 0.0
+        fade, run = 1.0 - 1.0 / _MEMORY, 0.0 if _is_frozen(memory) else memory.run
+        memory.repeats = fade * memory.repeats + run
+        memory.changes = fade * memory.changes + 1.0
+        memory.run, memory.frozen = 0.0, 0.0
 
 
 @inlined

@@ -25,6 +25,12 @@ def test_a_noisy_stream_that_repeats_is_frozen_until_it_changes_again():
     ]
 
 
+def test_missing_readings_do_not_hide_that():
+    frames = WALK.amplitudes[np.r_[:100, [99] * 200]]
+    frames[np.random.default_rng(0).random(frames.shape) < 0.05] = np.nan
+    assert frozen(frames)[110:].all()
+
+
 def test_frames_that_were_never_noisy_are_sound():
     assert not frozen(WALK.amplitudes[[0] * 500]).any()
     assert not frozen(WALK.amplitudes[np.repeat(range(20), 50)]).any()
