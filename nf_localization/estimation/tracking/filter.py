@@ -52,7 +52,7 @@ class Filter:
                 return restarted
             state = state._replace(compared_at=state.t)
         correction = self._gated(state, frame)
-        if correction is None or _fix_disagrees(correction.belief, frame):
+        if correction is None or self._fix_disagrees(correction.belief, frame):
             return self._rejected(state, frame)
         return state.accepting(correction, frame)
 
@@ -110,6 +110,16 @@ class Filter:
     def _are_few(self, frame: Frame) -> bool:
         """Too few for a fix, so that only the prediction can tell a faulty anchor from a move."""
         return frame.answers <= self._site.unknowns
+
+    def _fix_disagrees(self, belief: Belief, frame: Frame) -> bool:
+        """Where the site fits badly, the gate is wide enough to pass a track that has strayed."""
+        if not frame.model_error:
+            return False
+        if (fix := frame.fix).status != "ok":
+            return fix.status == "ambiguous" and not self._model.is_measured
+        gaussian = belief.gaussians[belief.leader][:, :3]
+        apart, covariance = fix.position - gaussian[0], fix.covariance[:3, :3] + gaussian[1:4]
+        return bool(apart @ np.linalg.solve(covariance, apart) > _FIX_GATE)
 
     def _fix_needs(self, dropped: np.ndarray, frame: Frame) -> bool:
         """Whether several anchors seem to fail at once, though the frame's own fix uses them."""
@@ -174,18 +184,6 @@ class Filter:
         if not correction.plausible:
             return state._replace(reason="no fit: the frame contradicts the mount or the site")
         return fresh.accepting(correction, frame)
-
-
-def _fix_disagrees(belief: Belief, frame: Frame) -> bool:
-    """Where the site fits badly, the gate is wide enough to pass a track that has gone astray."""
-    if not frame.model_error or frame.fix.status != "ok":
-        return False
-    gaussian = belief.gaussians[belief.leader][:, :3]
-    apart, covariance = (
-        frame.fix.position - gaussian[0],
-        frame.fix.covariance[:3, :3] + gaussian[1:4],
-    )
-    return bool(apart @ np.linalg.solve(covariance, apart) > _FIX_GATE)
 
 
 def _is_in_doubt(state: State) -> bool:

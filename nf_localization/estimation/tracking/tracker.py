@@ -131,7 +131,7 @@ class Tracker:
             self._follow_time(stamp)
             if not self._timeline.states:
                 self._timeline.begin(State.first(stamp - self.settings.max_delay, len(raw)))
-        entry = Input(*self._intake.take(stamp, raw))
+        entry = Input(*self._intake.take(stamp, raw, self._timeline.at(math.inf)))
         lead = entry.t - self._now if self._timeline.states else 0.0
         self._dropped_lead = 0.0
         if lead > max(LONGEST_CLOCK_OFFSET, self._patience) and self._wheeled:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_FRAMES = 20_000
-_ARROWS = 30
+_ARROWS = 20
 _GOOD, _DOUBTFUL, _TRUE = "tab:blue", "tab:red", "black"
 _ARROW: dict[str, Any] = {"color": "tab:green", "scale": 22, "width": 0.004, "zorder": 3}
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3, "rasterized": True}
@@ -116,7 +116,7 @@ def _draw_path(
     if np.isfinite(yaws).any():
         _draw_arrows(axes, positions, yaws)
     axes.set_title("Path from above", loc="left")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, frameon=False, columnspacing=0.8)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, frameon=False, columnspacing=0.8)
 
 
 def _draw_heights(
@@ -134,7 +134,7 @@ def _draw_arrows(axes: "Axes", positions: np.ndarray, yaws: np.ndarray) -> None:
     points, yaws = positions[known, :2], yaws[known]
     travelled = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1))
     rows = np.unique(travelled.searchsorted(np.linspace(0, travelled[-1], _ARROWS)))
-    axes.quiver(*points[rows].T, np.cos(yaws[rows]), np.sin(yaws[rows]), label="heading", **_ARROW)
+    axes.quiver(*points[rows].T, np.cos(yaws[rows]), np.sin(yaws[rows]), **_ARROW)
 
 
 def _draw_headings(axes: "Axes", t: np.ndarray, headings: np.ndarray, ok: np.ndarray) -> None:

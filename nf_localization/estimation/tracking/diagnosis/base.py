@@ -23,6 +23,7 @@ _SAMPLING = 0.095  # s between observations
 _WEIGHING, _CALM_WEIGHING = 0.4, 3.0  # s between windows
 _CALM = 0.01  # of the recent time in the two wildest modes
 _HOLD = 1.5  # s
+_PROBATION = 2.0  # s before a warning, in which a mistake may turn out to explain more
 _SLIP_MEMORY = 1.0  # s
 _SLIP_TURNS = np.array([0.0, 0.15, 0.0, 0.5, 0.5])  # rad/s that each mode may turn a base unnoticed
 _WIDEST_HEADING = math.radians(20)
@@ -40,7 +41,7 @@ class BaseDiagnosis(Diagnosis):
         )
         self._path: deque[tuple[float, complex]] = deque(maxlen=round(HISTORY / _SAMPLING))
         self._grave: list[Finding] = []
-        self._observed_at = self._weighed_at = self._grave_at = -math.inf
+        self._observed_at = self._weighed_at = self._grave_at = self._clear_at = -math.inf
         self._unseen_turn = self._slip_share = 0.0
         self._widening = np.zeros((6, 6))
         self._mistake: Finding | None = None
@@ -65,6 +66,7 @@ class BaseDiagnosis(Diagnosis):
         self._mount.cover(*belief.best_of_last_family())
         if abs(values[CLOCK]) > max(clocks.NOTABLE_OFFSET, 4 * math.sqrt(abs(variances[CLOCK]))):
             self._findings.append(Finding(clocks.offset_reason(values[CLOCK])))
+        self._clear_at = self._clear_at if self._findings else t
         self._widening = self._doubts(values[CLOCK])
 
         is_calm = belief.habits.item(-2) + self._slip_share < _CALM
@@ -76,7 +78,9 @@ class BaseDiagnosis(Diagnosis):
             learnt = values[CLOCK], values[TURN_SCALE]
             self._mistake = self._wheels.finding(*learnt, self._odometry.max_delay, backs_up)
         if self._mistake:  # it would also mislead the filter about the mount and the clock
-            self._findings = [self._mistake]
+            self._findings, self._clear_at = [self._mistake], t
+        elif t < self._clear_at + _PROBATION:
+            self._findings = [finding for finding in self._findings if finding.status != "ok"]
 
     def review(self, fields: dict[str, Any]) -> list[Finding]:
         if self._findings and any(finding.status == "no_heading" for finding in self._findings):

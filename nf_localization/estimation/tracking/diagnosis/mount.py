@@ -73,10 +73,11 @@ class MountCheck:
             return Finding(_BACKWARDS, "no_heading")
         if abs(pivot) > self._farthest_pivot:
             return Finding(UNEXPLAINED, "no_heading")
+        seen, pivot = (complex(*np.round([p.real, p.imag], 3) + 0.0) for p in (seen, pivot))
         reason = (
-            f"mount or pivot: either coil_offset should be about {seen.real:.2f} m ahead and "
-            f"{seen.imag:.2f} m left, or the base turns about a pivot {pivot.real:.2f} m ahead and "
-            f"{pivot.imag:.2f} m left of its origin, as a skid-steer does; correct the offset, or "
+            f"mount or pivot: either coil_offset should be about {seen.real:g} m ahead and "
+            f"{seen.imag:g} m left, or the base turns about a pivot {pivot.real:g} m ahead and "
+            f"{pivot.imag:g} m left of its origin, as a skid-steer does; correct the offset, or "
             "set trust_mount"
         )
         return None if self._is_trusted else Finding(reason)

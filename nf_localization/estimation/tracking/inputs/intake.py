@@ -10,6 +10,7 @@ from nf_localization.estimation.tracking.diagnosis.clocks import stuck_reason
 from nf_localization.estimation.tracking.diagnosis.finding import Finding
 from nf_localization.estimation.tracking.inputs.readings import Frame, ReadingModel
 from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
+from nf_localization.estimation.tracking.state import State
 from nf_localization.model import InputError, Site
 
 _LONGEST_REPEAT = 0.25  # s in which a copy of a frame is no news: the receiver may have frozen
@@ -38,8 +39,14 @@ class Intake:
             raise InputError(f"amplitudes must be {count} {kind} numbers for this site")
         return frame
 
-    def take(self, stamp: float, raw: np.ndarray) -> tuple[float, Frame | None]:
-        """The frame's time, and the frame unless it is of no use."""
+    def take(
+        self, stamp: float, raw: np.ndarray, latest: State | None
+    ) -> tuple[float, Frame | None]:
+        """The frame's time, and the frame unless it is of no use.
+
+        The monitor is spared one anchor that the filter has found faulty. Close to that anchor,
+        single frames bend to it, and its fault would pass for one of the whole site.
+        """
         last, self._last = self._last, raw
         is_copy = raw.tobytes() == last.tobytes()
         is_rest = stamp == self._stamps.stamp and not (np.isfinite(raw) & np.isfinite(last)).any()
@@ -47,7 +54,10 @@ class Intake:
             return stamp, None
         if (t := stamp if is_rest else self._stamps.time_of(stamp)) is None:
             return stamp, None
-        self._judgement = judgement = self._monitor.judge(raw, t)
+        judged = raw
+        if latest and latest.outliers_seen and latest.faulty.sum() == 1:
+            judged = np.where(latest.faulty, np.nan, raw)
+        self._judgement = judgement = self._monitor.judge(judged, t)
         self._changed_at = self._changed_at if is_copy else t
         if not judgement.trusted or (is_copy and t < self._changed_at + _LONGEST_REPEAT):
             return t, None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.tracking.inputs.roughness import Roughness
+from nf_localization.estimation.tracking.inputs.roughness import SLOW, Roughness
 from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
 
 TIME, AHEAD, LEFT, TURN, MOVING, BLIND, PLANE_DOUBT, TURN_DOUBT = range(8)
@@ -25,7 +25,6 @@ _SPEED_FLOOR = 0.25  # site diagonals a second
 _TURN_FLOOR = 3.0  # rad/s
 _ABSURD = 8.0  # times those floors
 _SHORTEST_PERIOD = 0.02  # s; stamps that are closer may just have been taken in a burst
-_SLOW = 0.15  # s between messages, from which the path between them is not known
 _CARRY_OVER = 0.6  # of the change in speed since the last period, which goes on in this one
 _SPARE = 256  # rows
 
@@ -98,7 +97,7 @@ class OdometryLog:
             step, turn, self.twist = 0j, 0.0, Twist(duration=duration)
             doubts = 0.0, 0.0
         else:
-            if duration > _SLOW:
+            if duration > SLOW:
                 step, bulges = self._curved(step, turn, duration)
             doubts = self._doubts(Twist(step / duration, turn / duration, duration))
         times = duration * bool(step or turn), self.is_broken * duration**2
@@ -124,8 +123,8 @@ class OdometryLog:
         earlier, self._change, self.twist = self._change, change, twist
         if twist.velocity or twist.rate:
             jerks = change.velocity - earlier.velocity, change.rate - earlier.rate
-            self.roughness.add(*jerks, twist.duration, self.period)
-        if not self.roughness.reach and twist.duration < _SLOW:
+            self.roughness.add(*jerks, abs(twist.velocity), twist.duration, self.period)
+        if not self.roughness.reach and twist.duration < SLOW:
             return 0.0, 0.0
         speed = max(abs(change.velocity), abs(earlier.velocity))
         return speed / 4, max(abs(change.rate), abs(earlier.rate)) / 4

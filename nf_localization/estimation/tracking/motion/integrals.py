@@ -28,15 +28,17 @@ def rates_at_ends(
 ) -> tuple[Sums, Sums]:
     """What a step gains at its start and loses at its end if the odometry is a second older.
 
-    A rate whose recent change is within its noise counts as steady. That noise is also in the
-    filter's innovations, and would pass for an offset between the clocks.
+    Noise in the rates is also in the filter's innovations, and would pass for an offset between
+    the clocks. That cancels if they reach both ways. If they look back only, a rate whose recent
+    change is within its noise counts as steady.
     """
     early, late = rates_at(samples, start, traits.reach), rates_at(samples, end, traits.reach)
-    span = _SPAN + 2.0 * traits.reach
-    change = _change(rates_at(samples, end - max(span, _RECENT), traits.reach), late, 1.0)
-    gate = 2.0 * _SIGMAS**2 / span
-    travel = late if change[0] ** 2 + change[1] ** 2 > gate * traits.speed_noise else early
-    turn = late if change[2] ** 2 > gate * traits.turn_noise else early
+    travel = turn = late
+    if not traits.reach:
+        change = _change(rates_at(samples, end - _RECENT, traits.reach), late, 1.0)
+        gate = 2.0 * _SIGMAS**2 / _SPAN
+        travel = late if change[0] ** 2 + change[1] ** 2 > gate * traits.speed_noise else early
+        turn = late if change[2] ** 2 > gate * traits.turn_noise else early
     late = travel[0], travel[1], turn[2], late[3], 0.0, 0.0, 0.0
     return early, _plus(late, end_lag - 1.0, late)
 
@@ -49,8 +51,8 @@ def smoothed_sums(samples: np.ndarray, start: float, end: float, reach: float) -
 
 @kernel
 def rates_at(samples: np.ndarray, t: float, reach: float) -> Sums:
-    """The mean from a little over `reach` before `t` to `reach` after it, as far as is known."""
-    span = _SPAN + 2.0 * reach
+    """The mean over `reach` to either side of `t` as far as is known, or else just before it."""
+    span = max(_SPAN, 2.0 * reach)
     end = min(max(t + reach, samples[0, 0] + span), samples[-1, 0])
     start = max(end - span, samples[0, 0])
     return _change(_between(samples, start), _between(samples, end), 1.0 / max(end - start, 1e-6))

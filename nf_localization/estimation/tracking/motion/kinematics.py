@@ -112,7 +112,8 @@ def advance(
     _level(mean, jacobian, min(levelling, 1.0), lever, offset[2])
     propagate(gaussian, jacobian, scratch[1])
 
-    add_process_noise(gaussian[1:], noise[mode], duration, sums, abs(step), swing, lever, offset[2])
+    motion = duration, sums, abs(step), swing, lever, offset[2]
+    add_process_noise(gaussian[1:], noise[mode], traits[0], *motion)
     moved -= closing * complex(mean[GAP_X], mean[GAP_Y])
     mean[X], mean[Y], mean[YAW] = mean[X] + moved.real, mean[Y] + moved.imag, mean[YAW] + turn
     mean[Z] -= mean[TILT_X] * moved.real + mean[TILT_Y] * moved.imag

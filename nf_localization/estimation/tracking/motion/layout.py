@@ -8,7 +8,7 @@ on the odometry's clock.
 import numpy as np
 
 from nf_localization.estimation.tracking.motion.integrals import Sums
-from nf_localization.kernel.jit import kernel
+from nf_localization.kernel.jit import Record, kernel
 
 X, Y, Z, YAW = range(4)
 TILT_X, TILT_Y = 4, 5
@@ -30,6 +30,7 @@ CLOCK, LOG_GAIN, STATES = 19, 20, 21
 def add_process_noise(
     covariance: np.ndarray,
     noise: np.ndarray,
+    traits: Record,
     duration: float,
     sums: Sums,
     travel: float,
@@ -45,6 +46,8 @@ def add_process_noise(
         variance = noise[0, state] * duration + noise[1, state] * abs(moving)
         variance += (noise[2, state] * travel * travel + by_turn) / max(duration, 1e-6)
         variance += noise[3, state] * abs(blind)
+        if traits.is_noise and (state <= Y or state == YAW):
+            variance += (traits.speed_noise if state <= Y else traits.turn_noise) * abs(moving)
         doubt = abs(plane_doubt) if state <= Y else abs(turn_doubt) if state == YAW else 0.0
         covariance[state, state] += variance + doubt
         gap = GAP_X + min(state, 2)

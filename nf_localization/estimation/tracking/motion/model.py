@@ -43,6 +43,8 @@ class MotionModel(ABC):
     """(M,): how likely each mode is before any data."""
     fewest_for_a_jolt: int
     """Fewer anchors than this cannot vouch for a sudden change of mode."""
+    is_measured = False
+    """Whether a sensor tells the motion, so that it can choose among poses that fit alike."""
 
     @abstractmethod
     def start(self, fix: Fix, earlier: Belief | None) -> Belief:

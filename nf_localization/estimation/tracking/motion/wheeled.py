@@ -45,6 +45,7 @@ class WheeledModel(MotionModel):
     states = STATES
     mode_odds = robots.MODE_ODDS
     fewest_for_a_jolt = 4
+    is_measured = True
 
     def __init__(
         self,
@@ -55,6 +56,7 @@ class WheeledModel(MotionModel):
     ) -> None:
         self._size, self._settings, self._odometry = size, settings, odometry
         self.mount, size = Mount(settings), robots.size_around(size, settings.coil_offset)
+        odometry.roughness.declared = settings.speed_noise, settings.yaw_noise
         self._is_signed = not site or site.amplitudes == "signed"
         self._anchors = site.stacked("position") if site else np.empty((0, 3))
         self._noise = robots.noise_densities(size, settings, gain_noise(site) if site else 0.0)
