@@ -13,6 +13,7 @@ from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
 from nf_localization.estimation.tracking.state import State
 from nf_localization.model import InputError, Site
 
+_GROSS = 8.0  # standard deviations; a smaller fault may be the first sign of a wrong site
 _LONGEST_REPEAT = 0.25  # s in which a copy of a frame is no news: the receiver may have frozen
 
 
@@ -56,7 +57,7 @@ class Intake:
             return stamp, None
         judged = raw
         if latest and latest.outliers_seen and latest.faulty.sum() == 1:
-            judged = np.where(latest.faulty, np.nan, raw)
+            judged = np.where(latest.faulty & (np.abs(latest.residuals) > _GROSS), np.nan, raw)
         self._judgement = judgement = self._monitor.judge(judged, t)
         self._changed_at = self._changed_at if is_copy else t
         if not judgement.trusted or (is_copy and t < self._changed_at + _LONGEST_REPEAT):
