@@ -6,21 +6,17 @@ from pathlib import Path
 
 from nf_localization import nodes
 from nf_localization.model.settings import Setting
-from nf_localization.nodes.common.site_node import SiteNode, SiteSettings
+from nf_localization.nodes.common.site_node import SiteNode
 
 INTRODUCTION = """\
 # Parameters
 
-Give parameters with `--ros-args -p NAME:=VALUE`, or in a file like those in `config/`, with
-`--ros-args --params-file FILE` or the launch argument `params_file`. They are read once, at the
-start, but `ros2 param set` can change those of the tracker that end in `_noise`. A bad value stops
-the node with one line, and a name that looks misspelt gets a warning.
+Give parameters with `--ros-args -p NAME:=VALUE`, or in a [file](ros.md#which-value-wins) like those in `config/`.
+They are read at the start, but `ros2 param set` can change those of the tracker that end in `_noise`.
+A number may be written as `10`, `10.0` or `1e1`; text stays as typed, even `007`. A bad value stops
+the node with one line that gives the allowed range, as `ros2 param describe` does.
 
-A number may be written as `10`, `10.0` or `1e1`, also within a list. Text stays as it is typed,
-even `007` or `no`. Every node also takes ROS's `use_sim_time`.
-
-This page is generated:
-`scripts/with-ros python scripts/document_parameters.py > docs/parameters.md`.
+This page is generated: `scripts/with-ros python scripts/document_parameters.py > docs/parameters.md`.
 """
 
 
@@ -32,20 +28,31 @@ def node_classes() -> list[type[SiteNode]]:
 
 def section(title: str, declared: dict[str, Setting]) -> str:
     rows = [
-        f"| `{name}` | `{json.dumps(entry.default)}` | {entry.allowed} | {entry.help} |\n"
+        f"| `{name}: {json.dumps(entry.default)}` | {entry.help}{choices(entry)} |\n"
         for name, entry in declared.items()
     ]
-    header = "| Parameter | Default | Allowed | Meaning |\n|---|---|---|---|\n"
-    return f"## {title}\n\n{header}{''.join(rows)}"
+    return f"## {title}\n\n| Parameter and default | Meaning |\n|---|---|\n{''.join(rows)}"
+
+
+def choices(entry: Setting) -> str:
+    others = [choice for choice in entry.choices or () if choice != entry.default]
+    return f" Or `{'`, `'.join(others)}`." if others else ""
 
 
 def page() -> str:
-    common = SiteSettings.declared()
-    sections = [INTRODUCTION, section("Every node", common)]
+    """A parameter that several nodes declare alike stands once."""
+    owners: dict[tuple[str, Setting], list[str]] = {}
     for node_class in node_classes():
-        own = {name: entry for name, entry in node_class.declared().items() if name not in common}
-        sections.append(section(node_class.NAME, own))
-    return "\n".join(sections)
+        for item in node_class.declared().items():
+            owners.setdefault(item, []).append(node_class.NAME)
+    groups: dict[tuple[str, ...], dict[str, Setting]] = {}
+    for (name, entry), names in owners.items():
+        groups.setdefault(tuple(names), {})[name] = entry
+    sections = [
+        section("Every node" if len(names) == len(node_classes()) else ", ".join(names), declared)
+        for names, declared in sorted(groups.items(), key=lambda group: (-len(group[0]), group[0]))
+    ]
+    return "\n".join([INTRODUCTION, *sections])
 
 
 if __name__ == "__main__":
