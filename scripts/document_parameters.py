@@ -11,12 +11,13 @@ from nf_localization.nodes.common.site_node import SiteNode
 INTRODUCTION = """\
 # Parameters
 
-Give parameters with `--ros-args -p NAME:=VALUE`, or in a [file](ros.md#which-value-wins) like those in `config/`.
-They are read at the start, but `ros2 param set` can change those of the tracker that end in `_noise`.
-A number may be written as `10`, `10.0` or `1e1`; text stays as typed, even `007`. A bad value stops
-the node with one line that gives the allowed range, as `ros2 param describe` does.
+Give parameters with `--ros-args -p NAME:=VALUE`, or in a [file](ros.md#which-value-wins) like those
+in `config/`. They are read at the start, but `ros2 param set` can change those of the tracker that
+end in `_noise`. A number may be written as `10`, `10.0` or `1e1`; text stays as typed, even `007`.
+A bad value stops the node with one line that gives the allowed range.
 
-This page is generated: `scripts/with-ros python scripts/document_parameters.py > docs/parameters.md`.
+This page is generated:
+`scripts/with-ros python scripts/document_parameters.py > docs/parameters.md`.
 """
 
 
