@@ -137,7 +137,7 @@ def _learnt(
     progress(0.4)
     learnt = Learnt(fit, held_out_errors(fit), fit.unknowns)
     has_field = "field" in settings.quantities and len(survey.anchors) <= learning.MOST_ANCHORS
-    if has_field and not has_drift(fit):
+    if has_field and selection.different_poses >= learning.FEWEST_POSES and not has_drift(fit):
         room = Room.of(survey, fit.frames.positions)
         learnt = learning.with_sources(
             learnt, room, start.has_large_offsets, lambda done: progress(0.4 + 0.45 * done)

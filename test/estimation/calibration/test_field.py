@@ -53,7 +53,7 @@ def test_a_steel_floor_is_found_and_costs_no_accuracy(over_steel):
 
 def test_the_learnt_site_is_one_file_and_a_short_walk_does_not_replace_it(over_steel, tmp_path):
     save_site(over_steel.site, tmp_path / "site.yaml")
-    site, walk = load_site(tmp_path / "site.yaml"), recorded(ROOM, "poses", 60, seed=5, **STEEL)
+    site, walk = load_site(tmp_path / "site.yaml"), recorded(ROOM, "poses", 50, seed=5, **STEEL)
     assert judged(site, walk) == judged(over_steel.site, walk)
     with pytest.raises(InputError, match="worse than the given one"):
         calibrate(site, walk)

@@ -23,6 +23,8 @@ from nf_localization.model.progress import Progress
 
 MOST_ANCHORS = 100
 """For sources. Beyond it, each anchor would be left with too few patterns."""
+FEWEST_POSES = 60
+"""For sources. With fewer, held-out frames are too far from the others to support any."""
 _COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once
 _MOST_SLOPES = 20_000_000  # frames times anchors times values: this bounds the memory
 _ROUNDS, _STEPS = 5, 4
