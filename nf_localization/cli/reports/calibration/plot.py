@@ -25,8 +25,11 @@ _MOST_READINGS = 6000
 
 def save_calibration_plot(result: Calibration, path: FilePath) -> None:
     figure = new_figure(15, 8.4)
-    above, below = np.ravel(figure.subfigures(2, 1))  # type: ignore[arg-type]
-    maps, panels = above.subplots(1, 3), below.subplots(1, 2)
+    rows = figure.add_gridspec(2, 1)
+    maps, panels = (
+        [figure.add_subplot(cells[column]) for column in range(cells.ncols)]
+        for cells in (rows[0].subgridspec(1, 3), rows[1].subgridspec(1, 2))
+    )
     draw_bend(maps[0], result)
     draw_gaps(maps[1], result, (0, 1))
     draw_gaps(maps[2], result, (0, 2))
