@@ -69,3 +69,9 @@ def test_a_base_that_is_not_used_is_told():
     drive = replace(BLIND, base_poses=DRIVE.base_poses)[::8]
     with pytest.warns(InputWarning, match="base's poses are not used; give --coil-offset"):
         calibrate(ROOM, drive, CalibrationSettings(fit="gain"))
+
+
+def test_a_yaw_in_degrees_is_refused():
+    in_degrees = replace(BLIND, base_poses=DRIVE.base_poses * [1, 1, 180 / np.pi])
+    with pytest.raises(InputError, match="base_yaw seems to be in degrees"):
+        calibrate(ROOM, in_degrees, MOUNTED)

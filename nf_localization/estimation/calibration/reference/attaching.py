@@ -88,6 +88,7 @@ class Reference:
             return self._given
         if self._bases and (self._settings.has_mount or not self._coils):
             t, x, y, yaws = np.concatenate(self._bases).T
+            _check_radians(x + 1j * y, yaws)
             known = np.isfinite(yaws)
             places = np.column_stack([x, y, np.zeros(len(t))])
             return Trajectory(t[known], places[known], quaternions_from_yaws(yaws[known]))
@@ -108,3 +109,14 @@ def _check_upright(path: CoilPath, alignment: Alignment) -> None:
             "the reference fits the coil's path only upside down or mirrored; check that its frame "
             "and the survey's are right-handed, with z up"
         )
+
+
+def _check_radians(places: np.ndarray, yaws: np.ndarray) -> None:
+    """Most bases face along their path, forwards or backwards, so that shows the unit."""
+    steps = np.diff(places) ** 2
+    as_given, as_degrees = (
+        abs(np.nansum(steps * np.exp(-2j * each[1:]))) for each in (yaws, np.radians(yaws))
+    )
+    is_along = as_degrees > max(3 * as_given, np.nansum(np.abs(steps)) / 2)
+    if is_along and (np.abs(yaws) > 2 * np.pi).any():
+        raise InputError("base_yaw seems to be in degrees; name the column `base_yaw (deg)`")
