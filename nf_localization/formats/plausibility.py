@@ -1,13 +1,12 @@
 """Whether the site can have produced what a recording holds."""
 
-import warnings
 from collections.abc import Collection
 from fractions import Fraction
 
 import numpy as np
 
 from nf_localization.formats.text import FilePath
-from nf_localization.model.errors import InputWarning
+from nf_localization.model.errors import warn_of_input
 from nf_localization.model.site import Site
 
 _TOO_STRONG, _TOO_WEAK = 10, 100  # a coil that faces away reads little, but none reads much more
@@ -17,7 +16,9 @@ _GRAVITY = (1, 9.81, 1000)  # in g, m/s² and mg
 def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> None:
     """Compares the median reading with the median of gain / distance³, anywhere in the bounds."""
     if site.amplitudes == "magnitude" and (amplitudes < 0).sum() > amplitudes.size / 5:
-        _warn(f"{path}: many amplitudes are negative, but the site has `amplitudes: magnitude`")
+        warn_of_input(
+            f"{path}: many amplitudes are negative, but the site has `amplitudes: magnitude`"
+        )
     levels = np.abs(amplitudes - site.stacked("offset")) / site.stacked("gain")
     levels = levels[np.isfinite(levels) & (levels > 0)]
     if site.free_gain or not len(levels):
@@ -26,7 +27,7 @@ def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> N
     if not weakest / _TOO_WEAK <= level <= strongest * _TOO_STRONG:
         excess = f"{level / strongest:.2g} times above"
         shortfall = f"{weakest / level:.2g} times below"
-        _warn(
+        warn_of_input(
             f"{path}: the amplitudes are {excess if level > strongest else shortfall} what the "
             "site's gain gives inside its bounds; check the gain, or give their unit with --scale"
         )
@@ -74,7 +75,3 @@ def _expected_levels(site: Site) -> tuple[float, float]:
     distances = np.linalg.norm(grid.reshape(-1, 1, 3) - site.stacked("position"), axis=-1)
     typical = np.maximum(np.median(distances, axis=1), site.size / 100)
     return typical.max() ** -3, typical.min() ** -3
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

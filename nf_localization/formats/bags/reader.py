@@ -1,6 +1,5 @@
 """Recordings from rosbag2, with no ROS installed."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import islice
@@ -15,7 +14,7 @@ from nf_localization.formats.bags.resampling import CLOCK_RESET
 from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.formats.text import FilePath
-from nf_localization.model.errors import InputError, InputWarning
+from nf_localization.model.errors import InputError, warn_of_input
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site, frames_at_once
 
@@ -58,7 +57,7 @@ def _chunks(
 def _check_clocks(bag: Bag, lead: float) -> None:
     if abs(lead) > CLOCK_RESET:
         side = "after" if lead > 0 else "before"
-        _warn(
+        warn_of_input(
             f"{bag.path}: clocks differ: frames are stamped {abs(lead):.3g} s {side} the odometry "
             "that arrived with them; put both on one clock, with the same use_sim_time"
         )
@@ -76,7 +75,7 @@ def _companions(bag: Bag, topic: str, topics: BagTopics, site: Site) -> dict[str
             poses = bag.poses(source, kind)
             if kind == TRUTH and (strange := poses.frame_ids - {"", site.frame_id}):
                 frames = f"its frame is {min(strange)!r:.40} and the site's is {site.frame_id!r}"
-                _warn(f"{bag.path}: {source} is ignored, as {frames}")
+                warn_of_input(f"{bag.path}: {source} is ignored, as {frames}")
             else:
                 found[key] = poses
     return found
@@ -106,11 +105,7 @@ class _Frames:
         if self._malformed == self.count > 0:
             raise InputError(f"no message on {topic} fits the site; {self._first_fault}")
         if self._malformed:
-            _warn(
+            warn_of_input(
                 f"{path}: {self._malformed} of {self.count} messages on {topic} are malformed "
                 f"and have no readings; the first is {self._first_fault}"
             )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -4,7 +4,6 @@ import re
 import shutil
 import sqlite3
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,7 +22,7 @@ from nf_localization.formats.bags.sqlite_storage import (
     with_journal,
 )
 from nf_localization.formats.extras import import_extra
-from nf_localization.model.errors import InputError, InputWarning
+from nf_localization.model.errors import InputError, warn_of_input
 
 _PART = re.compile(r"(.*?)(?:_(\d+))?\.(mcap|db3)(\.zstd)?")
 _ZSTD = b"\x28\xb5\x2f\xfd"  # no CDR message begins so
@@ -60,7 +59,7 @@ def bag_parts(path: Path) -> tuple[list[Path], dict[Topic, int]]:
         if (match := _PART.fullmatch(file.name)) and not file.name.startswith(".")
     }
     if absent := [name for name in listed if name not in parts]:
-        _warn(f"{path}: its part {absent[0]} is missing")
+        warn_of_input(f"{path}: its part {absent[0]} is missing")
     stems = {parts[name][0] for name in listed if name in parts} or {p[0] for p in parts.values()}
     if not stems:
         raise InputError("this folder has no .mcap or .db3 file; name a bag, or a recording's file")
@@ -88,7 +87,9 @@ def open_part(path: Path, scratch: Path) -> Storage:
         storage, is_whole = stored(scan, scratch / "saved.db3"), scan.is_whole
     if not is_whole:
         count = sum(storage.counts.values())
-        _warn(f"{name}: the file is cut off or damaged; {count} messages are read, any others lost")
+        warn_of_input(
+            f"{name}: the file is cut off or damaged; {count} messages are read, any others lost"
+        )
     return storage
 
 
@@ -124,7 +125,3 @@ def _zstd() -> ModuleType:
             "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
         )
     return import_module("zstandard")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
