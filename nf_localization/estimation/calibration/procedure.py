@@ -13,7 +13,6 @@ from nf_localization.estimation.calibration.findings import findings
 from nf_localization.estimation.calibration.fit.choices import is_survey_as_good
 from nf_localization.estimation.calibration.fit.drift import has_drift
 from nf_localization.estimation.calibration.fit.held_out import held_out_errors, held_out_residuals
-from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
 from nf_localization.estimation.calibration.new_site import fitted_site, with_receiver
@@ -35,6 +34,7 @@ from nf_localization.estimation.calibration.start.preparation import Preparation
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
+from nf_localization.model.site import without_learnt_field
 from nf_localization.model.trajectory import Trajectory
 
 _MOST_ANCHORS = 256  # the reduced equations are dense
@@ -89,7 +89,7 @@ def _check_size(site: Site, settings: CalibrationSettings) -> None:
 def _without_field(site: Site, settings: CalibrationSettings) -> Site:
     """What an earlier calibration has learnt is learnt anew. Its planes stay as a start."""
     if "field" in settings.quantities:
-        site = with_anchors(site, sources=[None] * len(site.anchors))
+        return without_learnt_field(site)
     return replace(site, error_map=None)
 
 

@@ -14,7 +14,6 @@ from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.choices import choose_offsets
 from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_supported
 from nf_localization.estimation.calibration.fit.noise import gaussian
-from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.system import PINNED
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
 from nf_localization.estimation.calibration.room import Room
@@ -65,8 +64,7 @@ def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progr
     if not has_structure(plain.fit):
         return plain
     fit = plain.fit.changed(plain.fit.unknowns, plain.fit.values, plain.fit.roughness)
-    offsets = np.zeros(fit.departures.shape, bool)
-    offsets[:, COLUMNS["offset"]] = fit.unknowns.departures(fit.free)[:, COLUMNS["offset"]]
+    offsets = fit.unknowns.survey.fitted_offsets & fit.unknowns.departures(fit.free)
     if offsets.any() and not needs_offsets:
         fit.hold(offsets)
     if fit.tie:

@@ -10,7 +10,6 @@ from nf_localization.estimation.calibration.fit.held_out import (
     is_supported,
 )
 from nf_localization.estimation.calibration.fit.noise import gaussian
-from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.system import Posterior
 
 _FALSE_SPLITS = 1e-5  # the chance that noise alone parts a sensor's coils
@@ -21,8 +20,7 @@ def choose_offsets(fit: Adjustment, are_needed: bool) -> bool:
 
     Returns whether that changed the fit.
     """
-    offsets = np.zeros(fit.departures.shape, bool)
-    offsets[:, COLUMNS["offset"]] = fit.unknowns.survey.fitted[:, COLUMNS["offset"]]
+    offsets = fit.unknowns.survey.fitted_offsets
     if not offsets.any():
         return False
     were_free = fit.unknowns.departures(fit.free)[offsets].any()

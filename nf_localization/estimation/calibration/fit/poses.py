@@ -56,6 +56,11 @@ class Poses:
     def gains(self) -> np.ndarray:
         return np.linalg.norm(self.moments, axis=1, keepdims=True)
 
+    def readings(self, site: Site) -> np.ndarray:
+        """(M, N): what the site predicts at these poses, without its offsets."""
+        signed = Coupling(site).amplitudes(self.positions, self.moments)
+        return np.abs(signed) if site.amplitudes == "magnitude" else signed
+
     def moved(self, steps: np.ndarray) -> "Poses":
         axes = self.moments / self.gains + np.einsum(
             "mij,mj->mi", tangents(self.moments), steps[:, 3:5]

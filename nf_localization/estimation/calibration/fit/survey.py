@@ -39,6 +39,13 @@ class Survey:
             self.fitted[usable, COLUMNS[quantity]] = True
         self.hinges = tangents(site.stacked("axis"))
 
+    @property
+    def fitted_offsets(self) -> np.ndarray:
+        """(N, 7): `fitted`, but for the offsets alone."""
+        marks = np.zeros_like(self.fitted)
+        marks[:, COLUMNS["offset"]] = self.fitted[:, COLUMNS["offset"]]
+        return marks
+
     def anchors(self, departures: np.ndarray) -> tuple[Anchor, ...]:
         parts = zip(
             self.site.anchors, departures * self.sigmas, self._turns(departures), strict=True

@@ -12,7 +12,7 @@ from nf_localization.estimation.calibration.robust import column_medians
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
 from nf_localization.estimation.settings import LocalizerSettings
-from nf_localization.model import Coupling, InputError, Plane, Site
+from nf_localization.model import InputError, Plane, Site
 
 _FRAMES = 120
 _QUICK = LocalizerSettings(estimator="wls", starts=4)
@@ -59,8 +59,7 @@ def misfits(site: Site, frames: Frames) -> np.ndarray:
         site, offset=np.zeros(len(site.anchors)), noise_std=starting_noise(site, frames.readings)
     )
     poses = find_poses(site, frames, _QUICK)
-    predicted = Coupling(site).amplitudes(poses.positions, poses.moments)
-    predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
+    predicted = poses.readings(site)
     predicted *= column_medians(frames.readings / predicted)
     each = disagreement(frames.readings, predicted, useful_level(frames.readings) / 5)
     heard = np.isfinite(frames.readings)

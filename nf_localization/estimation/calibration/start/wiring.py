@@ -108,8 +108,7 @@ class _Search:
         site = with_anchors(site, noise_std=site.stacked("noise_std") * wiring.factors)
         site = with_anchors(site, noise_std=starting_noise(site, readings))
         poses = find_poses(site, self._frames)
-        predicted = Coupling(site).amplitudes(poses.positions, poses.moments)
-        predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
+        predicted = poses.readings(site)
         misfits = np.nan_to_num(disagreement(readings, predicted, self._floor), nan=1.0)
         means = (misfits * self._heard).sum(axis=0) / self._heard.sum(axis=0).clip(1)
         return _Trial(wiring, site, poses, means)
