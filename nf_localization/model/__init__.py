@@ -9,9 +9,10 @@ from nf_localization.model.cramer_rao import (
 )
 from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit
-from nf_localization.model.site import Anchor, Site
+from nf_localization.model.site import Agent, Anchor, Site
 
 __all__ = [
+    "Agent",
     "Anchor",
     "Circuit",
     "Coupling",

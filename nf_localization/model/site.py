@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,9 @@ class Anchor:
     magnitudes a level that is added after the sign is lost. A raw reading, or either part of an I/Q
     pair, is clipped if its size is `full_scale` or more. The reading is taken `delay` seconds after
     the frame's stamp.
+
+    With a sound card, an anchor transmits the carrier `frequency`, in nominal Hz, or else it
+    listens. `channel` is its output or input, counted from 1; by default, its place in the site.
     """
 
     id: str
@@ -49,11 +53,11 @@ class Anchor:
     offset: complex = 0.0
     full_scale: float = math.inf
     delay: float = 0.0
+    frequency: float | None = None
+    channel: int | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.id, str) or self.id.split() != [self.id]:
-            raise InputError(f"an anchor's id must be text without spaces, not {self.id!r}")
-        name = f"anchor {self.id}"
+        name = _checked_name(self, "anchor")
         axis = direction(self.axis, f"{name}: axis", "give the direction that the coil faces")
         set_array(self, "axis", axis)
         set_array(self, "position", finite_array(self.position, f"{name}: position"))
@@ -76,6 +80,23 @@ class Anchor:
             set_array(self, "sources", finite_array(self.sources, f"{name}: sources", 2, 4))
 
 
+@dataclass(frozen=True)
+class Agent:
+    """One of the robots or tools in a site. It has one coil at its origin, along z.
+
+    Where the anchors listen, it transmits the carrier `frequency`, by default the site's. `channel`
+    is the input or output of its own sound card, counted from 1.
+    """
+
+    id: str
+    _: KW_ONLY
+    frequency: float | None = None
+    channel: int | None = None
+
+    def __post_init__(self) -> None:
+        _checked_name(self, "agent")
+
+
 @dataclass(frozen=True, eq=False)
 class Site:
     """The anchors and `bounds`, the lowest and highest corner (2, 3) of the agent's box, in m.
@@ -84,6 +105,7 @@ class Site:
     `error_map` adds to it from place to place. `planes` are the building's conducting surfaces.
     A `drifting` agent gain changes slowly; a frame without history takes it as `free`.
     `frequency` is the carrier's, in Hz, if the site declares it. The field does not depend on it.
+    Without `agents` there is one agent, which has no name.
     """
 
     anchors: tuple[Anchor, ...]
@@ -96,9 +118,11 @@ class Site:
     planes: tuple[Plane, ...] = ()
     error_map: ErrorMap | None = None
     frequency: float | None = None
+    agents: tuple[Agent, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
+        object.__setattr__(self, "agents", tuple(self.agents))
         set_array(self, "bounds", _checked_bounds(self.bounds))
         for key, kinds in (("amplitudes", AMPLITUDE_KINDS), ("agent_gain", AGENT_GAIN_KINDS)):
             if getattr(self, key) not in kinds:
@@ -115,6 +139,9 @@ class Site:
         [(commonest, count)] = Counter(self.ids).most_common(1)
         if count > 1:
             raise InputError(f"anchor id {commonest} is repeated; give each anchor its own")
+        for id_, count in Counter(agent.id for agent in self.agents).items():
+            if count > 1:
+                raise InputError(f"agents must each have their own id, but {id_} is repeated")
         if self.amplitudes != "iq" and np.iscomplexobj(self.stacked("offset")):
             raise InputError(
                 f"an offset has two parts, but amplitudes is {self.amplitudes}, not iq"
@@ -145,6 +172,18 @@ class Site:
     def ids(self) -> tuple[str, ...]:
         return tuple(anchor.id for anchor in self.anchors)
 
+    def agent(self, id_: str = "") -> Agent:
+        """The agent of this id, or else the only one."""
+        ids = [agent.id for agent in self.agents]
+        if id_ in ids or (not id_ and len(ids) == 1):
+            return self.agents[ids.index(id_) if id_ else 0]
+        if not ids and not id_:
+            return Agent("agent")
+        if not ids:
+            raise InputError(f"there is no agent {id_!r:.40}, since the site lists no `agents`")
+        fault = f"there is no agent {id_!r:.40}" if id_ else "the site has several agents"
+        raise InputError(f"{fault}; choose one of {', '.join(ids)} with --agent, or agent:= in ROS")
+
     def stacked(self, attribute: str) -> np.ndarray:
         """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
         return 1.0 * np.array([getattr(anchor, attribute) for anchor in self.anchors])
@@ -161,6 +200,18 @@ def without_learnt_field(site: Site) -> Site:
 def frames_at_once(site: Site) -> int:
     """A chunk of frames that needs a few megabytes, however many anchors there are."""
     return 100_000 // (len(site.anchors) + 10)
+
+
+def _checked_name(coil: Anchor | Agent, kind: str) -> str:
+    """Checks what anchors and agents have in common, and returns how messages call this one."""
+    if not isinstance(coil.id, str) or coil.id.split() != [coil.id]:
+        raise InputError(f"an {kind}'s id must be text without spaces, not {coil.id!r}")
+    name = f"{kind} {coil.id}"
+    if coil.frequency is not None and not 0 < coil.frequency < math.inf:
+        raise InputError(f"{name}: frequency must be positive, in Hz, not {coil.frequency}")
+    if coil.channel is not None and not (isinstance(coil.channel, Integral) and coil.channel > 0):
+        raise InputError(f"{name}: channel must be a whole number from 1 on, not {coil.channel}")
+    return name
 
 
 def _checked_bounds(value: Any) -> np.ndarray:

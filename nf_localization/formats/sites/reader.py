@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nf_localization.formats.limits import MAX_WIRE_VERTICES
+from nf_localization.formats.sites.agents import CARRIER_KEYS, read_agents, read_carrier
 from nf_localization.formats.sites.building import read_error_map, read_planes
 from nf_localization.formats.sites.frequency import check_frequency
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
@@ -18,14 +19,15 @@ from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit
 from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, MAX_ANCHORS, Anchor, Site
 
-_VERSIONS = (1, 2)
+_VERSIONS = (1, 2, 3)
 _LEVELS = ("gain", "noise_std")
 _RECEIVER = ("offset", "full_scale", "delay")
 _INHERITED = (*_LEVELS, *_RECEIVER, "circuit", "rectangle", "circle")
 _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
-_SITE_KEYS = ("version", "frame_id", *_NUMBERS, "planes", "error_map", *_KINDS, *_INHERITED)
-_ANCHOR_KEYS = ("id", "position", "axis"), ("phase", "wire", "sources", *_INHERITED)
+_LISTS = {"planes": read_planes, "error_map": read_error_map, "agents": read_agents}
+_SITE_KEYS = ("version", "frame_id", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
+_ANCHOR_KEYS = ("id", "position", "axis"), ("phase", "wire", "sources", *CARRIER_KEYS, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
 Entries = dict[str, Value]
@@ -67,7 +69,7 @@ def _check_version(root: Value) -> None:
     """Comes before the other keys, since a newer file may have keys that are unknown here."""
     if (version := root.get("version")) and version.number() not in _VERSIONS:
         raise version.error(
-            f"the file has version {version.text():.20}, but only versions 1 and 2 are known; "
+            f"the file has version {version.text():.20}, but only versions 1 to 3 are known; "
             "a newer file needs a newer nf_localization"
         )
 
@@ -77,11 +79,7 @@ def _options(entries: Entries) -> dict[str, Any]:
     if "frame_id" in entries:
         options["frame_id"] = entries["frame_id"].text()
     options |= {key: entries[key].number() for key in _NUMBERS if key in entries}
-    if "planes" in entries:
-        options["planes"] = read_planes(entries["planes"])
-    if "error_map" in entries:
-        options["error_map"] = read_error_map(entries["error_map"])
-    return options
+    return options | {key: read(entries[key]) for key, read in _LISTS.items() if key in entries}
 
 
 def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
@@ -116,6 +114,7 @@ def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) 
     sources = entries["sources"].table(4) if "sources" in entries else None
     with item.blamed():
         wire = _wire(shape, position, axis) if shape and axis.any() else None
+        levels |= read_carrier(entries)
         return Anchor(id_, position, axis, **levels, phase=phase, wire=wire, sources=sources)
 
 

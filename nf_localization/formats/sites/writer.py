@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from nf_localization.formats.outputs import text_output
+from nf_localization.formats.sites.agents import agent_lines, carrier_pairs
 from nf_localization.formats.sites.building import error_map_lines, plane_lines
 from nf_localization.formats.sites.yaml_text import number_text, scalar_text, vector_text
 from nf_localization.formats.text import FilePath
@@ -24,8 +25,8 @@ def site_text(site: Site) -> str:
 
 
 def _lines(site: Site) -> Iterator[str]:
-    if _needs_version_2(site):
-        yield "version: 2"
+    if (version := _version(site)) > 1:
+        yield f"version: {version}"
     yield f"frame_id: {scalar_text(site.frame_id)}"
     yield f"bounds: {{min: {vector_text(site.bounds[0])}, max: {vector_text(site.bounds[1])}}}"
     defaults = {"phase": 0.0} | _RECEIVER
@@ -46,6 +47,8 @@ def _lines(site: Site) -> Iterator[str]:
         yield f"frequency: {number_text(site.frequency)}"
     if site.planes:
         yield from plane_lines(site.planes)
+    if site.agents:
+        yield from agent_lines(site.agents)
     yield "anchors:"
     for anchor in site.anchors:
         yield from _anchor_lines(anchor, defaults)
@@ -53,12 +56,14 @@ def _lines(site: Site) -> Iterator[str]:
         yield from error_map_lines(site.error_map)
 
 
-def _needs_version_2(site: Site) -> bool:
+def _version(site: Site) -> int:
     """A site that uses nothing new stays readable for earlier releases."""
+    if site.agents or any(map(carrier_pairs, site.anchors)):
+        return 3
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     declared = any((site.stacked(key) != plain).any() for key, plain in _RECEIVER.items())
     building = site.planes or site.error_map or has_sources
-    return bool(building or declared or site.frequency or site.agent_gain == "drifting")
+    return 2 if building or declared or site.frequency or site.agent_gain == "drifting" else 1
 
 
 def _value_text(value: complex) -> str:
@@ -69,6 +74,7 @@ def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
     yield f"  - id: {scalar_text(anchor.id)}"
     yield f"    position: {vector_text(anchor.position)}"
     yield f"    axis: {vector_text(anchor.axis)}"
+    yield from (f"    {pair}" for pair in carrier_pairs(anchor))
     for key in ("gain", "noise_std", "phase", *_RECEIVER):
         if getattr(anchor, key) != defaults.get(key):
             yield f"    {key}: {_value_text(getattr(anchor, key))}"

@@ -122,7 +122,7 @@ FAULTS = {
     "line 20: model_error is a fraction": CLEAN + "model_error: 5",
     "line 20: circuit needs the key transmit_power": CLEAN + "circuit: {frequency: 1}",
     "line 21: rectangle and circle both": CLEAN + "rectangle: {}\ncircle: {}",
-    "line 2: the file has version 3.*newer": "novelty: 1\nversion: 3\n" + CLEAN,
+    "line 2: the file has version 4.*newer": "novelty: 1\nversion: 4\n" + CLEAN,
     "line 4: not valid YAML": edited("10, 3]", "10, 3"),
     "is empty": "# nothing\n",
     "not text": "\x01\x02",
