@@ -16,7 +16,7 @@ from py_compile import PycInvalidationMode
 
 import numpy as np
 
-from nf_localization.kernel.installed import VENDOR
+from nf_localization.kernel.installed import VENDOR, import_numba
 
 # Both pairs have wheels for x86-64 and aarch64. The first takes NumPy 1.22 to 2.5; the second is
 # for Ubuntu 22.04, whose NumPy is older.
@@ -36,7 +36,7 @@ class Unavailable(Exception):
 
 
 def provide(folder: Path, may_download: bool) -> None:
-    """Afterwards `folder` exists only if it is needed and works."""
+    """Afterwards `folder` exists only if it is needed. If it fails, each start then says why."""
     needed = import_failure() is not None
     if needed and may_download and has_pins(folder) and import_failure(folder) is None:
         return
@@ -49,10 +49,14 @@ def provide(folder: Path, may_download: bool) -> None:
     shutil.rmtree(draft, ignore_errors=True)
     try:
         download(draft)
-        prepare(draft)
+        write_bytecode(draft)
         draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+    if failure := import_failure(folder):
+        raise Unavailable(
+            f"Numba {PINS['numba']} was downloaded, but its import ends in this error: {failure}"
+        )
 
 
 def has_pins(folder: Path) -> bool:
@@ -70,20 +74,15 @@ def download(folder: Path) -> None:
         )
 
 
-def prepare(folder: Path) -> None:
-    """Write bytecode that holds in a copy with other dates too, and try the import."""
+def write_bytecode(folder: Path) -> None:
+    """Bytecode that holds in a copy with other dates too."""
     tests = re.compile(re.escape(str(folder)) + ".*/tests/")
     mode = PycInvalidationMode.UNCHECKED_HASH
     compileall.compile_dir(folder, quiet=2, rx=tests, invalidation_mode=mode)
-    if failure := import_failure(folder):
-        raise Unavailable(
-            f"Numba {PINS['numba']} does not work here either ({failure}). "
-            f"Install one that suits NumPy {np.__version__}, and build again."
-        )
 
 
 def import_failure(*first_on_path: Path) -> str | None:
-    code = "import sys; sys.path[:0] = sys.argv[1:]; import numba"
+    code = f"import sys, {import_numba.__module__} as ours; ours.import_numba(*sys.argv[1:])"
     return python_failure("-c", code, *map(str, first_on_path))
 
 

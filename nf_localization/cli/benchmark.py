@@ -2,14 +2,15 @@
 
 import click
 
-from nf_localization.cli.options import PATH
+from nf_localization.cli.options import PATH, force_option
+from nf_localization.cli.overwriting import picture, protect
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name, save_figure
 from nf_localization.cli.reports.paper.evaluation import evaluate
 from nf_localization.cli.reports.paper.plot import evaluation_figure
 from nf_localization.cli.reports.paper.tables import evaluation_text
 from nf_localization.formats import load_site
-from nf_localization.formats.outputs import check_outputs, is_stream
+from nf_localization.formats.outputs import is_stream
 from nf_localization.formats.sites.example import example_site_path
 
 _EXAMPLES = """\b
@@ -41,12 +42,13 @@ Examples:
     show_default=True,
     help="The same seed gives the same figures.",
 )
-def benchmark(plot: str, poses: int, seed: int) -> None:
+@force_option
+def benchmark(plot: str, poses: int, seed: int, force: bool) -> None:
     """Repeat the paper's evaluation in simulation, with our localizer beside its algorithms.
 
     The paper is Dumphart, Slottke and Wittneben, IEEE PIMRC 2017. The site is the example room.
     """
-    check_outputs([plot], [])
+    protect([(plot, picture)], [], force)
     check_figure_name(plot)
     with progress_bar("Evaluating") as progress:
         evaluation = evaluate(load_site(example_site_path()), poses, seed, progress)

@@ -9,8 +9,9 @@ from nf_localization.cli.reports.calibration.plot import save_calibration_plot
 from nf_localization.cli.reports.calibration.summary import report_lines
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.estimation import calibration
-from nf_localization.formats import ReadSettings, load_site, save_site, stream_recording
-from nf_localization.formats.outputs import check_outputs
+from nf_localization.formats import ReadSettings, load_site, save_site
+from nf_localization.cli.overwriting import nothing, picture, protect
+from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.recordings import is_bag
 from nf_localization.model import InputError
 from nf_localization.model.trajectory import Trajectory
@@ -31,6 +32,7 @@ Examples:
 @options.recording_argument
 @options.output_option("the calibrated site")
 @options.plot_option
+@options.force_option
 @options.settings_options(calibration.CalibrationSettings)
 @reference_options
 @options.settings_options(ReadSettings, "topics")
@@ -39,22 +41,24 @@ def calibrate(
     recording_path: str,
     output: str,
     plot: str | None,
+    force: bool,
     settings: calibration.CalibrationSettings,
     reference: Reference,
     topics: ReadSettings,
 ) -> None:
-    """Fit the surveyed SITE and its building's field to RECORDING, a CSV file or a bag.
+    """Fit the surveyed SITE and its building's field to RECORDING, a table, bag or WAV file.
 
     True poses are used as far as the recording has them. Without any, carry the coil through the
     whole site and turn it every way. Also estimates noise_std, model_error and I/Q phases, and
     finds swapped cables, reversed polarity and dead anchors.
     """
-    check_outputs([output, plot], [site_path, recording_path, *filter(None, [reference.path])])
+    inputs = [site_path, recording_path, reference.path or None]
+    protect([(output, nothing), (plot, picture)], inputs, force)
     check_figure_name(plot)
     site = load_site(site_path)
     trajectory = _trajectory(reference, recording_path, settings)
     with progress_bar("Calibrating", output) as progress:
-        chunks = stream_recording(recording_path, site, topics, lambda f: progress(_READING * f))
+        chunks = stream_frames(recording_path, site, topics, lambda f: progress(_READING * f))
         try:
             result = calibration.calibrate(
                 site,

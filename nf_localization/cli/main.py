@@ -13,14 +13,17 @@ from nf_localization.cli.failures import one_line_messages
 COMMANDS = {
     "benchmark": "Repeat the paper's evaluation, with our localizer beside it.",
     "calibrate": "Fit the anchors of a site to a recording.",
+    "demodulate": "Turn a sound card's samples into a recording.",
     "emulate": "Play a receiver on a pseudo-terminal or UDP.",
     "example": "Write an example site file.",
+    "listen": "Show the levels at a sound card, and survey the room's noise.",
     "plan": "Predict the accuracy in a room, and place the anchors.",
     "record": "Record what a receiver sends, without ROS.",
     "simulate": "Simulate a recording in a site.",
     "solve": "Find the coil's pose in each frame of a recording.",
     "survey": "Make a site file from a table of anchors.",
     "track": "Follow a robot or a hand-held coil through a recording.",
+    "transmit": "Play the carriers of a site, or write them to a file.",
 }
 
 _EXAMPLES = """\b

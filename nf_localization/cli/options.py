@@ -19,7 +19,12 @@ PATH = click.Path(readable=False, allow_dash=True)
 site_argument = click.argument("site_path", metavar="SITE", type=PATH)
 recording_argument = click.argument("recording_path", metavar="RECORDING", type=PATH)
 tum_option = click.option("--tum", type=PATH, help="Write the trajectory in the TUM format.")
-force_option = click.option("--force", is_flag=True, help="Replace a file that exists.")
+force_option = click.option(
+    "--force", is_flag=True, help="Replace any file, even a measurement, a site or an input."
+)
+agent_option = click.option(
+    "--agent", default="", metavar="ID", help="Which agent. Needed if the site has several."
+)
 plot_option = click.option("--plot", type=PATH, help="Draw the results in a PNG, PDF or SVG file.")
 
 

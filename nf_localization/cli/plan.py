@@ -13,7 +13,8 @@ from nf_localization.cli.reports.plan.summary import (
 )
 from nf_localization.cli.starting_site import starting_site
 from nf_localization.formats import save_site
-from nf_localization.formats.outputs import check_outputs, is_stream
+from nf_localization.formats.outputs import is_stream
+from nf_localization.cli.overwriting import nothing, picture, protect
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import part_of
 from nf_localization.model.site import without_learnt_field
@@ -51,6 +52,7 @@ Examples:
     help="Where to write the site file.  [default: standard output with --optimize, else nowhere]",
 )
 @options.plot_option
+@options.force_option
 @click.option("--height", type=float, help="The z of the plot's map, m.  [default: mid-bounds]")
 @options.settings_options(PlanSettings)
 def plan(
@@ -60,6 +62,7 @@ def plan(
     surfaces: tuple[str, ...],
     output: str | None,
     plot: str | None,
+    force: bool,
     height: float | None,
     settings: PlanSettings,
 ) -> None:
@@ -68,7 +71,7 @@ def plan(
     Reports percentiles of the Cramér-Rao bounds, and of the localizer's error on simulated frames.
     """
     output = output or ("-" if optimize else None)
-    check_outputs([output, plot], [site_path])
+    protect([(output, nothing), (plot, picture)], [site_path], force)
     check_figure_name(plot)
     start = starting_site(site_path, sides, surfaces, settings)
     height = _map_height(height, plot, start)

@@ -16,9 +16,9 @@ from nf_localization.formats.live import write_live
 from nf_localization.formats.outputs import check_outputs
 from nf_localization.model import InputError
 from nf_localization.model.recording import Recording
-from nf_localization.receiver.decoder import Tally
-from nf_localization.receiver.device_clock import Stamper
-from nf_localization.receiver.link import LinkSettings, ReceiverLink
+from nf_localization.receiver.lines.decoder import Tally
+from nf_localization.receiver.lines.device_clock import Stamper
+from nf_localization.receiver.lines.link import LinkSettings, ReceiverLink
 
 _PATIENCE = 3.0
 """Seconds without a frame until the user is told why."""

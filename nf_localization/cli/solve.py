@@ -7,15 +7,16 @@ from itertools import chain
 import click
 import numpy as np
 
-from nf_localization.cli import options
+from nf_localization.cli import options, overwriting
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.diagnosis import Diagnosis
 from nf_localization.cli.reports.run.fixes import FixSummary
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
-from nf_localization.formats import ReadSettings, load_site, stream_recording
-from nf_localization.formats.outputs import check_outputs, text_output
+from nf_localization.formats import ReadSettings, load_site
+from nf_localization.formats.outputs import text_output
+from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model.recording import Recording
@@ -35,6 +36,7 @@ Examples:
 @click.option("--cold", is_flag=True, help="Solve every frame on its own, with no history.")
 @options.tum_option
 @options.plot_option
+@options.force_option
 @options.settings_options(LocalizerSettings)
 @options.settings_options(ReadSettings, "topics")
 def solve(
@@ -44,15 +46,16 @@ def solve(
     cold: bool,
     tum: str | None,
     plot: str | None,
+    force: bool,
     settings: LocalizerSettings,
     topics: ReadSettings,
 ) -> None:
-    """Find the coil's pose in each frame of RECORDING, a CSV file or a bag from SITE.
+    """Find the coil's pose in each frame of RECORDING, a table, bag or WAV file from SITE.
 
     Reports how many fixes have each status, their true or claimed error, and any fault that lasts.
     """
     output = output or (None if tum or plot else "-")
-    check_outputs([output, tum, plot], [site_path, recording_path])
+    overwriting.protect_for_poses(output, tum, plot, [site_path, recording_path], force)
     check_figure_name(plot)
     site = load_site(site_path)
     summary, picture = FixSummary(site), RunPlot(site)
@@ -61,7 +64,7 @@ def solve(
         progress = stack.enter_context(progress_bar("Solving", output or tum))
         table = stack.enter_context(text_output(output)) if output else None
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
-        chunks = stream_recording(recording_path, site, topics, progress)
+        chunks = stream_frames(recording_path, site, topics, progress)
         first = next(chunks)  # a faulty file is named before the wait for the compiler
         for chunk, fixes in _solved(chain([first], chunks), Localizer(site, settings), cold):
             ok = fixes.status == "ok"

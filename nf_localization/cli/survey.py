@@ -7,7 +7,8 @@ import numpy as np
 
 from nf_localization.cli.options import PATH, force_option, output_option, within
 from nf_localization.formats import load_site
-from nf_localization.formats.outputs import check_outputs, check_unused, text_output
+from nf_localization.formats.outputs import text_output
+from nf_localization.cli.overwriting import protect, same_text
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.formats.sites.writer import site_text
 from nf_localization.formats.tables.survey import read_survey
@@ -60,15 +61,13 @@ def survey(
     Its columns are id, x,y,z for the coil's centre, and ax,ay,az for the direction that it faces.
     Columns gain and noise_std are optional.
     """
-    check_outputs([output], [table_path])
     like = load_site(example_site_path()).anchors[0]
     levels = {"gain": gain or like.gain}
     levels["noise_std"] = noise_std or like.noise_std * (levels["gain"] / like.gain)
     found = read_survey(table_path, unit or "", levels)
     positions = np.array([anchor.position for anchor in found.anchors])
     site = Site(found.anchors, np.reshape(bounds, (2, 3)) if bounds else _box_around(positions))
-    if not force:
-        check_unused(output, site_text(site))
+    protect([(output, same_text(site_text(site)))], [table_path], force)
     with text_output(output) as file:
         file.write(site_text(site))
     low, high = (" ".join(f"{value:g}" for value in corner) for corner in site.bounds)

@@ -10,7 +10,7 @@ from itertools import chain
 import click
 import numpy as np
 
-from nf_localization.cli import options
+from nf_localization.cli import options, overwriting
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.estimates import (
@@ -21,8 +21,9 @@ from nf_localization.cli.reports.run.estimates import (
 )
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
-from nf_localization.formats import ReadSettings, load_site, stream_recording
-from nf_localization.formats.outputs import check_outputs, text_output
+from nf_localization.formats import ReadSettings, load_site
+from nf_localization.formats.outputs import text_output
+from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model import InputError, InputWarning
@@ -42,6 +43,7 @@ Examples:
 @options.output_option("the poses as CSV", default=None)
 @options.tum_option
 @options.plot_option
+@options.force_option
 @options.settings_options(TrackerSettings)
 @options.settings_options(ReadSettings, "topics")
 def track(
@@ -50,22 +52,23 @@ def track(
     output: str | None,
     tum: str | None,
     plot: str | None,
+    force: bool,
     settings: TrackerSettings,
     topics: ReadSettings,
 ) -> None:
-    """Follow a wheeled base, or a hand-held coil, through RECORDING, a CSV file or a bag from SITE.
+    """Follow a wheeled base or a free coil through RECORDING, a table, bag or WAV file from SITE.
 
     Each row is what the tracker node would have known at that frame.
     """
     output = output or (None if tum or plot else "-")
-    check_outputs([output, tum, plot], [site_path, recording_path])
+    overwriting.protect_for_poses(output, tum, plot, [site_path, recording_path], force)
     check_figure_name(plot)
     site = load_site(site_path)
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar("Tracking", output or tum))
         table = stack.enter_context(text_output(output)) if output else None
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
-        chunks = stream_recording(recording_path, site, topics, progress)
+        chunks = stream_frames(recording_path, site, topics, progress)
         first = next(chunks)
         tracker = Tracker(site, _fitting(settings, first, recording_path))
         summary, picture = TrackSummary(), RunPlot(site)

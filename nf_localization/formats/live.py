@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
 
-from nf_localization.formats.outputs import commit, is_stream
+from nf_localization.formats.outputs import check_unused, commit, is_stream
 from nf_localization.formats.recordings import output_format, stream_recording, write_recording
 from nf_localization.formats.streams import COMPRESSORS, FilePath
 from nf_localization.formats.tables.recordings import write_csv
@@ -16,7 +16,9 @@ from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
 
-def write_live(chunks: Iterable[Recording], site: Site, path: FilePath) -> None:
+def write_live(
+    chunks: Iterable[Recording], site: Site, path: FilePath, replace: bool = True
+) -> None:
     """The frames go to NAME.unfinished.csv as they come, and from there to `path` at the end.
 
     An unfinished bag or compressed file would lose its last minutes, or all of them.
@@ -30,6 +32,8 @@ def write_live(chunks: Iterable[Recording], site: Site, path: FilePath) -> None:
     try:
         with journal.file:
             write_csv(journal.saving(chunks), site, journal.text)
+        if not replace:
+            check_unused(path)  # another recorder may have finished meanwhile
         if is_plain and journal.frames:
             commit(journal.path, target)
         else:

@@ -11,15 +11,15 @@ from contextlib import contextmanager
 from importlib import import_module
 from itertools import filterfalse
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from nf_localization.formats.streams import COMPRESSORS, FilePath, is_standard_input
-from nf_localization.formats.text import open_text
 from nf_localization.model.errors import InputError
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 BAG_SUFFIXES = {".mcap": "mcap", ".db3": "sqlite3"}
 _PICTURES = "png|pdf|svg|jpe?g"
+_SOUNDS = "wav|flac|mp3|ogg|aiff?"
 _NEVER_WRITTEN = "xls[xmb]?|ods|zip|tar|tgz|7z|zstd?|lz4|parquet|mat|np[yz]|h5|hdf5|json|xml|bag"
 
 
@@ -40,12 +40,10 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
         taken.append((target, "another output"))
 
 
-def check_unused(path: FilePath, text: str) -> None:
-    """Refuse to replace other content than `text`: a site file may hold hours of calibration."""
+def check_unused(path: FilePath) -> None:
+    """Refuse to replace a file that has any content."""
     if not is_stream(path) and os.path.isfile(path) and os.path.getsize(path):
-        with open_text(path) as file:
-            if file.read(len(text) + 1) != text:
-                raise InputError(f"{path}: this file exists; choose another name, or give --force")
+        raise InputError(f"{path}: this file exists; choose another name, or give --force")
 
 
 def is_stream(path: FilePath) -> bool:
@@ -98,10 +96,21 @@ def text_output(path: FilePath) -> Iterator[TextIO]:
             yield file
 
 
+@contextmanager
+def binary_output(path: FilePath) -> Iterator[BinaryIO]:
+    """A file under `staged_output`. A stream is written as the bytes come."""
+    if is_stream(path):
+        with _named_errors(path), open(_descriptor_or(path), "wb") as stream:
+            yield stream
+    else:
+        with staged_output(path) as draft, draft.open("wb") as file:
+            yield file
+
+
 def check_text_name(path: FilePath) -> None:
     if _ending(path) in BAG_SUFFIXES or os.fspath(path).endswith(("/", os.sep)):
         raise InputError(f"{path}: this names a bag or a folder, but the output is a text file")
-    _check_ending(path, f"{_NEVER_WRITTEN}|{_PICTURES}")
+    _check_ending(path, f"{_NEVER_WRITTEN}|{_PICTURES}|{_SOUNDS}")
 
 
 def _check_ending(path: FilePath, refused: str) -> None:

@@ -43,12 +43,21 @@ def stream_recording(
     `topics` may be `ReadSettings`, which also say how to read a text file.
     """
     settings, name = ReadSettings.of(topics), input_name(path)
+    if settings.agent:
+        site.agent(settings.agent)
     if is_bag(path):
         if settings.columns or settings.frame_rate or settings.time_unit != "auto":
             raise InputError(f"{path}: a bag has no columns, time unit or frame rate to choose")
         chunks = bag_module("reader", path).read_bag(path, site, settings, progress)
     else:
         chunks = filter(len, _read_text(path, site, settings, progress))
+    yield from checked_chunks(chunks, site, settings, name)
+
+
+def checked_chunks(
+    chunks: Iterator[Recording], site: Site, settings: ReadSettings, name: str
+) -> Iterator[Recording]:
+    """The chunks in the site's unit, with a warning if they do not suit its gain."""
     if settings.scale != 1:
         chunks = (replace(c, amplitudes=c.amplitudes * settings.scale) for c in chunks)
     first = next(chunks, None)

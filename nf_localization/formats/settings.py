@@ -6,11 +6,14 @@ from nf_localization.formats.bags.topics import BagTopics
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import setting
 
+AGENT_HELP = "The id of the agent whose samples these are. Needed if the site has several."
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadSettings(BagTopics):
     """How to read a recording. An ordinary one needs none of these."""
 
+    agent: str = setting("", AGENT_HELP)
     columns: str = setting(
         "",
         "A table's columns for the anchors, in site order, as in `ai0,ai1,ai2` or `ai0..ai11`. "

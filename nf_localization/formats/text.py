@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import TextIO
 
 from nf_localization.formats.streams import FilePath as FilePath
-from nf_localization.formats.streams import decompressed, open_bytes
+from nf_localization.formats.streams import decompressed, input_name, open_bytes
+from nf_localization.formats.wav.reader import is_sound
+from nf_localization.model.errors import InputError
 
 GROUPED_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # thousands to some, decimals to others
 
@@ -32,7 +34,12 @@ def open_text(path: FilePath) -> TextIO:
 def decoded(binary: io.BufferedReader, path: FilePath) -> TextIO:
     """UTF-8, UTF-16 or UTF-32 with any line ends. Other bytes are read as Windows-1252."""
     binary = decompressed(binary, path)
-    encoding = _encoding(binary.peek(_SAMPLE)[:_SAMPLE])
+    start = binary.peek(_SAMPLE)[:_SAMPLE]
+    if is_sound(start):
+        raise InputError(
+            f"{input_name(path)}: this holds samples, not text; `demodulate` makes frames of them"
+        )
+    encoding = _encoding(start)
     errors = _LEGACY if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(binary, encoding=encoding, errors=errors)
 

@@ -1,1 +1,1 @@
-"""A live receiver: its port, its line protocol and its clock."""
+"""Where frames come from: a receiver that sends lines, or the samples of a sound card."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nf_localization.model import InputError
-from nf_localization.receiver.device_clock import DeviceClock, Stamper
+from nf_localization.receiver.lines.device_clock import DeviceClock, Stamper
 
 TIMES = 5000 + np.arange(6000) / 50
 """When the frames are measured, on the host's clock."""

@@ -17,8 +17,8 @@ from sites import REPOSITORY, reference_room
 
 from nf_localization.formats.limits import MAX_LINE_CHARACTERS
 from nf_localization.formats.logs.protocol import LineParser, Packet, checksummed_line, plain_line
-from nf_localization.receiver.decoder import LineDecoder, Tally
-from nf_localization.receiver.splitter import LineSplitter
+from nf_localization.receiver.lines.decoder import LineDecoder, Tally
+from nf_localization.receiver.lines.splitter import LineSplitter
 
 ROOM = reference_room()
 SITE = replace(ROOM, anchors=ROOM.anchors[:5])

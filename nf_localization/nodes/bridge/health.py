@@ -3,8 +3,8 @@
 import time
 
 from nf_localization.nodes.common.diagnostics import ERROR, OK, WARN, Report
-from nf_localization.receiver.decoder import Tally
-from nf_localization.receiver.link import ReceiverLink
+from nf_localization.receiver.lines.decoder import Tally
+from nf_localization.receiver.lines.link import ReceiverLink
 
 _SILENCE = 2.5
 """Seconds without a frame that are an error. An Arduino reboots for 2 s when its port is opened."""

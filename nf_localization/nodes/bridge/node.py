@@ -11,8 +11,8 @@ from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import amplitudes_message, stamp_at
 from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher, Report
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.receiver.device_clock import Stamper
-from nf_localization.receiver.link import LinkSettings, ReceiverLink
+from nf_localization.receiver.lines.device_clock import Stamper
+from nf_localization.receiver.lines.link import LinkSettings, ReceiverLink
 
 
 class BridgeNode(SiteNode):

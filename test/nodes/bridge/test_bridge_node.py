@@ -24,7 +24,7 @@ from nf_localization.nodes.common.conversions import (
     stamp_at,
     vector_of,
 )
-from nf_localization.receiver.emulated_ports import pseudo_terminal
+from nf_localization.receiver.lines.emulated_ports import pseudo_terminal
 from nf_localization.simulation import Simulator
 
 TRUTH = Simulator(reference_room()).take(20000)

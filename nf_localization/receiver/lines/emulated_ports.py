@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from nf_localization.model.errors import InputError
-from nf_localization.receiver.ports import udp_address, udp_socket
+from nf_localization.receiver.lines.ports import udp_address, udp_socket
 
 Send = Callable[[bytes], object]
 

@@ -10,9 +10,9 @@ from nf_localization.formats.logs.protocol import LineParser
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
 from nf_localization.model.site import Site
-from nf_localization.receiver.decoder import LineDecoder, Tally, TimedFrame
-from nf_localization.receiver.ports import LOOPBACK, READ_TIMEOUT, SerialPort, UdpPort, udp_address
-from nf_localization.receiver.splitter import Line, LineSplitter
+from nf_localization.receiver.lines.decoder import LineDecoder, Tally, TimedFrame
+from nf_localization.receiver.lines.ports import LOOPBACK, READ_TIMEOUT, SerialPort, UdpPort, udp_address
+from nf_localization.receiver.lines.splitter import Line, LineSplitter
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.1, 2.0
 _STALL = 0.5

@@ -8,7 +8,7 @@ from nf_localization.formats.logs.protocol import (
     nearest_congruent,
 )
 from nf_localization.model.errors import InputError
-from nf_localization.receiver.clock_offset import LARGEST_DRIFT, ClockOffset
+from nf_localization.receiver.lines.clock_offset import LARGEST_DRIFT, ClockOffset
 
 _LATEST = 0.5
 """Seconds by which a frame may be overtaken in a network. An older one comes after a reboot."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from nf_localization.formats.logs.protocol import MARK, LineParser
 from nf_localization.model.errors import InputError
-from nf_localization.receiver.device_clock import DeviceClock
-from nf_localization.receiver.splitter import Line
+from nf_localization.receiver.lines.device_clock import DeviceClock
+from nf_localization.receiver.lines.splitter import Line
 
 
 @dataclass(frozen=True)

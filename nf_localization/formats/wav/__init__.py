@@ -1,0 +1,1 @@
+"""WAV files, as recorders write and abandon them."""

@@ -1,0 +1,160 @@
+"""The lock-in: samples in, and one agent's frames out."""
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from nf_localization.model.carriers import carrier_plan, check_rate
+from nf_localization.model.errors import InputError
+from nf_localization.model.recording import Recording
+from nf_localization.model.site import Site
+from nf_localization.receiver.samples.condition import Condition
+from nf_localization.receiver.samples.filters import FilterBank, guard_frequencies
+from nf_localization.receiver.samples.noise import NoiseMeter
+from nf_localization.receiver.samples.phases import CommonPhase
+from nf_localization.receiver.samples.signs import Judge, SignChooser
+from nf_localization.receiver.samples.spectrum import Spectrum, spectrum_length
+
+FULL_SCALE = 0.999  # of a converter's range. Its filters round off the last counts.
+_SILENT = 1e-12  # an amplitude that only an input of equal samples gives
+_LONGEST_STEP = 100  # frames that are demodulated at once, at one tuning
+_SEARCH_INTERVAL = 5.0  # seconds after which a tone that was taken for the carrier is given up
+_RETUNE = 0.5  # Hz. So far off, the window loses 0.015%, and that is put back.
+_PULL_IN = 15.0  # Hz, within which the frames themselves lead to the carrier
+
+
+class LockIn:
+    """A frame's time is the middle of its window, in seconds from the first sample.
+
+    An amplitude is NaN where it cannot be trusted, and `condition` says why.
+    """
+
+    def __init__(self, site: Site, agent_id: str, rate: int, channels: int, judge: Judge) -> None:
+        self._plan = plan = carrier_plan(site, agent_id)
+        check_site(site, agent_id)
+        check_rate(rate, plan.frequencies)
+        if plan.inputs.max() >= channels:
+            needed = plan.inputs.max() + 1
+            raise InputError(f"the site needs {needed} inputs, but there are only {channels}")
+        self._rate, self._site = rate, site
+        self._columns = slice(plan.inputs.min(), plan.inputs.max() + 1)
+        self._inputs = plan.inputs - plan.inputs.min()
+        self._noise_std = site.stacked("noise_std").reshape(len(plan.inputs), -1)
+        self._full_scale = site.stacked("full_scale").reshape(len(plan.inputs), -1).min(axis=1)
+        self._filters = FilterBank(rate)
+        self._guards = guard_frequencies(plan.frequencies, plan.neighbours, rate)
+        self._meter = NoiseMeter(self._noise_std.min(axis=1), len(self._guards))
+        phases = site.stacked("phase")
+        self._common_phase = CommonPhase(phases)
+        self._signs = None
+        if plan.anchors_transmit and site.amplitudes == "iq":
+            self._signs = SignChooser(plan.frequencies, phases, self._noise_std[0], judge)
+        self.condition = Condition(site, plan, self._meter, self._signs)
+        self._samples = np.empty((0, self._inputs.max() + 1), np.float32)
+        self._first = 0
+        """The index of the oldest sample that is kept."""
+        self._frame = -(-self._filters.half // self._filters.hop)
+        self._next_search = 0.0
+        self._tune(0.0)
+
+    def feed(self, samples: np.ndarray) -> Recording:
+        """`samples` (any, channels) follow those before. Gives the frames that they complete."""
+        hop, half, length = self._filters.hop, self._filters.half, spectrum_length(self._rate)
+        self._samples = np.concatenate([self._samples, samples[:, self._columns]], dtype="f4")
+        parts = [Recording(np.empty(0), np.empty((0, len(self._site.ids)), complex))]
+        while len(self._samples) >= length:
+            start = self._frame * hop - half - self._first
+            span = _LONGEST_STEP * hop + 2 * half if self.condition.is_heard else length
+            stop = min(start + span, len(self._samples))
+            if stop - start <= 2 * half:
+                break
+            if (time := (self._first + stop) / self._rate) >= self._next_search:
+                self._search(self._samples[max(stop - length, 0) :][:length], time)
+            parts.append(self._demodulate(self._samples[start:stop]))
+        spent = max(len(self._samples) - length, 0)
+        self._samples, self._first = self._samples[spent:], self._first + spent
+        return self._finished(Recording.concatenate(parts))
+
+    def finish(self) -> Recording:
+        """The frames that are still held back."""
+        return self._finished(self._signs.finish()) if self._signs else self.feed(self._nothing())
+
+    def _nothing(self) -> np.ndarray:
+        return np.empty((0, self._columns.stop), np.float32)
+
+    def _finished(self, frames: Recording) -> Recording:
+        self.condition.count_usable(frames.amplitudes)
+        if self._site.amplitudes == "magnitude":
+            return Recording(frames.t, np.abs(frames.amplitudes))
+        return Recording(frames.t, self._common_phase.remove(frames.amplitudes))
+
+    def _search(self, samples: np.ndarray, time: float) -> None:
+        spectrum = Spectrum.of(samples[:, self._inputs], self._rate)
+        error = spectrum.find(self._plan.frequencies, self._plan.neighbours)
+        if error is not None and abs(error - self._tuned) * self._plan.frequencies[0] > _PULL_IN:
+            self._tune(error)
+        self.condition.survey(spectrum, samples[:, self._inputs], error)
+        self._next_search = time + (_SEARCH_INTERVAL if error is not None else 0.2)
+
+    def _tune(self, error: float) -> None:
+        self._tuned = self.condition.clock_error = error
+        self._filters.tune(self._plan.frequencies * (1 + error), self._guards * (1 + error))
+
+    def _demodulate(self, samples: np.ndarray) -> Recording:
+        windows = self._filters.windows(samples)
+        rates, carriers, guards = (p[:, self._inputs] for p in self._filters.phasors(windows))
+        t = (self._frame + np.arange(len(windows))) * self._filters.hop / self._rate
+        self._frame += len(t)
+        clipped = self._clipped(samples, len(t))
+        silent = ~(np.abs(guards[..., 0]) + np.abs(carriers[..., 0]) > _SILENT)
+        for part in (rates, carriers, guards):
+            part[silent | ~np.isfinite(part).all(axis=2)] = 0
+        strongest = np.abs(carriers).max(axis=2) * ~clipped
+        bursts = self._meter.bursts(guards, strongest, ~(clipped | silent))
+        # A leap in the samples spoils all inputs, but only the strongest may show it.
+        bursts |= bursts[np.arange(len(t)), strongest.argmax(axis=1), None]
+        usable = ~(clipped | silent | bursts)
+        weights = usable[..., None] / np.maximum(self._meter.noise_std, _SILENT)[:, None] ** 2
+        energy = weights * (carriers.real**2 + carriers.imag**2)
+        heard = energy.sum(axis=(1, 2)) / 2 > gammainccinv(carriers[0].size, 1e-9)
+        usable &= heard[:, None]
+        carriers *= self._follow(rates * carriers.conj() * weights, energy, heard)
+        self.condition.count(carriers, clipped, silent, bursts, heard)
+        if not heard.any() and not bursts.all():
+            self._next_search = min(self._next_search, t[-1] + 0.2)
+        carriers[~usable] = complex(np.nan, np.nan)
+        frames = Recording(t, carriers.reshape(len(t), -1))
+        return self._signs.signed(frames, self.condition.clock_error) if self._signs else frames
+
+    def _follow(self, products: np.ndarray, energy: np.ndarray, heard: np.ndarray) -> np.ndarray:
+        """Retunes if need be. Gives the factors that put back what detuning took from a frame."""
+        speeds, spread = 2 * np.pi * self._plan.frequencies, self._filters.spread
+        information = energy.sum(axis=1) @ speeds**2 + 1e-300
+        errors = heard * (products.imag.sum(axis=1) @ speeds) / information
+        if heard.any():
+            latest = np.flatnonzero(heard)[-10:]
+            error = float(np.median(errors[latest]))
+            doubt = 3 / spread / np.sqrt(information[latest].sum())
+            self.condition.clock_error = self._tuned + error * (abs(error) > doubt)
+            if abs(error) > max(doubt, 2 * np.pi * _RETUNE / speeds.max()):
+                self._tune(self._tuned + error)
+        detuning = np.minimum(np.abs(np.outer(errors, speeds)) * spread, 1.0)
+        return np.exp(detuning**2 / 2)[:, None]
+
+    def _clipped(self, samples: np.ndarray, frames: int) -> np.ndarray:
+        """(frames, inputs). Floats that pass 1 by far are from a recorder that does not clip."""
+        limits = np.minimum(self._full_scale, FULL_SCALE)
+        if max(samples.max(), -samples.min()) < limits.min():
+            return np.zeros((frames, len(limits)), bool)
+        sizes = np.abs(samples.T[self._inputs]).T
+        peaks = self._filters.windows(sizes).max(axis=1)
+        return (peaks >= self._full_scale) | ((peaks >= FULL_SCALE) & (peaks <= 1 / FULL_SCALE))
+
+
+def check_site(site: Site, agent_id: str) -> None:
+    """Refuses a site whose frames no sound card can give."""
+    carrier_plan(site, agent_id)
+    if site.amplitudes == "signed":
+        raise InputError(
+            "a sound card shares no phase with the transmitter, so it cannot give signed "
+            "amplitudes; set `amplitudes: iq` in the site file"
+        )

@@ -1,0 +1,109 @@
+"""Chooses among the transmitter's possible times, and with that the signs of the carriers.
+
+The samples cannot tell a time from its twin. Only a judge can, who knows which frames the site can
+produce. Even so the wrong signs fit one pose in ten, so no single frame decides.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nf_localization.model.recording import Recording
+from nf_localization.receiver.samples.phases import ClockFollower, Comb, weighted_squares
+
+Judge = Callable[[np.ndarray], np.ndarray]
+"""Gives each of M frames (M, N) its misfit: chi-square over its expected value."""
+
+_TRIAL = 10  # frames. A score over so many varies by 0.1 from noise alone.
+_MARGIN = 0.4  # by which the best score must beat the next
+_FITS = np.log(10)  # the score above which the site does not describe these frames
+_MOVED = 0.2  # the change in the amplitudes after which a pose is new evidence
+
+
+class SignChooser:
+    """Holds frames back while a trial is open, and gives them up if it stays undecided."""
+
+    def __init__(
+        self, frequencies: np.ndarray, phases: np.ndarray, noise_std: np.ndarray, judge: Judge
+    ) -> None:
+        self._comb = Comb(frequencies)
+        self._follower = ClockFollower(self._comb)
+        self._phases, self._noise_std, self._judge = phases, noise_std, judge
+        self._held: list[tuple[float, np.ndarray]] = []
+        self._last_time = 0.0
+        self._turns = np.ones((1, len(phases)), complex)
+        """The factors for each candidate time. The chosen one is first."""
+        self._scores: list[np.ndarray] = []
+        self._reviewed = np.zeros(len(phases))
+        self._is_open, self._has_chosen = True, False
+        self.is_ambiguous = False
+        self.fits = True
+
+    def signed(self, frames: Recording, clock_error: float) -> Recording:
+        """The frames that are settled by now. They come in order, and none is left out."""
+        done: list[tuple[float, np.ndarray]] = []
+        for time, frame in zip(frames.t, frames.amplitudes, strict=True):
+            if not np.isnan(frame).any():
+                elapsed, self._last_time = (time - self._last_time) * (1 + clock_error), time
+                turn, has_leapt = self._follower.follow(elapsed, frame / self._noise_std)
+                frame = frame * turn
+                if has_leapt:
+                    done += self._given_up(len(self._held))
+                    self._is_open = True
+            self._held.append((time, frame))
+            done += self._settled()
+        return self._recording(done)
+
+    def finish(self) -> Recording:
+        return self._recording(self._given_up(len(self._held)))
+
+    def _settled(self) -> list[tuple[float, np.ndarray]]:
+        whole = np.array([frame for _, frame in self._held if not np.isnan(frame).any()])
+        if self._is_open and len(whole) == _TRIAL:
+            self._try(whole)
+        elif not self._is_open and len(whole):
+            self._review(whole)
+        if self._is_open:
+            return self._given_up(int(len(whole) in (0, _TRIAL) or len(self._held) > 5 * _TRIAL))
+        done, self._held = self._held, []
+        return [(time, frame * self._turns[0]) for time, frame in done]
+
+    def _try(self, frames: np.ndarray) -> None:
+        squares = weighted_squares(frames / self._noise_std)
+        squares *= np.exp(-1j * np.angle(squares @ squares[-1].conj()))[:, None]
+        times = self._comb.likely_times(squares.mean(axis=0) * np.exp(-2j * self._phases))
+        turns = self._comb.turn(times)
+        scores = self._score(frames, turns)
+        order = np.argsort(scores)
+        is_clear = scores[order[1]] - scores[order[0]] > _MARGIN
+        self.fits = scores.min() < _FITS
+        self._is_open = self.is_ambiguous = self.fits and not is_clear
+        if self.fits or not self._has_chosen:  # a walk to calibrate needs one choice throughout
+            self._turns, self._scores = turns[order], [scores[order]]
+            self._has_chosen = not self._is_open
+
+    def _review(self, frames: np.ndarray) -> None:
+        """Every new pose adds its evidence, which in time overturns a wrong choice."""
+        sizes = np.abs(frames[-1])
+        if np.median(np.abs(sizes - self._reviewed) / (sizes + 10 * self._noise_std)) < _MOVED:
+            return
+        self._reviewed = sizes
+        self._scores = [*self._scores[-100:], self._score(frames, self._turns)]
+        scores = np.mean(self._scores, axis=0)
+        self.fits = scores.min() < _FITS
+        if self.fits and scores[0] - scores.min() > _MARGIN:
+            order = np.argsort(scores)
+            self._turns, self._scores = self._turns[order], [row[order] for row in self._scores]
+
+    def _score(self, frames: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        """For each candidate. Logarithms compare misfits on a site that is surveyed roughly too."""
+        misfits = self._judge((turns[:, None] * frames).reshape(-1, frames.shape[1]))
+        return np.log((1 + misfits) / 2).reshape(len(turns), -1).mean(axis=1)
+
+    def _given_up(self, count: int) -> list[tuple[float, np.ndarray]]:
+        done, self._held = self._held[:count], self._held[count:]
+        return [(time, frame * np.nan) for time, frame in done]
+
+    def _recording(self, done: list[tuple[float, np.ndarray]]) -> Recording:
+        frames = np.array([frame for _, frame in done], complex).reshape(-1, len(self._phases))
+        return Recording(np.array([time for time, _ in done]), frames)
