@@ -3,6 +3,7 @@
 import click
 
 from nf_localization.cli import options
+from nf_localization.cli.overwriting import nothing, picture, protect
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reference import Reference, reference_options
 from nf_localization.cli.reports.calibration.plot import save_calibration_plot
@@ -10,11 +11,10 @@ from nf_localization.cli.reports.calibration.summary import report_lines
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.estimation import calibration
 from nf_localization.formats import ReadSettings, load_site, save_site
-from nf_localization.cli.overwriting import nothing, picture, protect
-from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.recordings import is_bag
 from nf_localization.model import InputError
 from nf_localization.model.trajectory import Trajectory
+from nf_localization.receiver.demodulation import stream_frames
 
 _READING = 0.2  # of the progress bar
 

@@ -11,7 +11,7 @@ from nf_localization.cli.stopping import stop_request
 from nf_localization.formats import load_site
 from nf_localization.formats.logs.protocol import Packet, checksummed_line, plain_line
 from nf_localization.receiver.lines.emulated_ports import emulated_port
-from nf_localization.receiver.lines.link import LinkSettings
+from nf_localization.receiver.link import LinkSettings
 from nf_localization.simulation import SimulationSettings, Simulator
 
 _ODOMETRY = [name for name in SimulationSettings.declared() if name.startswith("odometry_")]

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from nf_localization.model.settings import Setting, Settings
+from nf_localization.receiver.samples.alsa import audio_device
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -25,6 +26,9 @@ force_option = click.option(
 agent_option = click.option(
     "--agent", default="", metavar="ID", help="Which agent. Needed if the site has several."
 )
+sample_rate_option = click.option(
+    "--sample-rate", default=0, help="Samples a second.  [default: a rate that suits the carriers]"
+)
 plot_option = click.option("--plot", type=PATH, help="Draw the results in a PNG, PDF or SVG file.")
 
 
@@ -32,6 +36,18 @@ def output_option(what: str, default: str | None = "-") -> Decorator:
     """`-o`, where `-` is standard output."""
     description = f"Where to write {what}.  [default: standard output]"
     return click.option("-o", "--output", type=PATH, default=default, help=description)
+
+
+def audio_port_option(use: str) -> Decorator:
+    """`--port`. The command gets the ALSA name as `device`."""
+
+    def named(context: click.Context, option: click.Parameter, port: str | None) -> str | None:
+        if port is not None and audio_device(port) is None:
+            raise click.BadParameter("it must be a sound card, such as audio:hw:1,0")
+        return port and audio_device(port)
+
+    description = f"The sound card to {use}, as audio:NAME."
+    return click.option("--port", "device", metavar="PORT", callback=named, help=description)
 
 
 def within(low: float, high: float) -> Callable[..., Any]:

@@ -3,19 +3,21 @@
 import click
 
 from nf_localization.cli import options
+from nf_localization.cli.overwriting import nothing, picture, protect
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name, save_figure
+from nf_localization.cli.reports.plan.coils import coils_text
 from nf_localization.cli.reports.plan.plot import plan_figure
 from nf_localization.cli.reports.plan.summary import (
     report_text,
     warn_of_ambiguity,
     warn_of_objection,
 )
-from nf_localization.cli.starting_site import starting_site
+from nf_localization.cli.starting_site import starting_site, with_coils
 from nf_localization.formats import save_site
 from nf_localization.formats.outputs import is_stream
-from nf_localization.cli.overwriting import nothing, picture, protect
 from nf_localization.model import InputError, Site
+from nf_localization.model.audio_link import AudioLink
 from nf_localization.model.progress import part_of
 from nf_localization.model.site import without_learnt_field
 from nf_localization.planning import PlanSettings, forecast, place_anchors
@@ -27,6 +29,7 @@ Examples:
   nf-localization plan --room 8 6 3 --anchors 10 -o room.yaml
   nf-localization plan room.yaml --optimize -o better.yaml --plot better.png
   nf-localization plan room.yaml --optimize --surface walls --surface ceiling -o better.yaml
+  nf-localization plan room.yaml --transmit-diameter 0.2 --ambient-noise 5 -o wound.yaml
 """
 
 
@@ -55,6 +58,7 @@ Examples:
 @options.force_option
 @click.option("--height", type=float, help="The z of the plot's map, m.  [default: mid-bounds]")
 @options.settings_options(PlanSettings)
+@options.settings_options(AudioLink, "link")
 def plan(
     site_path: str | None,
     sides: tuple[float, float, float] | None,
@@ -65,6 +69,7 @@ def plan(
     force: bool,
     height: float | None,
     settings: PlanSettings,
+    link: AudioLink,
 ) -> None:
     """Predict the accuracy in SITE or in an empty room, and find better places for the anchors.
 
@@ -74,6 +79,8 @@ def plan(
     protect([(output, nothing), (plot, picture)], [site_path], force)
     check_figure_name(plot)
     start = starting_site(site_path, sides, surfaces, settings)
+    if link != AudioLink():
+        start = with_coils(start, link, settings)
     height = _map_height(height, plot, start)
     site = start
     if optimize:
@@ -90,7 +97,8 @@ def plan(
         }
     if output:
         save_site(site, output)
-    click.echo(report_text(forecasts), err=any(is_stream(path) for path in (output, plot) if path))
+    texts = [report_text(forecasts), *([coils_text(link, site)] if link.transmit_diameter else [])]
+    click.echo("\n\n".join(texts), err=any(is_stream(path) for path in (output, plot) if path))
     warn_of_ambiguity(list(forecasts.values())[-1])
     if plot:
         save_figure(plan_figure(forecasts, height, settings), plot)

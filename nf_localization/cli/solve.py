@@ -16,10 +16,10 @@ from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
 from nf_localization.formats import ReadSettings, load_site
 from nf_localization.formats.outputs import text_output
-from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model.recording import Recording
+from nf_localization.receiver.demodulation import stream_frames
 
 _EXAMPLES = """\b
 Examples:

@@ -8,11 +8,14 @@ import numpy as np
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import InputError, Site
+from nf_localization.model.audio_link import AudioLink
+from nf_localization.model.carriers import anchors_transmit, carriers_of, has_carriers
 from nf_localization.model.site import without_learnt_field
 from nf_localization.planning.layouts import copies, regular_layout, warn_of_lost_field
 from nf_localization.planning.settings import PlanSettings
 from nf_localization.planning.surfaces import Room
 
+_USUAL_CARRIER = 19_000.0  # Hz: few can hear it, and any sound card passes it
 _SIDES = (1e-4, 1e4)  # m
 
 
@@ -43,6 +46,28 @@ def starting_site(
     return replace(site, anchors=anchors)
 
 
+def with_coils(site: Site, link: AudioLink, settings: PlanSettings) -> Site:
+    """The site with the gain and noise of these coils, at its carriers or else at a usual one."""
+    if not link.transmit_diameter:
+        raise InputError("the link budget needs --transmit-diameter, in m")
+    if settings.gain:
+        raise InputError("give either --gain, or the coils from which it follows")
+    if not has_carriers(site):
+        site = replace(site, frequency=_USUAL_CARRIER)
+    carriers = carriers_of(site)
+    carriers = carriers if anchors_transmit(site) else np.full(len(site.ids), carriers.mean())
+    anchors = tuple(
+        replace(
+            anchor,
+            gain=float(f"{link.gain(carrier):.3g}"),
+            noise_std=settings.noise_std or float(f"{link.noise_std(carrier):.3g}"),
+        )
+        for anchor, carrier in zip(site.anchors, carriers, strict=True)
+    )
+    amplitudes = "iq" if site.amplitudes == "signed" else site.amplitudes
+    return replace(site, anchors=anchors, amplitudes=amplitudes)
+
+
 def _box(sides: tuple[float, float, float]) -> np.ndarray:
     if not all(_SIDES[0] <= side <= _SIDES[1] for side in sides):
         given = " ".join(f"{side:g}" for side in sides)
@@ -55,7 +80,10 @@ def _box(sides: tuple[float, float, float]) -> np.ndarray:
 def _laid_out(site: Site, count: int, room: Room) -> Site:
     warn_of_lost_field(site)
     site = without_learnt_field(site)
-    site = replace(site, anchors=regular_layout(copies(site.anchors[0], count), room))
+    coils = copies(site.anchors[0], count)
+    for number, old in enumerate(site.anchors[:count]):
+        coils[number] = replace(coils[number], frequency=old.frequency, channel=old.channel)
+    site = replace(site, anchors=regular_layout(coils, room))
     if room.is_crowded(site.anchors):
         raise InputError(
             f"{count} anchors, laid out evenly, overlap or are nearer than {room.margin:.3g} m; "

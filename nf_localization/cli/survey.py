@@ -6,9 +6,9 @@ import click
 import numpy as np
 
 from nf_localization.cli.options import PATH, force_option, output_option, within
+from nf_localization.cli.overwriting import protect, same_text
 from nf_localization.formats import load_site
 from nf_localization.formats.outputs import text_output
-from nf_localization.cli.overwriting import protect, same_text
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.formats.sites.writer import site_text
 from nf_localization.formats.tables.survey import read_survey

@@ -23,11 +23,11 @@ from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
 from nf_localization.formats import ReadSettings, load_site
 from nf_localization.formats.outputs import text_output
-from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.model import InputError, InputWarning
 from nf_localization.model.recording import Recording
+from nf_localization.receiver.demodulation import stream_frames
 
 _EXAMPLES = """\b
 Examples:

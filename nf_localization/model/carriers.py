@@ -5,6 +5,7 @@ they transmit, and each agent listens on one input. Otherwise the anchors listen
 and each agent transmits.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -53,11 +54,15 @@ def anchors_transmit(site: Site) -> bool:
     return any(anchor.frequency for anchor in site.anchors)
 
 
+def has_carriers(site: Site) -> bool:
+    return bool(site.frequency) or any(coil.frequency for coil in transmitters_of(site))
+
+
 def agents_of(site: Site) -> tuple[Agent, ...]:
     return site.agents or (site.agent(),)
 
 
-def transmitters_of(site: Site) -> tuple[Anchor, ...] | tuple[Agent, ...]:
+def transmitters_of(site: Site) -> Sequence[Anchor | Agent]:
     return site.anchors if anchors_transmit(site) else agents_of(site)
 
 
@@ -89,7 +94,7 @@ def carriers_of(site: Site) -> np.ndarray:
     return np.array([frequency for frequency, _ in named], float)
 
 
-def channels_of(coils: tuple[Anchor, ...] | tuple[Agent, ...] | list[Agent]) -> np.ndarray:
+def channels_of(coils: Sequence[Anchor | Agent]) -> np.ndarray:
     """The inputs or outputs of coils that share a sound card, counted from 0."""
     owners: dict[int, str] = {}
     for place, coil in enumerate(coils, 1):
@@ -113,6 +118,13 @@ def preferred_rates(carriers: np.ndarray) -> list[int]:
         rate for rate in (*SAMPLE_RATES, HIGHEST_RATE) if carriers.max() <= _USABLE_BAND * rate
     ]
     return sorted(usable, key=lambda rate: (carriers.max() > _FLAT_BAND * rate, rate % 48_000 > 0))
+
+
+def rates_for(carriers: np.ndarray, chosen: int) -> list[int]:
+    """The one sample rate that a user has chosen, or the preferred ones for 0."""
+    if chosen:
+        check_rate(chosen, carriers)
+    return [chosen] if chosen else preferred_rates(carriers)
 
 
 def check_rate(rate: float, carriers: np.ndarray) -> None:

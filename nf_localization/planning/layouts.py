@@ -15,7 +15,8 @@ Place = tuple[Face, np.ndarray]
 
 def copies(anchor: Anchor, count: int) -> list[Anchor]:
     """Coils like this one, named a1, a2, ..."""
-    return [replace(anchor, id=f"a{number + 1}", phase=0.0) for number in range(count)]
+    plain = replace(anchor, phase=0.0, frequency=None, channel=None)
+    return [replace(plain, id=f"a{number + 1}") for number in range(count)]
 
 
 def warn_of_lost_field(site: Site) -> None:

@@ -57,6 +57,10 @@ class Receiver:
         blocks = [slice(start, start + step) for start in range(0, len(positions) or 1, step)]
         return np.concatenate([self._read_block(positions[b], axes[b], t[b], path) for b in blocks])
 
+    def signals(self, positions: np.ndarray, axes: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """What the cables carry, without noise or model error. It is complex in a building."""
+        return self._faults.on_signals(t, self._signals(positions, axes, np.zeros(1)))
+
     def _read_block(
         self, positions: np.ndarray, axes: np.ndarray, t: np.ndarray, path: Path | None
     ) -> np.ndarray:

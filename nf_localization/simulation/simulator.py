@@ -58,6 +58,12 @@ class Simulator:
         amplitudes = self._receiver.read(*measured, t, path)
         return Recording(t, amplitudes, positions, axes, odometry, base_poses)
 
+    def signals(self, t: np.ndarray) -> np.ndarray:
+        """As `Receiver.signals`, at any times on a path that is not random."""
+        path = self._coil_path()
+        assert path
+        return self._receiver.signals(*path(t), t)
+
     def _coil_path(self) -> Path | None:
         """The coil by the clock of the frames, for readings that are not taken at their stamp."""
         if isinstance(drive := self._path, Drive):

@@ -11,10 +11,10 @@ from receivers import free_udp_port, signed
 from sites import reference_room
 
 from nf_localization.model import InputError
-from nf_localization.receiver.lines.decoder import Tally
+from nf_localization.receiver.connection import Tally
 from nf_localization.receiver.lines.emulated_ports import emulated_port, pseudo_terminal
-from nf_localization.receiver.lines.link import LinkSettings, ReceiverLink
 from nf_localization.receiver.lines.ports import udp_address
+from nf_localization.receiver.link import LinkSettings, ReceiverLink
 
 SITE = reference_room()
 PLAIN = b"123," + b"7," * 10 + b"456\n"

@@ -1,15 +1,16 @@
-"""The example site that comes with the package."""
+"""The example sites that come with the package."""
 
 from pathlib import Path
 
-_NAME = Path("config", "reference_room.yaml")
+EXAMPLES = ("reference_room", "audio_desk", "audio_room")
 
 
-def example_site_path() -> Path:
-    """The reference room: inside a wheel's package, beside a checkout's, or in colcon's share."""
+def example_site_path(name: str = EXAMPLES[0]) -> Path:
+    """It is inside a wheel's package, beside a checkout's, or in colcon's share."""
+    file = Path("config", f"{name}.yaml")
     package = Path(__file__).resolve().parents[2]
     shares = [prefix / "share" / package.name for prefix in package.parents]
     for folder in (package, package.parent, *shares):
-        if (folder / _NAME).is_file():
-            return folder / _NAME
-    raise FileNotFoundError(f"{_NAME} is missing from this installation; install it again")
+        if (folder / file).is_file():
+            return folder / file
+    raise FileNotFoundError(f"{file} is missing from this installation; install it again")

@@ -19,7 +19,8 @@ def check_frequency(site: Site, circuits: list[Value], path: FilePath) -> None:
                 f"{_text(site.frequency)}; make them agree, or keep only the circuit's"
             )
     frequency = site.frequency or max((value.number() for value in circuits), default=0)
-    frequency = max(frequency, *(coil.frequency or 0 for coil in (*site.anchors, *site.agents)))
+    carriers = [a.frequency for a in site.anchors] + [a.frequency for a in site.agents]
+    frequency = max([frequency, *filter(None, carriers)])
     if frequency and frequency > (limit := highest_frequency(site)):
         digit = 10 ** (math.floor(math.log10(limit)) - 1)
         warnings.warn(

@@ -110,7 +110,7 @@ class WavReader:
             )
         if not _WAV.match(head):
             raise InputError(f"{self.name}: this is {'not a WAV file' if head else 'empty'}")
-        chunks = {}
+        chunks: dict[bytes, bytes] = {}
         while len(head := self._file.read(8)) == 8:
             kind, size = struct.unpack("<4sI", head)
             if kind == b"data" and len(chunks.get(b"fmt ", b"")) >= 16:

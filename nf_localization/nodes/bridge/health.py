@@ -3,8 +3,8 @@
 import time
 
 from nf_localization.nodes.common.diagnostics import ERROR, OK, WARN, Report
-from nf_localization.receiver.lines.decoder import Tally
-from nf_localization.receiver.lines.link import ReceiverLink
+from nf_localization.receiver.connection import Tally
+from nf_localization.receiver.link import ReceiverLink
 
 _SILENCE = 2.5
 """Seconds without a frame that are an error. An Arduino reboots for 2 s when its port is opened."""
@@ -13,6 +13,7 @@ _SILENCE = 2.5
 class LinkHealth:
     def __init__(self, link: ReceiverLink) -> None:
         self._link = link
+        self._usual_loss = 0.2 if link.is_audio else 0.0  # each click costs a frame or three
         self._before = self._at_last_frame = Tally()
         self._last_frame_time = time.monotonic()
 
@@ -30,7 +31,7 @@ class LinkHealth:
             **{f"bad lines: {cause}": count for cause, count in tally.bad.items()},
             "connections": tally.connections,
             "receiver restarts": tally.restarts,
-            "clock drift (ppm)": round(-1e6 * self._link.drift),
+            **self._link.readings(),
         }
         return Report("link", *self._verdict(tally, before), values)
 
@@ -39,10 +40,12 @@ class LinkHealth:
             return ERROR, failure
         if time.monotonic() - self._last_frame_time > _SILENCE:
             return ERROR, self._link.why_no_frames(since=self._at_last_frame)
+        if troubles := self._link.troubles():
+            return WARN, troubles[0]
         if tally.bad != before.bad:
             return WARN, tally.complaint
         if tally.restarts > before.restarts:
             return WARN, "the receiver has restarted"
-        if tally.lost > before.lost:
-            return WARN, "frames were lost on the way"
+        if tally.lost - before.lost > self._usual_loss * (tally.frames - before.frames):
+            return WARN, "frames were lost on the way" + " or to clicks" * self._link.is_audio
         return OK, "receiving" if tally.frames else "waiting for the first frame"

@@ -1,4 +1,4 @@
-"""The bridge node: a receiver's lines in; amplitudes and diagnostics out."""
+"""The bridge node: a receiver's lines or samples in; amplitudes and diagnostics out."""
 
 import threading
 import time
@@ -12,7 +12,7 @@ from nf_localization.nodes.common.conversions import amplitudes_message, stamp_a
 from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher, Report
 from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.receiver.lines.device_clock import Stamper
-from nf_localization.receiver.lines.link import LinkSettings, ReceiverLink
+from nf_localization.receiver.link import LinkSettings, ReceiverLink
 
 
 class BridgeNode(SiteNode):

@@ -37,7 +37,8 @@ ARGUMENTS = {
         "What follows when a node fails.", "shutdown", ("shutdown", "respawn", "continue")
     ),
     "rviz": Argument("Open RViz2, if it is installed and there is a display.", "true"),
-    "port": Argument("The receiver's serial device, udp:NUMBER or udp:ADDRESS:NUMBER."),
+    "port": Argument("The receiver: audio:NAME, a serial device, or udp:[ADDRESS:]NUMBER."),
+    "agent": Argument("Which of the site's agents this is, if a sound card serves several."),
     "baud": Argument("The speed of a serial device."),
     "scale": Argument("One count of the receiver, in the unit of the site's gain."),
     "filter": Argument("Ours, or robot_localization's ekf_node.", "tracker", ("tracker", "ekf")),
@@ -51,9 +52,10 @@ ARGUMENTS = {
     "autostart": Argument("Activate the map server at once, which is the default."),
 }
 ROBOT_ARGUMENTS = ("site", "namespace", "tf", "use_sim_time", "params_file", "on_failure")
-BRIDGE_ARGUMENTS = ("port", "baud", "scale")
+BRIDGE_ARGUMENTS = ("port", "baud", "scale", "agent")
 _NODE_ARGUMENTS = {
     "bridge": BRIDGE_ARGUMENTS,
+    "simulator": ("agent",),
     "tracker": ("initial_yaw",),
     "map_server": ("map",),
     "lifecycle_manager_localization": ("autostart",),

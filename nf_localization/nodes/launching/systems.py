@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nf_localization.nodes.launching.plan import NodePlan, Plan
 from nf_localization.nodes.launching.request import Request
-from nf_localization.nodes.launching.robot import Robot
+from nf_localization.nodes.launching.robot import CONFIG, Robot
 from nf_localization.nodes.launching.spelling import Parameters, Value
 from nf_localization.nodes.launching.view import with_view
 
@@ -12,6 +12,11 @@ from nf_localization.nodes.launching.view import with_view
 def sim(request: Request) -> Plan:
     robot = Robot.of(request)
     return with_view([_simulator(robot), robot.node("localizer")], robot)
+
+
+def sim_audio(request: Request) -> Plan:
+    robot = Robot.of(request, default_site=str(CONFIG / "audio_room.yaml"))
+    return with_view([_simulator(robot, samples="true"), robot.node("localizer")], robot)
 
 
 def hardware(request: Request) -> Plan:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 
-from nf_localization.formats import read_recording
 from nf_localization.model import InputError
 from nf_localization.model.recording import Recording
 from nf_localization.model.settings import Settings, setting
@@ -30,11 +29,14 @@ from nf_localization.nodes.simulator.playback import (
     RecordingSettings,
     Row,
     recorded_rows,
+    sampled_rows,
     simulated_rows,
     steered_rows,
 )
 from nf_localization.nodes.simulator.wheeled_base import OdometryPublisher, TruthPublisher
+from nf_localization.receiver.demodulation import stream_frames
 from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.samples import SampleSettings
 from nf_localization.simulation.steered import SteeredDrive
 
 _LONGEST_SLEEP = NANOSECONDS // 100
@@ -52,6 +54,9 @@ class SimulatorNodeSettings(Settings):
         1.0, "How many times faster than recorded to replay.", limits=(0.001, 1e6)
     )
     loop: bool = setting(False, "Replay again and again. The stamps keep rising.")
+    samples: bool = setting(
+        False, "Simulate a sound card's samples, and publish what the lock-in makes of them."
+    )
     follow_cmd_vel: bool = setting(
         False, "In place of `path`, simulate a wheeled base that stands until it is sent `cmd_vel`."
     )
@@ -64,7 +69,7 @@ class SimulatorNodeSettings(Settings):
 
 class SimulatorNode(SiteNode):
     NAME = "simulator"
-    SETTINGS = (SimulatorNodeSettings, RecordingSettings, SimulationSettings)
+    SETTINGS = (SimulatorNodeSettings, RecordingSettings, SimulationSettings, SampleSettings)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -92,7 +97,11 @@ class SimulatorNode(SiteNode):
         self._timer = self.create_steady_timer(_LONGEST_SLEEP / NANOSECONDS, self._tick)
 
     def _open_rows(self, settings: SimulatorNodeSettings) -> Iterator[Row]:
-        simulation = self.settings(SimulationSettings)
+        simulation, sampling = self.settings(SimulationSettings), self.settings(SampleSettings)
+        if settings.samples and (settings.follow_cmd_vel or settings.recording):
+            raise InputError("samples are simulated only along a `path`; set samples to false")
+        if settings.samples:
+            return sampled_rows(self.site, simulation, sampling)
         if settings.follow_cmd_vel and settings.recording:
             raise InputError("a recording cannot follow cmd_vel; set follow_cmd_vel to false")
         if settings.follow_cmd_vel:
@@ -102,7 +111,8 @@ class SimulatorNode(SiteNode):
         if not settings.recording:
             return simulated_rows(Simulator(self.site, simulation))
         path, options = Path(settings.recording).expanduser(), self.settings(RecordingSettings)
-        recording = read_recording(path, self.site, options.unprefixed())
+        reading = replace(options.unprefixed(), agent=sampling.agent)
+        recording = Recording.concatenate(stream_frames(path, self.site, reading))
         if not len(recording):
             raise InputError(f"{settings.recording}: there are no frames to replay")
         return recorded_rows(recording, settings.replay_speed, settings.loop)

@@ -1,15 +1,20 @@
 """Endless or finite streams of frames for the simulator node."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nf_localization.formats import ReadSettings
+from nf_localization.model.carriers import FRAME_RATE
 from nf_localization.model.recording import Recording
 from nf_localization.model.settings import Settings, setting
-from nf_localization.simulation import Simulator
+from nf_localization.model.site import Site
+from nf_localization.receiver.demodulation import judge_of
+from nf_localization.receiver.samples.lock_in import LockIn, check_site
+from nf_localization.simulation import SimulationSettings, Simulator
+from nf_localization.simulation.samples import SampleSettings, SampleSimulator
 from nf_localization.simulation.steered import SteeredDrive
 
 Row = tuple[float, Recording, int]
@@ -39,6 +44,24 @@ class RecordingSettings(Settings):
 def simulated_rows(simulator: Simulator) -> Iterator[Row]:
     while True:
         chunk = simulator.take(64)
+        for index, time in enumerate(chunk.t.tolist()):
+            yield time, chunk, index
+
+
+def sampled_rows(
+    site: Site, settings: SimulationSettings, sampling: SampleSettings
+) -> Iterator[Row]:
+    """The lock-in's frames, each with the truth of its time."""
+    check_site(site, sampling.agent)
+    sampler = SampleSimulator(site, settings, sampling)
+    lock_in = LockIn(site, sampling.agent, sampler.rate, sampler.channels, judge_of(site))
+    truths: list[Recording] = []
+    while True:
+        samples, truth = sampler.take()
+        truths = [*truths[-FRAME_RATE:], truth]
+        frames, known = lock_in.feed(samples), Recording.concatenate(truths)
+        rows = np.rint((frames.t - known.t[0]) * FRAME_RATE).astype(int)
+        chunk = replace(known[rows], amplitudes=frames.amplitudes)
         for index, time in enumerate(chunk.t.tolist()):
             yield time, chunk, index
 

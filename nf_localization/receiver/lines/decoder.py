@@ -1,39 +1,10 @@
-"""From a receiver's lines to frames with their times, and the count of what went wrong."""
-
-from collections import Counter
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+"""From a receiver's lines to frames with their times."""
 
 from nf_localization.formats.logs.protocol import MARK, LineParser
 from nf_localization.model.errors import InputError
+from nf_localization.receiver.connection import Tally, TimedFrame
 from nf_localization.receiver.lines.device_clock import DeviceClock
 from nf_localization.receiver.lines.splitter import Line
-
-
-@dataclass(frozen=True)
-class TimedFrame:
-    """`time` is that of the measurement, in seconds on the clock of the arrivals."""
-
-    time: float
-    amplitudes: np.ndarray
-
-
-@dataclass
-class Tally:
-    """Counts over all connections. `bad` is by cause, and `complaint` is the last in full."""
-
-    bytes: int = 0
-    frames: int = 0
-    lost: int = 0
-    restarts: int = 0
-    connections: int = 0
-    bad: Counter[str] = field(default_factory=Counter)
-    complaint: str = ""
-
-    def copy(self) -> "Tally":
-        """Safe while another thread counts on."""
-        return replace(self, bad=Counter(dict(self.bad)))
 
 
 class LineDecoder:

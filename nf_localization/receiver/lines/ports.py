@@ -9,9 +9,9 @@ from contextlib import suppress
 import serial
 
 from nf_localization.model.errors import InputError
+from nf_localization.receiver.connection import READ_TIMEOUT
 
 LOOPBACK = "127.0.0.1"
-READ_TIMEOUT = 0.1
 _LARGEST_READ = 65536
 _UDP = re.compile(r"udp:(?://)?(?:\[?([\w.:%-]*?)\]?:)?(\d{1,5})", re.ASCII | re.IGNORECASE)
 # On Windows, pyserial gives the cause only in its message, as `PermissionError(13, 'Text', ...`.
@@ -27,7 +27,7 @@ def udp_address(port: str) -> Address | None:
     match = _UDP.fullmatch(port)
     if not match or not 0 < int(match[2]) < 65536:
         raise InputError(
-            f"port must be a device, udp:NUMBER or udp:ADDRESS:NUMBER "
+            f"port must be a device, audio:NAME, udp:NUMBER or udp:ADDRESS:NUMBER "
             f"with a number from 1 to 65535, not {port!r}"
         )
     return match[1] or LOOPBACK, int(match[2])

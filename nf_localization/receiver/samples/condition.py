@@ -26,7 +26,8 @@ class Condition:
         self.is_heard = False
         self.frames: Counter[str] = Counter()
         """How many there were in all, `usable`, `clipped` and `disturbed`."""
-        self._clipped = self._silent = np.zeros(len(plan.inputs), bool)
+        self._clipped: np.ndarray = np.zeros(len(plan.inputs), bool)
+        self._silent: np.ndarray = self._clipped
         self._was_heard = np.zeros(len(site.ids), bool)
         self._surveyed: dict[str, str] = {}
         self._absence = ""
@@ -48,7 +49,7 @@ class Condition:
         self.frames["all"] += len(heard)
         self.frames["clipped"] += int(clipped.any(axis=1).sum())
         self.frames["disturbed"] += int(bursts.any(axis=1).sum())
-        self._clipped, self._silent = clipped.any(axis=0), silent.all(axis=0)
+        self._clipped, self._silent = clipped.max(axis=0), silent.min(axis=0)
         if not (bursts | clipped).all():
             self.is_heard = bool(heard.any())
         if not self._was_heard.all():
@@ -103,9 +104,9 @@ class Condition:
         frames, low, high = self.frames, self.noise_std.min(), self.noise_std.max()
         noise = f"{low:.2g}" + f" to {high:.2g}" * (f"{low:.2g}" != f"{high:.2g}")
         return (
-            f"{frames['usable']} of {frames['all']} frames have amplitudes. An input was clipped in "
-            f"{frames['clipped']}, and disturbed in {frames['disturbed']}.\nThe noise is {noise}, "
-            f"and the transmitter's clock is off by {1e6 * self.clock_error:+.0f} ppm."
+            f"{frames['usable']} of {frames['all']} frames have amplitudes. An input was clipped "
+            f"in {frames['clipped']}, and disturbed in {frames['disturbed']}.\nThe noise is "
+            f"{noise}, and the transmitter's clock is off by {1e6 * self.clock_error:+.0f} ppm."
         )
 
     def _named(self, mask: np.ndarray) -> str:

@@ -10,11 +10,11 @@ from nf_localization.model.site import Site
 from nf_localization.receiver.samples.condition import Condition
 from nf_localization.receiver.samples.filters import FilterBank, guard_frequencies
 from nf_localization.receiver.samples.noise import NoiseMeter
-from nf_localization.receiver.samples.phases import CommonPhase
+from nf_localization.receiver.samples.phases import Comb, CommonPhase
 from nf_localization.receiver.samples.signs import Judge, SignChooser
 from nf_localization.receiver.samples.spectrum import Spectrum, spectrum_length
 
-FULL_SCALE = 0.999  # of a converter's range. Its filters round off the last counts.
+_FULL_SCALE = 0.999  # of a converter's range. Its filters round off the last counts.
 _SILENT = 1e-12  # an amplitude that only an input of equal samples gives
 _LONGEST_STEP = 100  # frames that are demodulated at once, at one tuning
 _SEARCH_INTERVAL = 5.0  # seconds after which a tone that was taken for the carrier is given up
@@ -141,18 +141,25 @@ class LockIn:
         return np.exp(detuning**2 / 2)[:, None]
 
     def _clipped(self, samples: np.ndarray, frames: int) -> np.ndarray:
-        """(frames, inputs). Floats that pass 1 by far are from a recorder that does not clip."""
-        limits = np.minimum(self._full_scale, FULL_SCALE)
+        """(frames, inputs)"""
+        limits = np.minimum(self._full_scale, _FULL_SCALE)
         if max(samples.max(), -samples.min()) < limits.min():
             return np.zeros((frames, len(limits)), bool)
         sizes = np.abs(samples.T[self._inputs]).T
         peaks = self._filters.windows(sizes).max(axis=1)
-        return (peaks >= self._full_scale) | ((peaks >= FULL_SCALE) & (peaks <= 1 / FULL_SCALE))
+        return (peaks >= self._full_scale) | is_clipped(peaks)
+
+
+def is_clipped(peaks: np.ndarray) -> np.ndarray:
+    """Floats that pass 1 by far are from a recorder that does not clip."""
+    return (peaks >= _FULL_SCALE) & (peaks <= 1 / _FULL_SCALE)
 
 
 def check_site(site: Site, agent_id: str) -> None:
     """Refuses a site whose frames no sound card can give."""
-    carrier_plan(site, agent_id)
+    plan = carrier_plan(site, agent_id)
+    if plan.anchors_transmit:
+        Comb(plan.frequencies)
     if site.amplitudes == "signed":
         raise InputError(
             "a sound card shares no phase with the transmitter, so it cannot give signed "

@@ -56,6 +56,13 @@ class Spectrum:
         """(inputs, *frequencies.shape): the power in the nearest bins."""
         return self.power.take(np.rint(frequencies / self.step).astype(int), 1, mode="clip")
 
+    def level(self, frequency: float) -> np.ndarray:
+        """(inputs,): the peak of a tone, from all the bins that it spreads to."""
+        near = self.power[
+            :, self._band(frequency - 3 * self.bandwidth, frequency + 3 * self.bandwidth)
+        ]
+        return np.sqrt(near.sum(axis=1) * self.step / self.bandwidth)
+
     def find(self, carriers: np.ndarray, neighbours: np.ndarray) -> float | None:
         """The fraction by which these carriers of one clock are too high, if they can be heard."""
         everyone = np.sort([*carriers, *neighbours])

@@ -1,0 +1,1 @@
+"""What `listen` shows: the meter, and the survey of the noise."""
