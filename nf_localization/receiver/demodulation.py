@@ -31,7 +31,8 @@ def judge_of(site: Site) -> Judge:
 
 def _misfits(localizer: Localizer, frames: np.ndarray) -> np.ndarray:
     fixes, site = localizer.locate_many(frames), localizer.site
-    chi2 = fixes.chi2 + _LEFT_OUT * np.array([len(ids) for ids in fixes.excluded])
+    left_out = np.array([len(ids) for ids in fixes.excluded]) - np.isnan(frames).sum(axis=1)
+    chi2 = fixes.chi2 + _LEFT_OUT * np.maximum(left_out, 0)
     return np.fmin(chi2 / max(len(site.ids) - site.unknowns, 1), _WORST_MISFIT)
 
 
@@ -72,7 +73,7 @@ class WavFrames:
                     parts.append(lock_in.feed(piece := block[start : start + rate]))
                     seconds += len(piece) / rate
                     for kind, message in condition.troubles().items():
-                        troubles.setdefault(kind, (seconds, message))
+                        troubles[kind] = troubles.get(kind, (seconds,))[0], message
                 if sum(map(len, parts)) >= _CHUNK:
                     yield Recording.concatenate(parts)
                     parts = []
@@ -84,6 +85,6 @@ class WavFrames:
             warn_of_input(f"{wav.name}: {unheard}")
         troubles.pop("unheard", None)
         for time, message in troubles.values():
-            warn_of_input(f"{wav.name}, near {time:.0f} s: {message}")
+            warn_of_input(f"{wav.name}, from about {time:.0f} s: {message}")
         if len(last):
             yield last

@@ -114,7 +114,7 @@ def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) 
     sources = entries["sources"].table(4) if "sources" in entries else None
     with item.blamed():
         wire = _wire(shape, position, axis) if shape and axis.any() else None
-        keys = levels | read_carrier(entries)
+        keys: dict[str, Any] = levels | read_carrier(entries)
         return Anchor(id_, position, axis, **keys, phase=phase, wire=wire, sources=sources)
 
 

@@ -9,6 +9,7 @@ from nf_localization.model.site import Site
 from nf_localization.receiver.samples.noise import NoiseMeter
 from nf_localization.receiver.samples.signs import SignChooser
 from nf_localization.receiver.samples.spectrum import Spectrum
+from nf_localization.receiver.samples.tuning import Tuner
 
 _NOISY = 1.4  # times the site's noise_std. The measurement of one input varies by 5%.
 _RATE_RATIOS = (44.1 / 48, 48 / 44.1, 0.5, 2.0)
@@ -18,11 +19,16 @@ _PATIENCE = 2 * FRAME_RATE  # frames for which a carrier may pass through a null
 
 class Condition:
     def __init__(
-        self, site: Site, plan: CarrierPlan, meter: NoiseMeter, signs: SignChooser | None
+        self,
+        site: Site,
+        plan: CarrierPlan,
+        tuner: Tuner,
+        meter: NoiseMeter,
+        signs: SignChooser | None,
     ) -> None:
         self._site, self._plan, self._meter, self._signs = site, plan, meter, signs
-        self.clock_error = 0.0
-        """The fraction by which the carriers are above their nominal frequencies."""
+        self._tuner = tuner
+        self._drowned_for = np.zeros(len(site.ids), int)
         self.is_heard = False
         self.frames: Counter[str] = Counter()
         """How many there were in all, `usable`, `clipped` and `disturbed`."""
@@ -37,6 +43,11 @@ class Condition:
         """Of each input, as measured."""
         return self._meter.noise_std
 
+    @property
+    def clock_error(self) -> float:
+        """The fraction by which the carriers are above their nominal frequencies."""
+        return self._tuner.clock_error
+
     def count(
         self,
         carriers: np.ndarray,
@@ -44,12 +55,14 @@ class Condition:
         silent: np.ndarray,
         bursts: np.ndarray,
         heard: np.ndarray,
+        foreign: np.ndarray,
     ) -> None:
-        """Notes some frames. The masks are (frames, inputs), and `heard` is (frames,)."""
+        """`heard` is (frames,), `foreign` is like `carriers`, and the rest (frames, inputs)."""
         self.frames["all"] += len(heard)
         self.frames["clipped"] += int(clipped.any(axis=1).sum())
         self.frames["disturbed"] += int(bursts.any(axis=1).sum())
         self._clipped, self._silent = clipped.max(axis=0), silent.min(axis=0)
+        self._drowned_for = (self._drowned_for + len(heard)) * foreign.all(axis=0).ravel()
         if not (bursts | clipped).all():
             self.is_heard = bool(heard.any())
         if not self._was_heard.all():
@@ -74,13 +87,15 @@ class Condition:
         absent = self.frames["all"] and not self.is_heard
         absent = absent and not (self._silent | self._clipped).all()
         unheard = ~self._was_heard & ~self._silent & (self.frames["usable"] >= _PATIENCE)
-        signs = self._signs
+        signs, drowned = self._signs, self._drowned_for >= FRAME_RATE
         found = {
             "silent": self._silent.any()
             and f"only silence comes from {self._named(self._silent)}; check the mixer's capture "
             "switches, and that the device passes all of its inputs",
             "carrier": absent and (self._absence or "the carrier has gone; check the transmitter"),
             **self._surveyed,
+            "foreign": drowned.any()
+            and f"a foreign tone drowns {self._anchors(drowned)}, which is left out",
             "clipped": self._clipped.any()
             and f"the samples of {self._named(self._clipped)} are clipped, and left out; lower "
             "the gain, or keep the coils further apart",
@@ -125,15 +140,16 @@ class Condition:
         low, high = self._plan.frequencies.min(), self._plan.frequencies.max()
         wanted = f"{low:g} to {high:g}" if high > low else f"{low:g}"
         cause = f"there is no carrier near {wanted} Hz"
-        tone = spectrum.strongest_tone(low / 2.1, 2.1 * high)
-        if tone is None:
-            return f"{cause}, and no other tone; check the transmitter"
         for ratio in _RATE_RATIOS:
-            if np.abs(self._plan.frequencies * ratio / tone - 1).min() < 1e-3:
+            moved = self._plan.frequencies * ratio
+            is_held = moved.max() < spectrum.frequencies[-1]
+            if is_held and (error := spectrum.find(moved, np.empty(0), 0.5, 5e-4)) is not None:
                 return (
-                    f"{cause}, but one at {tone:.0f} Hz; the transmitter or the recorder runs at "
-                    "another sample rate than it says"
+                    f"{cause}, but one at {moved[0] * (1 + error):.0f} Hz; the transmitter or the "
+                    "recorder runs at another sample rate than it says"
                 )
+        if (tone := spectrum.strongest_tone(low / 2, 2 * high)) is None:
+            return f"{cause}, and no other tone; check the transmitter"
         return f"{cause}; check the transmitter. The strongest tone is at {tone:.0f} Hz"
 
     def _copies(self, samples: np.ndarray) -> str:
@@ -165,6 +181,6 @@ class Condition:
         side = away * away[worst[2]] > 0
         tone = carriers[carrier] + away[(power[worst[:2]] * side).argmax()]
         return (
-            f"a foreign tone at {tone:.0f} Hz disturbs the carrier at "
+            f"a foreign tone near {tone:.0f} Hz disturbs the carrier at "
             f"{self._plan.frequencies[carrier]:g} Hz; `listen` suggests a better carrier"
         )

@@ -13,13 +13,14 @@ from nf_localization.receiver.samples.noise import NoiseMeter
 from nf_localization.receiver.samples.phases import Comb, CommonPhase
 from nf_localization.receiver.samples.signs import Judge, SignChooser
 from nf_localization.receiver.samples.spectrum import Spectrum, spectrum_length
+from nf_localization.receiver.samples.tuning import Tuner
 
 _FULL_SCALE = 0.999  # of a converter's range. Its filters round off the last counts.
 _SILENT = 1e-12  # an amplitude that only an input of equal samples gives
+_AUDIBLE_SHARE = 1 / 3  # of the carriers. A level coil may lie in the nulls of the others.
 _LONGEST_STEP = 100  # frames that are demodulated at once, at one tuning
 _SEARCH_INTERVAL = 5.0  # seconds after which a tone that was taken for the carrier is given up
-_RETUNE = 0.5  # Hz. So far off, the window loses 0.015%, and that is put back.
-_PULL_IN = 15.0  # Hz, within which the frames themselves lead to the carrier
+_HASTY_INTERVAL = 0.2  # the same while there is no carrier
 
 
 class LockIn:
@@ -41,26 +42,27 @@ class LockIn:
         self._noise_std = site.stacked("noise_std").reshape(len(plan.inputs), -1)
         self._full_scale = site.stacked("full_scale").reshape(len(plan.inputs), -1).min(axis=1)
         self._filters = FilterBank(rate)
-        self._guards = guard_frequencies(plan.frequencies, plan.neighbours, rate)
-        self._meter = NoiseMeter(self._noise_std.min(axis=1), len(self._guards))
+        guards = guard_frequencies(plan.frequencies, plan.neighbours, rate)
+        self._tuner = Tuner(self._filters, plan.frequencies, guards)
+        self._meter = NoiseMeter(self._noise_std.min(axis=1), len(guards))
         phases = site.stacked("phase")
         self._common_phase = CommonPhase(phases)
         self._signs = None
         if plan.anchors_transmit and site.amplitudes == "iq":
             self._signs = SignChooser(plan.frequencies, phases, self._noise_std[0], judge)
-        self.condition = Condition(site, plan, self._meter, self._signs)
+        self.condition = Condition(site, plan, self._tuner, self._meter, self._signs)
         self._samples = np.empty((0, self._inputs.max() + 1), np.float32)
         self._first = 0
         """The index of the oldest sample that is kept."""
         self._frame = -(-self._filters.half // self._filters.hop)
-        self._next_search = 0.0
-        self._tune(0.0)
+        self._next_search, self._has_found = 0.0, False
+        self._least_energy = 2 * gammainccinv(len(site.ids), 1e-9)  # more than noise alone has
 
     def feed(self, samples: np.ndarray) -> Recording:
         """`samples` (any, channels) follow those before. Gives the frames that they complete."""
         hop, half, length = self._filters.hop, self._filters.half, spectrum_length(self._rate)
         self._samples = np.concatenate([self._samples, samples[:, self._columns]], dtype="f4")
-        parts = [Recording(np.empty(0), np.empty((0, len(self._site.ids)), complex))]
+        parts = [self._no_frames()]
         while len(self._samples) >= length:
             start = self._frame * hop - half - self._first
             span = _LONGEST_STEP * hop + 2 * half if self.condition.is_heard else length
@@ -76,10 +78,10 @@ class LockIn:
 
     def finish(self) -> Recording:
         """The frames that are still held back."""
-        return self._finished(self._signs.finish()) if self._signs else self.feed(self._nothing())
+        return self._finished(self._signs.finish() if self._signs else self._no_frames())
 
-    def _nothing(self) -> np.ndarray:
-        return np.empty((0, self._columns.stop), np.float32)
+    def _no_frames(self) -> Recording:
+        return Recording(np.empty(0), np.empty((0, len(self._site.ids)), complex))
 
     def _finished(self, frames: Recording) -> Recording:
         self.condition.count_usable(frames.amplitudes)
@@ -89,15 +91,12 @@ class LockIn:
 
     def _search(self, samples: np.ndarray, time: float) -> None:
         spectrum = Spectrum.of(samples[:, self._inputs], self._rate)
-        error = spectrum.find(self._plan.frequencies, self._plan.neighbours)
-        if error is not None and abs(error - self._tuned) * self._plan.frequencies[0] > _PULL_IN:
-            self._tune(error)
+        error = spectrum.find(self._plan.frequencies, self._plan.neighbours, _AUDIBLE_SHARE)
+        if error is not None:
+            self._tuner.jump(error)
+            self._has_found = True
         self.condition.survey(spectrum, samples[:, self._inputs], error)
-        self._next_search = time + (_SEARCH_INTERVAL if error is not None else 0.2)
-
-    def _tune(self, error: float) -> None:
-        self._tuned = self.condition.clock_error = error
-        self._filters.tune(self._plan.frequencies * (1 + error), self._guards * (1 + error))
+        self._next_search = time + (_SEARCH_INTERVAL if error is not None else _HASTY_INTERVAL)
 
     def _demodulate(self, samples: np.ndarray) -> Recording:
         windows = self._filters.windows(samples)
@@ -113,32 +112,18 @@ class LockIn:
         # A leap in the samples spoils all inputs, but only the strongest may show it.
         bursts |= bursts[np.arange(len(t)), strongest.argmax(axis=1), None]
         usable = ~(clipped | silent | bursts)
-        weights = usable[..., None] / np.maximum(self._meter.noise_std, _SILENT)[:, None] ** 2
-        energy = weights * (carriers.real**2 + carriers.imag**2)
-        heard = energy.sum(axis=(1, 2)) / 2 > gammainccinv(carriers[0].size, 1e-9)
-        usable &= heard[:, None]
-        carriers *= self._follow(rates * carriers.conj() * weights, energy, heard)
-        self.condition.count(carriers, clipped, silent, bursts, heard)
+        scale = (usable / np.maximum(self._meter.noise_std, _SILENT))[..., None]
+        ratios = carriers * scale
+        energy = (ratios.real**2 + ratios.imag**2).sum(axis=(1, 2))
+        heard = (energy > self._least_energy) & self._has_found
+        factors, foreign = self._tuner.follow(rates * scale, ratios * heard[:, None, None])
+        self.condition.count(carriers, clipped, silent, bursts, heard, foreign)
         if not heard.any() and not bursts.all():
-            self._next_search = min(self._next_search, t[-1] + 0.2)
-        carriers[~usable] = complex(np.nan, np.nan)
+            self._next_search = min(self._next_search, t[-1] + _HASTY_INTERVAL)
+        carriers *= factors
+        carriers[foreign | ~(usable & heard[:, None])[..., None]] = complex(np.nan, np.nan)
         frames = Recording(t, carriers.reshape(len(t), -1))
-        return self._signs.signed(frames, self.condition.clock_error) if self._signs else frames
-
-    def _follow(self, products: np.ndarray, energy: np.ndarray, heard: np.ndarray) -> np.ndarray:
-        """Retunes if need be. Gives the factors that put back what detuning took from a frame."""
-        speeds, spread = 2 * np.pi * self._plan.frequencies, self._filters.spread
-        information = energy.sum(axis=1) @ speeds**2 + 1e-300
-        errors = heard * (products.imag.sum(axis=1) @ speeds) / information
-        if heard.any():
-            latest = np.flatnonzero(heard)[-10:]
-            error = float(np.median(errors[latest]))
-            doubt = 3 / spread / np.sqrt(information[latest].sum())
-            self.condition.clock_error = self._tuned + error * (abs(error) > doubt)
-            if abs(error) > max(doubt, 2 * np.pi * _RETUNE / speeds.max()):
-                self._tune(self._tuned + error)
-        detuning = np.minimum(np.abs(np.outer(errors, speeds)) * spread, 1.0)
-        return np.exp(detuning**2 / 2)[:, None]
+        return self._signs.signed(frames, self._tuner.clock_error) if self._signs else frames
 
     def _clipped(self, samples: np.ndarray, frames: int) -> np.ndarray:
         """(frames, inputs)"""

@@ -15,7 +15,7 @@ from nf_localization.model.errors import InputError
 
 _MOST_STEPS = 1 << 17
 _FINEST_PHASE = 0.005  # rad. No carrier counts for more, so that the nearest does not decide alone.
-_ALIKE = 0.9  # the coherence below which two frames differ by more than motion explains
+_ALIKE = 0.7  # the coherence below which two frames differ by more than motion explains
 _PEAKS = 4
 
 
@@ -85,7 +85,7 @@ class ClockFollower:
             return np.abs(comb.turn(times) @ (levelled * self._last.conj()))
 
         def agrees(time: float) -> bool:
-            return abs(comb.turn(2 * time) @ compared) > _ALIKE**4 * np.abs(compared).sum()
+            return abs(comb.turn(2 * time) @ compared) > _ALIKE * np.abs(compared).sum()
 
         time = comb.polished((self._time + elapsed) % comb.period, compared)
         expected, twin = likeness(np.array([time, time + comb.period / 2]))

@@ -43,13 +43,17 @@ class SignChooser:
         """The frames that are settled by now. They come in order, and none is left out."""
         done: list[tuple[float, np.ndarray]] = []
         for time, frame in zip(frames.t, frames.amplitudes, strict=True):
-            if not np.isnan(frame).any():
+            if _is_whole(frame):
                 elapsed, self._last_time = (time - self._last_time) * (1 + clock_error), time
-                turn, has_leapt = self._follower.follow(elapsed, frame / self._noise_std)
+                turn, has_leapt = self._follower.follow(
+                    elapsed, np.nan_to_num(frame) / self._noise_std
+                )
                 frame = frame * turn
                 if has_leapt:
                     done += self._given_up(len(self._held))
                     self._is_open = True
+            else:
+                frame = frame * np.nan
             self._held.append((time, frame))
             done += self._settled()
         return self._recording(done)
@@ -58,7 +62,7 @@ class SignChooser:
         return self._recording(self._given_up(len(self._held)))
 
     def _settled(self) -> list[tuple[float, np.ndarray]]:
-        whole = np.array([frame for _, frame in self._held if not np.isnan(frame).any()])
+        whole = np.array([frame for _, frame in self._held if _is_whole(frame)])
         if self._is_open and len(whole) == _TRIAL:
             self._try(whole)
         elif not self._is_open and len(whole):
@@ -69,7 +73,7 @@ class SignChooser:
         return [(time, frame * self._turns[0]) for time, frame in done]
 
     def _try(self, frames: np.ndarray) -> None:
-        squares = weighted_squares(frames / self._noise_std)
+        squares = weighted_squares(np.nan_to_num(frames) / self._noise_std)
         squares *= np.exp(-1j * np.angle(squares @ squares[-1].conj()))[:, None]
         times = self._comb.likely_times(squares.mean(axis=0) * np.exp(-2j * self._phases))
         turns = self._comb.turn(times)
@@ -84,7 +88,7 @@ class SignChooser:
 
     def _review(self, frames: np.ndarray) -> None:
         """Every new pose adds its evidence, which in time overturns a wrong choice."""
-        sizes = np.abs(frames[-1])
+        sizes = np.abs(np.nan_to_num(frames[-1]))
         if np.median(np.abs(sizes - self._reviewed) / (sizes + 10 * self._noise_std)) < _MOVED:
             return
         self._reviewed = sizes
@@ -107,3 +111,8 @@ class SignChooser:
     def _recording(self, done: list[tuple[float, np.ndarray]]) -> Recording:
         frames = np.array([frame for _, frame in done], complex).reshape(-1, len(self._phases))
         return Recording(np.array([time for time, _ in done]), frames)
+
+
+def _is_whole(frame: np.ndarray) -> bool:
+    """Whether enough carriers are left to follow the clock."""
+    return np.isnan(frame).sum() <= len(frame) / 4

@@ -63,19 +63,28 @@ class Spectrum:
         ]
         return np.sqrt(near.sum(axis=1) * self.step / self.bandwidth)
 
-    def find(self, carriers: np.ndarray, neighbours: np.ndarray) -> float | None:
-        """The fraction by which these carriers of one clock are too high, if they can be heard."""
+    def find(
+        self,
+        carriers: np.ndarray,
+        neighbours: np.ndarray,
+        share: float = 0.0,
+        reach: float = SEARCH_RANGE,
+    ) -> float | None:
+        """The fraction by which these carriers of one clock are too high, up to `reach`.
+
+        It is None unless more than this `share` of them can be heard.
+        """
         everyone = np.sort([*carriers, *neighbours])
         gaps = np.diff(everyone, prepend=-np.inf, append=np.inf)
         room = np.minimum(gaps[:-1], gaps[1:])[np.isin(everyone, carriers)].min()
-        reach, step = min(SEARCH_RANGE, 0.4 * room / carriers.max()), self.step / carriers.max()
+        reach, step = min(reach, 0.4 * room / carriers.max()), self.step / carriers.max()
         errors = step * np.arange(-round(reach / step) - 1, round(reach / step) + 2)
         floor = self.floor(carriers.min(), carriers.max())
         ratios = self.at(np.outer(1 + errors, carriers)) / floor[:, None, None]
         scores = np.log1p(ratios).sum(axis=(0, 2)) / ratios[:, 0].size
         # The flank of a tone beyond the range is no carrier.
         peaks = 1 + np.flatnonzero((scores[1:-1] >= scores[:-2]) & (scores[1:-1] >= scores[2:]))
-        peaks = peaks[ratios[:, peaks].max(axis=(0, 2), initial=0) > _AUDIBLE]
+        peaks = peaks[(ratios[:, peaks].max(axis=0) > _AUDIBLE).mean(axis=1) > share]
         if not len(peaks):
             return None
         doubt = np.log(_CRYSTAL_ODDS) / len(carriers) * (np.abs(errors) > _CRYSTAL + step)
