@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nf_localization.cli.failures import one_line_messages
+from nf_localization.kernel.threads import use_one_blas_thread
 
 # Each is a function of that name in a module of that name.
 COMMANDS = {
@@ -25,6 +26,7 @@ COMMANDS = {
     "track": "Follow a robot or a hand-held coil through a recording.",
     "transmit": "Play the carriers of a site, or write them to a file.",
 }
+_LIVE = ("listen", "record")
 
 _EXAMPLES = """\b
 Examples:
@@ -42,6 +44,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        if cmd_name in _LIVE:
+            use_one_blas_thread()
         return getattr(import_module(f"nf_localization.cli.{cmd_name}"), cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

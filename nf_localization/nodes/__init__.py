@@ -4,6 +4,7 @@ import pkgutil
 import sys
 
 import nf_localization
+from nf_localization.kernel.threads import use_one_blas_thread
 from nf_localization.nodes.common.signals import exit_at_once_on_signals
 
 __all__: list[str] = []
@@ -11,6 +12,7 @@ __all__: list[str] = []
 # A node's module imports for seconds before it reaches its own first statement.
 if any(argument.startswith(f"{__name__}.") for argument in sys.orig_argv):
     exit_at_once_on_signals()
+    use_one_blas_thread()
 
 # The generated messages lie in the colcon install, which the source folder or a copy from pip
 # would otherwise hide.

@@ -132,6 +132,15 @@ def test_site_of_version_2(name):
     assert_allclose(site.error_map.nodes[1, 0, 1, 1:] * 1e3, [2, 3, 4, 0.5, 0.6, 7, 0.8, 9, 1])
 
 
+@pytest.mark.parametrize("name", ["every_key_3.yaml", "saved_3.yaml"])
+def test_site_of_version_3(name):
+    site = load_site(RELEASED / name)
+    agents = [(agent.id, agent.frequency, agent.channel) for agent in site.agents]
+    assert agents == [("007", 19000.5, 2), ("cart", None, None)]
+    assert [anchor.frequency for anchor in site.anchors] == [8000, 8200, *[None] * 4]
+    assert [anchor.channel for anchor in site.anchors] == [None, 9, 2, *[None] * 3]
+
+
 def test_survey():
     anchors = read_survey(RELEASED / "survey.csv", "", {"gain": 1, "noise_std": 1}).anchors
     for found, expected in zip(anchors, load_site(RELEASED / "saved.yaml").anchors, strict=True):

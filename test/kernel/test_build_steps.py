@@ -47,11 +47,11 @@ def broken(tmp_path):
     return folder
 
 
-def write_wheels(folder):
+def write_wheels(folder, llvmlite="origin = 'wheel'"):
     """Tiny wheels with the pinned names, so that pip has something to install offline."""
     sources = {
         "numba": "from llvmlite import origin\nclass config: DISABLE_JIT = False",
-        "llvmlite": "origin = 'wheel'",
+        "llvmlite": llvmlite,
     }
     folder.mkdir()
     for name, version in PINS.items():
@@ -83,6 +83,28 @@ def test_numba_is_downloaded_once_and_only_this_package_sees_it(tmp_path, broken
     assert python("-c", ours, path=[install, broken]).stdout == "wheel\n"
     others = "import llvmlite; print(llvmlite.origin)"
     assert python("-c", others, path=[install, broken]).stdout == "broken\n"
+
+
+@pytest.mark.skipif(not COMPILED, reason="needs Numba")
+def test_numba_works_beside_a_coverage_that_is_too_old_for_it(tmp_path):
+    """As on Ubuntu 24.04, whose coverage lacks the types that Numba asks for."""
+    (tmp_path / "coverage").mkdir()
+    (tmp_path / "coverage" / "__init__.py").write_text("from coverage import types")
+    (tmp_path / "coverage" / "types.py").touch()
+    assert vendor(tmp_path / "install", path=[tmp_path]) == []
+    code = "from nf_localization.kernel.compiler import COMPILED; import coverage; print(COMPILED)"
+    assert python("-W", "error::RuntimeWarning", "-c", code, path=[tmp_path]).stdout == "True\n"
+
+
+@needs_pip
+def test_the_build_and_each_start_show_why_a_downloaded_numba_fails(tmp_path, broken):
+    install, wheels = tmp_path / "install", tmp_path / "wheels"
+    write_wheels(wheels, llvmlite="raise OSError('libLLVM is damaged')")
+    [warning] = vendor(install, path=[broken], wheels=wheels)
+    start = python("-c", "import nf_localization.kernel.compiler", path=[install, broken]).stderr
+    for message in warning, start:
+        assert "OSError: libLLVM is damaged" in message
+        assert "NumPy" not in message
 
 
 def test_a_python_with_numba_needs_no_copy(tmp_path, broken):
