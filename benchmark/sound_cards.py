@@ -61,7 +61,8 @@ def demodulated(
 def figures(site: Site, frames: Recording, truth: Recording) -> tuple[float, float, float, float]:
     """The share `ok`, the median error over the median bound, and the shares covered and wrong."""
     truth = truth[np.rint(frames.t * FRAME_RATE).astype(int)]
-    assert truth.positions is not None and truth.axes is not None
+    assert truth.positions is not None
+    assert truth.axes is not None
     fixes = Localizer(site).locate_many(frames.amplitudes, sequential=True, t=frames.t)
     score = Score(site, fixes, truth.positions, truth.axes)
     bound = np.median(position_error_bound(site, truth.positions, truth.axes))
