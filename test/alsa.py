@@ -12,7 +12,7 @@ needs_alsa = pytest.mark.skipif(not shutil.which("arecord"), reason="needs alsa-
 
 
 class Card:
-    """The device `card`, for programs whose environment has `variables`."""
+    """The devices `card` and `speaker`, for programs whose environment has `variables`."""
 
     def __init__(self, folder):
         self._folder = Path(folder)
@@ -27,7 +27,8 @@ class Card:
         bindings = " ".join(f"{n} {{ slave all channel {n} }}" for n in range(channels))
         self._config.write_text(f"""
             pcm.card {{ type file format raw slave.pcm fixed
-                infile "{self._folder}/in.raw" file "{self._folder}/out.raw" }}
+                infile "{self._folder}/in.raw" file "{self._folder}/copy.raw" }}
+            pcm.speaker {{ type file format raw slave.pcm clocked file "{self._folder}/out.raw" }}
             pcm.fixed {{ type multi slaves.all {{ pcm clocked channels {channels} }}
                 bindings {{ {bindings} }} }}
             pcm.clocked {{ type plug slave {{ pcm {{ type null }} rate {rate} format S32_LE }} }}

@@ -26,6 +26,6 @@ def example(name: str, output: str, force: bool) -> None:
     """
     source = example_site_path(name)
     text = source.read_text(encoding="utf-8")
-    protect([(output, same_text(text))], [source], force)
+    protect([(output, same_text(text))], [source], force, keep_text=True)
     with text_output(output) as file:
         file.write(text)

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from nf_localization.model.carriers import HIGHEST_RATE
 from nf_localization.model.settings import Setting, Settings
 from nf_localization.receiver.samples.alsa import audio_device
 
@@ -27,7 +28,10 @@ agent_option = click.option(
     "--agent", default="", metavar="ID", help="Which agent. Needed if the site has several."
 )
 sample_rate_option = click.option(
-    "--sample-rate", default=0, help="Samples a second.  [default: a rate that suits the carriers]"
+    "--sample-rate",
+    type=click.IntRange(0, HIGHEST_RATE),
+    default=0,
+    help="Samples a second.  [default: a rate that suits the carriers]",
 )
 plot_option = click.option("--plot", type=PATH, help="Draw the results in a PNG, PDF or SVG file.")
 

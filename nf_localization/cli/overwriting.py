@@ -23,19 +23,28 @@ from nf_localization.model.recording import Recording
 Test = Callable[[str], bool]
 """Whether the file at this path is an earlier result of the kind that is to be written."""
 
-_PICTURE = re.compile(rb"\x89PNG|%PDF|<\?xml.*<svg", re.DOTALL)
+_PICTURE = re.compile(rb"\x89PNG|%PDF|\xff\xd8\xff|<\?xml.*<svg", re.DOTALL)
+_NO_NUMBER = re.compile(rb"[\t\n\r -/:-~]{0,4096}")
 
 
 def protect(
-    outputs: Iterable[tuple[str | None, Test]], inputs: Iterable[FilePath | None], force: bool
+    outputs: Iterable[tuple[str | None, Test]],
+    inputs: Iterable[FilePath | None],
+    force: bool,
+    keep_text: bool = False,
 ) -> None:
-    """Refuses, before any work, outputs that cannot be written or would destroy something."""
+    """Refuses, before any work, outputs that cannot be written or would destroy something.
+
+    A short text without a number is no measurement and no site, so only `keep_text` keeps it.
+    """
     given = [(path, is_spent) for path, is_spent in outputs if path is not None]
     check_outputs([path for path, _ in given], [] if force else inputs)
     for path, is_spent in [] if force else given:
         with suppress(InputError, OSError, ValueError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if os.path.isfile(path) and is_spent(path):
+            if os.path.isfile(path) and (
+                (not keep_text and _NO_NUMBER.fullmatch(_head(path))) or is_spent(path)
+            ):
                 continue
         check_unused(path)
 

@@ -54,7 +54,7 @@ def record(
     site_path: str, output: str, settings: LinkSettings, duration: float | None, force: bool
 ) -> None:
     """Record what a receiver in SITE sends, without ROS. Ctrl-C ends the recording and keeps it."""
-    protect([(output, nothing)], [site_path, settings.port], force)
+    protect([(output, nothing)], [site_path, settings.port], force, keep_text=True)
     site = load_site(site_path)
     with (
         stop_request() as stopped,

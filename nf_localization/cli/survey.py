@@ -67,7 +67,7 @@ def survey(
     found = read_survey(table_path, unit or "", levels)
     positions = np.array([anchor.position for anchor in found.anchors])
     site = Site(found.anchors, np.reshape(bounds, (2, 3)) if bounds else _box_around(positions))
-    protect([(output, same_text(site_text(site)))], [table_path], force)
+    protect([(output, same_text(site_text(site)))], [table_path], force, keep_text=True)
     with text_output(output) as file:
         file.write(site_text(site))
     low, high = (" ".join(f"{value:g}" for value in corner) for corner in site.bounds)

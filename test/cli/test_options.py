@@ -18,6 +18,7 @@ ARGUMENTS = {
     "plan": [REFERENCE_ROOM, "--plot", "map.png"],
     "simulate": [REFERENCE_ROOM],
     "survey": ["absent.csv"],
+    "transmit": [REFERENCE_ROOM],
 }
 
 

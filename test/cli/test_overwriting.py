@@ -20,6 +20,7 @@ RECOMPUTABLE = [
     "solve desk.yaml walk.csv -o out.csv",
     "solve desk.yaml walk.csv --tum out.tum",
     "solve desk.yaml walk.csv --plot out.png",
+    "solve desk.yaml walk.csv --plot out.jpg",
     "track desk.yaml walk.csv -o out.csv",
     "example -o out.yaml",
 ]

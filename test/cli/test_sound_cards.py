@@ -62,15 +62,18 @@ def test_without_alsa_utils_the_package_is_named(card, monkeypatch):
 def test_listen_hears_the_carrier_on_every_input(card):
     card.plug_in(SAMPLES)
     said = run("listen", "room.yaml", "--port", "audio:card", "--duration", 1)
-    assert len(re.findall(r"a\d+ +\d+ +-\d+\.\d +-1\d\d\.\d +-\d+\.\d +0\n", said)) == 12
+    assert (
+        len(re.findall(r"a\d+ +\d+ +-\d+\.\d +-1\d\d\.\d +-\d+\.\d +0 \n", said.replace("|", "")))
+        == 12
+    )
     assert "Suggested carriers" in said
 
 
 def test_transmit_plays_the_carrier_on_its_output(card):
     card.plug_in(np.zeros((1, 4)))
-    run("transmit", "room.yaml", "--port", "audio:card", "--duration", 1.2, "--level", 0.5)
-    played = card.played(4)
-    assert np.abs(played).max(axis=0) == pytest.approx([0.5, 0, 0, 0], abs=1e-3)
+    run("transmit", "room.yaml", "--port", "audio:speaker", "--duration", 1.2, "--level", 0.5)
+    played = card.played(2)
+    assert np.abs(played).max(axis=0) == pytest.approx([0.5, 0], abs=1e-3)
     assert np.abs(np.fft.rfft(played[:48_000, 0])).argmax() == 19_000
     save_site(audio_site(anchors_transmit=True), "twelve.yaml")
     arguments = "transmit", "twelve.yaml", "--port", "audio:card"

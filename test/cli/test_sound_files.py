@@ -82,7 +82,7 @@ def test_listen_measures_the_noise_and_avoids_a_tone_and_intermodulation(tmp_pat
     assert_allclose(quiet.stacked("noise_std"), noise, rtol=0.2)
     assert np.abs(quiet.stacked("frequency") - 19_500).min() > 200
     assert nearest_product(quiet.stacked("frequency")) >= 25
-    claimed, measured = map(float, re.findall(r"e-0\d +([\d.]+) cm", said))
+    claimed, measured = map(float, re.findall(r"e-0\d[ |]+([\d.]+) mm", said))
     assert measured / claimed == pytest.approx(3, rel=0.2)
     assert (tmp_path / "noise.png").stat().st_size
 
@@ -93,7 +93,7 @@ def test_listen_shows_each_inputs_level_and_clipping(tmp_path):
     noise = 1e-5 * np.random.default_rng(0).normal(size=(len(wave), 3))
     samples = np.clip(np.outer(wave, [0.1, 2, 0]) + noise * [1, 1, 0], -1, 1)
     wavfile.write(tmp_path / "on.wav", 48_000, samples.astype("f4"))
-    said = run("listen", path, tmp_path / "on.wav")
+    said = re.sub(r" *\|", "", run("listen", path, tmp_path / "on.wav"))
     assert "needs 12 inputs, but there are 3" in said
     assert re.search(r"a1 +1 +-20\.0 +-12\d\.\d +-20\.0 +0\n", said)
     assert re.search(r"a2 +2 .* [1-9]\d+\n.*a3 +3 .*silent", said)
