@@ -18,21 +18,8 @@ from nf_localization.receiver.samples.meter import Meter
 from nf_localization.simulation import random_poses
 
 _POSES = 2000
-_COLOURS = [
-    "#1f77b4",
-    "orange",
-    "green",
-    "red",
-    "purple",
-    "brown",
-    "pink",
-    "grey",
-    "olive",
-    "cyan",
-    "navy",
-    "gold",
-]
-_COLOURS += ["lime", "maroon", "teal", "magenta"]
+_COLOURS = ["steelblue", "orange", "green", "red", "purple", "brown", "pink", "grey", "olive"]
+_COLOURS += ["cyan", "navy", "gold", "lime", "maroon", "teal", "magenta"]
 _DRIFT = 200.0  # Hz on either side by which a tone may wander, or a clock be off
 _SILENT = 1e-11  # less noise than any converter has
 
