@@ -1,7 +1,12 @@
 """Lines and ports that the tests of the bridge share."""
 
+import shutil
 import socket
 import zlib
+
+import pytest
+
+needs_alsa = pytest.mark.skipif(not shutil.which("arecord"), reason="needs alsa-utils")
 
 
 def signed(body):

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from alsa import Card, needs_alsa
+from alsa_card import Card
 from command_line import assert_refused, run
+from receivers import needs_alsa
 from sound_cards import audio_site, demodulated, sampled
 
 from nf_localization.formats import read_recording, save_site

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from alsa import Card, needs_alsa
+from alsa_card import Card
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from launches import both_ways, start
+from receivers import needs_alsa
 from sound_cards import audio_site, sampled
 from tf2_msgs.msg import TFMessage
 
