@@ -12,6 +12,7 @@ from nf_localization.receiver.samples.spectrum import Spectrum
 from nf_localization.receiver.samples.tuning import Tuner
 
 _NOISY = 1.4  # times the site's noise_std. The measurement of one input varies by 5%.
+_LASTING = 10 * FRAME_RATE  # frames. A coil that sweeps past an anchor adds noise for fewer.
 _RATE_RATIOS = (44.1 / 48, 48 / 44.1, 0.5, 2.0)
 _OWN_WIDTH = 35.0  # Hz about a carrier in which the spectrum shows that carrier itself
 _PATIENCE = 2 * FRAME_RATE  # frames for which a carrier may pass through a null of the field
@@ -29,6 +30,8 @@ class Condition:
         self._site, self._plan, self._meter, self._signs = site, plan, meter, signs
         self._tuner = tuner
         self._drowned_for = np.zeros(len(site.ids), int)
+        self._expected = site.stacked("noise_std").reshape(len(plan.inputs), -1).max(axis=1)
+        self._noisy_for = np.zeros(len(plan.inputs), int)
         self.is_heard = False
         self.frames: Counter[str] = Counter()
         """How many there were in all, `usable`, `clipped` and `disturbed`."""
@@ -63,6 +66,8 @@ class Condition:
         self.frames["disturbed"] += int(bursts.any(axis=1).sum())
         self._clipped, self._silent = clipped.max(axis=0), silent.min(axis=0)
         self._drowned_for = (self._drowned_for + len(heard)) * foreign.all(axis=0).ravel()
+        is_loud = self.noise_std > _NOISY * self._expected
+        self._noisy_for = (self._noisy_for + len(heard)) * is_loud
         if not (bursts | clipped).all():
             self.is_heard = bool(heard.any())
         if not self._was_heard.all():
@@ -82,8 +87,8 @@ class Condition:
 
     def troubles(self) -> dict[str, str]:
         """What is amiss now, by its kind, with the gravest first."""
-        expected = self._site.stacked("noise_std").reshape(len(self.noise_std), -1).max(axis=1)
-        excess = self.noise_std / expected * self._meter.is_settled
+        is_noisy = self._noisy_for >= np.clip(self.frames["all"] / 2, FRAME_RATE, _LASTING)
+        excess = self.noise_std / self._expected * is_noisy
         absent = self.frames["all"] and not self.is_heard
         absent = absent and not (self._silent | self._clipped).all()
         unheard = ~self._was_heard & ~self._silent & (self.frames["usable"] >= _PATIENCE)
@@ -109,8 +114,8 @@ class Condition:
             and not signs.fits
             and "the carriers fit the site with no choice of signs; calibrate, so that the site "
             "knows each anchor's phase",
-            "noise": (excess > _NOISY).any()
-            and f"the noise of {self._named(excess > _NOISY)} is up to {excess.max():.1f} times "
+            "noise": is_noisy.any()
+            and f"the noise of {self._named(is_noisy)} is up to {excess.max():.1f} times "
             f"the site's; set noise_std to {self.noise_std[excess.argmax()]:.2g}",
         }
         return {kind: str(message) for kind, message in found.items() if message}

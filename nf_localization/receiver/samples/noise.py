@@ -24,10 +24,6 @@ class NoiseMeter:
         self.noise_std = noise_std
         """As measured, for each part of an amplitude."""
 
-    @property
-    def is_settled(self) -> bool:
-        return self._recent.shape[2] >= _MEMORY // 2
-
     def bursts(self, guards: np.ndarray, strongest: np.ndarray, valid: np.ndarray) -> np.ndarray:
         """(frames, inputs): whether the `guards` (frames, inputs, guards) were unusually loud.
 

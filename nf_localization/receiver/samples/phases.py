@@ -11,11 +11,15 @@ from fractions import Fraction
 import numpy as np
 from scipy.fft import fft, next_fast_len
 
+from nf_localization.model.carriers import FRAME_RATE
 from nf_localization.model.errors import InputError
 
 _MOST_STEPS = 1 << 17
 _FINEST_PHASE = 0.005  # rad. No carrier counts for more, so that the nearest does not decide alone.
-_ALIKE = 0.7  # the coherence below which two frames differ by more than motion explains
+_KNOWN_PHASE = 0.05  # rad. Carriers whose phase is known this well count alike.
+_ALIKE = 0.7  # the coherence below which phases differ by more than motion explains
+_SAME_POSE, _CLEARLY = 0.85, 0.3  # the likeness of two frames, and its lead over the twin's
+_NO_GAP = 1.5 / FRAME_RATE  # s. A loss of samples would have spoilt a frame.
 _PEAKS = 4
 
 
@@ -68,9 +72,11 @@ class ClockFollower:
         self._comb = comb
         self._time = 0.0
         self._usual = self._last = np.zeros(len(comb.speeds), complex)
+        self.is_new = True
+        """Whether the last frame's phases have nothing to do with those before."""
 
     def follow(self, elapsed: float, ratios: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The factors that steady a frame, and whether the time has leapt to where it is.
+        """The factors that steady a frame, and whether its signs surely go on from the last.
 
         `elapsed` is the transmitter's time since the last frame, if no sample was lost.
         `ratios` are the phasors over their noise.
@@ -81,24 +87,34 @@ class ClockFollower:
         levelled = ratios / (np.abs(ratios) + np.median(np.abs(ratios)))
         levelled /= np.linalg.norm(levelled)
 
-        def likeness(times: np.ndarray) -> np.ndarray:
+        def likeness(times: np.ndarray | float) -> np.ndarray:
             return np.abs(comb.turn(times) @ (levelled * self._last.conj()))
 
         def agrees(time: float) -> bool:
             return abs(comb.turn(2 * time) @ compared) > _ALIKE * np.abs(compared).sum()
 
         time = comb.polished((self._time + elapsed) % comb.period, compared)
-        expected, twin = likeness(np.array([time, time + comb.period / 2]))
-        has_leapt = expected < max(_ALIKE * self._self_likeness(ratios), twin) or not agrees(time)
-        if has_leapt and self._usual.any():
-            pair = comb.likely_times(compared)[:2]
-            time = pair[likeness(pair).argmax()]
+        alike, half = _SAME_POSE * self._self_likeness(ratios), comb.period / 2
+        has_gap = elapsed > _NO_GAP or not agrees(time)
+        if self._usual.any() and (has_gap or likeness(time) < alike):
+            time += (comb.likely_times(compared)[0] - time + half / 2) % half - half / 2
             self._usual = self._usual * agrees(time)  # or else the coils themselves have changed
+        self.is_new = not self._usual.any()
+        own, twin = likeness(np.array([time, time + half]))
+        # Without a gap, a carrier that changes its sign has passed through a null.
+        if has_gap and twin > max(alike, own + _CLEARLY):
+            time, own, twin = time + half, twin, own
         turn = comb.turn(time)
         common = np.exp(-1j * np.angle(turn**2 @ compared))
         self._time, self._last = time, levelled * turn
         self._usual = self._usual + squares * turn**2 * common
-        return turn, has_leapt
+        return turn, own > max(alike, twin + _CLEARLY * has_gap)
+
+    def phase_errors(self, turns: np.ndarray) -> np.ndarray:
+        """How far from one line each row of factors leaves the usual phases, as an RMS angle."""
+        sizes = np.abs(self._usual)
+        squares = self._usual / (sizes + _KNOWN_PHASE**-2) * turns**2
+        return np.sqrt(np.maximum(1 - np.abs(squares.sum(1)) / np.abs(squares).sum(1), 0) / 2)
 
     @staticmethod
     def _self_likeness(ratios: np.ndarray) -> float:

@@ -17,6 +17,8 @@ Judge = Callable[[np.ndarray], np.ndarray]
 _TRIAL = 10  # frames. A score over so many varies by 0.1 from noise alone.
 _MARGIN = 0.4  # by which the best score must beat the next
 _FITS = np.log(10)  # the score above which the site does not describe these frames
+_FITS_OVER_TIME, _POSES = 1.0, 5  # the same for the mean over at least so many poses
+_PHASE_ERROR = 0.12  # rad that a building may add. The judge looks only at the part in phase.
 _MOVED = 0.2  # the change in the amplitudes after which a pose is new evidence
 
 
@@ -35,7 +37,7 @@ class SignChooser:
         """The factors for each candidate time. The chosen one is first."""
         self._scores: list[np.ndarray] = []
         self._reviewed = np.zeros(len(phases))
-        self._is_open, self._has_chosen = True, False
+        self._is_open = self._is_new = True
         self.is_ambiguous = False
         self.fits = True
 
@@ -45,11 +47,13 @@ class SignChooser:
         for time, frame in zip(frames.t, frames.amplitudes, strict=True):
             if _is_whole(frame):
                 elapsed, self._last_time = (time - self._last_time) * (1 + clock_error), time
-                turn, has_leapt = self._follower.follow(
+                turn, is_sure = self._follower.follow(
                     elapsed, np.nan_to_num(frame) / self._noise_std
                 )
                 frame = frame * turn
-                if has_leapt:
+                # A walk to calibrate needs one choice throughout, and its site cannot judge.
+                self._is_new |= self._follower.is_new
+                if self._follower.is_new or (self.fits and not is_sure):
                     done += self._given_up(len(self._held))
                     self._is_open = True
             else:
@@ -73,18 +77,22 @@ class SignChooser:
         return [(time, frame * self._turns[0]) for time, frame in done]
 
     def _try(self, frames: np.ndarray) -> None:
+        """After a gap, the follower has found the time again, and only its twin is a rival."""
+        turns = self._candidates(frames) if self._is_new else self._turns
+        is_rival = self._is_new | np.isclose(turns**2, turns[0] ** 2).all(axis=1)
+        scores = self._score(frames, turns)
+        order = np.lexsort([scores, ~is_rival])
+        best, second = scores[order[:2]]
+        self.fits = best < _FITS
+        self._is_open = self.is_ambiguous = self.fits and second - best <= _MARGIN
+        if not self._is_open and (self.fits or self._is_new):
+            self._turns, self._scores, self._is_new = turns[order], [scores[order]], False
+
+    def _candidates(self, frames: np.ndarray) -> np.ndarray:
         squares = weighted_squares(np.nan_to_num(frames) / self._noise_std)
         squares *= np.exp(-1j * np.angle(squares @ squares[-1].conj()))[:, None]
-        times = self._comb.likely_times(squares.mean(axis=0) * np.exp(-2j * self._phases))
-        turns = self._comb.turn(times)
-        scores = self._score(frames, turns)
-        order = np.argsort(scores)
-        is_clear = scores[order[1]] - scores[order[0]] > _MARGIN
-        self.fits = scores.min() < _FITS
-        self._is_open = self.is_ambiguous = self.fits and not is_clear
-        if self.fits or not self._has_chosen:  # a walk to calibrate needs one choice throughout
-            self._turns, self._scores = turns[order], [scores[order]]
-            self._has_chosen = not self._is_open
+        aligned = squares.mean(axis=0) * np.exp(-2j * self._phases)
+        return self._comb.turn(self._comb.likely_times(aligned))
 
     def _review(self, frames: np.ndarray) -> None:
         """Every new pose adds its evidence, which in time overturns a wrong choice."""
@@ -94,7 +102,7 @@ class SignChooser:
         self._reviewed = sizes
         self._scores = [*self._scores[-100:], self._score(frames, self._turns)]
         scores = np.mean(self._scores, axis=0)
-        self.fits = scores.min() < _FITS
+        self.fits = scores.min() < (_FITS if len(self._scores) < _POSES else _FITS_OVER_TIME)
         if self.fits and scores[0] - scores.min() > _MARGIN:
             order = np.argsort(scores)
             self._turns, self._scores = self._turns[order], [row[order] for row in self._scores]
@@ -102,7 +110,9 @@ class SignChooser:
     def _score(self, frames: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """For each candidate. Logarithms compare misfits on a site that is surveyed roughly too."""
         misfits = self._judge((turns[:, None] * frames).reshape(-1, frames.shape[1]))
-        return np.log((1 + misfits) / 2).reshape(len(turns), -1).mean(axis=1)
+        errors = self._follower.phase_errors(turns * np.exp(-1j * self._phases))
+        penalties = 2 * np.log(np.maximum(errors / _PHASE_ERROR, 1))
+        return np.log((1 + misfits) / 2).reshape(len(turns), -1).mean(axis=1) + penalties
 
     def _given_up(self, count: int) -> list[tuple[float, np.ndarray]]:
         done, self._held = self._held[:count], self._held[count:]
