@@ -7,8 +7,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from nf_localization.estimation.monitoring.case import Case
-from nf_localization.estimation.monitoring.reasons import reason_of
+from nf_localization.estimation.explanations.case import Case
+from nf_localization.estimation.explanations.reasons import reason_of
 from nf_localization.estimation.solver.results import FIX_WIDTH, STATUSES, columns
 from nf_localization.model import Site
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy import empty, ndarray  # a lookup in NumPy's namespace shows in the time of `locate`
 from numpy.typing import ArrayLike
 
+from nf_localization.estimation.explanations.case import Case
 from nf_localization.estimation.fix import Fix, Fixes
-from nf_localization.estimation.intake import NO_STAMPS, Intake
-from nf_localization.estimation.monitoring.case import Case
 from nf_localization.estimation.paper import locate_as_published
-from nf_localization.estimation.sequence.memory import bare_width, column_of, row_width
 from nf_localization.estimation.settings import LocalizerSettings
 from nf_localization.estimation.solver.results import FIX_WIDTH, rows_at
-from nf_localization.estimation.stream import locate_frames
+from nf_localization.estimation.stream.intake import NO_STAMPS, Intake
+from nf_localization.estimation.stream.memory import bare_width, column_of, row_width
+from nf_localization.estimation.stream.step import locate_frames
 from nf_localization.estimation.workspace import new_workspace
 from nf_localization.kernel.jit import specialised
 from nf_localization.model import InputError, Site

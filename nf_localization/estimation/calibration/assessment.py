@@ -13,7 +13,7 @@ from nf_localization.estimation.calibration.robust import finite_median
 from nf_localization.estimation.calibration.selection import Frames
 from nf_localization.estimation.calibration.start.receiver import without_receiver
 from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR
-from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import Coupling, Site, position_error_bound
 from nf_localization.model.readings import usable_readings
 

@@ -8,7 +8,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nf_localization.estimation import Fix, Localizer, LocalizerSettings
-from nf_localization.estimation.monitoring.background import BackgroundDiagnosis
+from nf_localization.estimation.background import BackgroundDiagnosis
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.model import InputError
 from nf_localization.model.settings import Settings, setting

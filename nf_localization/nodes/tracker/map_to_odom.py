@@ -3,7 +3,7 @@
 from collections import deque
 
 from nf_localization.estimation import Estimate
-from nf_localization.estimation.odom_frame import OdomFrame
+from nf_localization.estimation.tracking.odom_frame import OdomFrame
 from nf_localization.nodes.common.conversions import NANOSECONDS, stamp_at, yaw_quaternion
 from nf_localization.nodes.common.robot.links import Chain, Link
 from nf_localization.nodes.common.robot.odometry import OdometryPose

@@ -3,9 +3,9 @@
 import numpy as np
 
 from nf_localization.estimation import Fix, Fixes, Localizer
-from nf_localization.estimation.monitoring.case import FEWEST
-from nf_localization.estimation.monitoring.reasons import WIDENED, WORSE
-from nf_localization.estimation.monitoring.spells import Spell, SpellLog
+from nf_localization.estimation.explanations.case import FEWEST
+from nf_localization.estimation.explanations.reasons import WIDENED, WORSE
+from nf_localization.estimation.spells import Spell, SpellLog
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 

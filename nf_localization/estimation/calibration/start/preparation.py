@@ -18,7 +18,7 @@ from nf_localization.estimation.calibration.start.phases import (
 from nf_localization.estimation.calibration.start.receiver import Clipping, without_receiver
 from nf_localization.estimation.calibration.start.reconciling import reconcile
 from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR, Wiring
-from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
 _WILD = 1.7  # within this factor, the descent finds a gain, and a rough estimate may be wrong

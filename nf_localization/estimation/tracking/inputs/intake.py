@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nf_localization.estimation.monitoring.monitor import Judgement, Monitor
+from nf_localization.estimation.monitor import Judgement, Monitor
 from nf_localization.estimation.tracking.diagnosis.clocks import stuck_reason
 from nf_localization.estimation.tracking.diagnosis.finding import Finding
 from nf_localization.estimation.tracking.inputs.readings import Frame, ReadingModel

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from nf_localization.estimation.fix import Fix
-from nf_localization.estimation.monitoring.monitor import Judgement
-from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.monitor import Judgement
+from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.estimation.tracking.imm.belief import Belief
 from nf_localization.estimation.tracking.imm.correction import Innovations
 from nf_localization.estimation.tracking.inputs.linearisation import linearise

@@ -10,10 +10,6 @@ import math
 import numpy as np
 
 from nf_localization.estimation.certainty.gain_checks import gain_relief
-from nf_localization.estimation.monitoring.caution import raise_alarm, raise_caution
-from nf_localization.estimation.monitoring.deviance import deviance, power, visibility
-from nf_localization.estimation.monitoring.means import correlation_factor
-from nf_localization.estimation.sequence.memory import HOLD, RIVALS
 from nf_localization.estimation.solver.cost import total_cost
 from nf_localization.estimation.solver.faults import is_newly_blamed, may_leave_out
 from nf_localization.estimation.solver.minima import NOBODY
@@ -24,6 +20,10 @@ from nf_localization.estimation.solver.problem import (
     redundancy,
 )
 from nf_localization.estimation.solver.results import POOR_FIT
+from nf_localization.estimation.stream.caution import raise_alarm, raise_caution
+from nf_localization.estimation.stream.deviance import deviance, power, visibility
+from nf_localization.estimation.stream.means import correlation_factor
+from nf_localization.estimation.stream.memory import HOLD, RIVALS
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import load
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nf_localization.estimation.monitoring.case import Case, Dossier
-from nf_localization.estimation.sequence.memory import memory_of
+from nf_localization.estimation.explanations.case import Case, Dossier
 from nf_localization.estimation.solver.minima import BOUNDS_MARGIN
 from nf_localization.estimation.solver.results import FIX, FIX_WIDTH, STATUSES
+from nf_localization.estimation.stream.memory import memory_of
 from nf_localization.kernel.jit import Record
 from nf_localization.model import Site
 

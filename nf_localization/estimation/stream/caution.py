@@ -4,10 +4,10 @@ For many seconds of a path, an error can move the pose and leave hardly a residu
 error that has lately shown stays in the covariance, and fades. It changes neither pose nor status.
 """
 
-from nf_localization.estimation.monitoring.deviance import power
-from nf_localization.estimation.sequence.memory import HOLD
 from nf_localization.estimation.solver.modes import influence
 from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.stream.deviance import power
+from nf_localization.estimation.stream.memory import HOLD
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import cross, dot, load, scale
 

@@ -8,7 +8,7 @@ import pytest
 from drives import RATE, driven, rms
 
 from nf_localization.estimation import Estimate
-from nf_localization.estimation.odom_frame import OdomFrame
+from nf_localization.estimation.tracking.odom_frame import OdomFrame
 from nf_localization.model.rotations import wrapped
 
 LEGS = [(2, 0.7, 0.0), (2, 0.5, 0.6), (2, 0.0, -0.8), (2, 0.6, -0.3)] * 3

@@ -9,7 +9,7 @@ from sites import reference_room, with_anchors
 from troubles import RATE, faults, follow, slightly_off, walk
 
 from nf_localization.estimation import Localizer
-from nf_localization.estimation.monitoring.monitor import Monitor
+from nf_localization.estimation.monitor import Monitor
 from nf_localization.model import Coupling
 from nf_localization.simulation import random_poses
 

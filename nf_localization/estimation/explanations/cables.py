@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.diagnosis.trial import FITTED, ROUGH, Outcome, Trial
+from nf_localization.estimation.explanations.trial import FITTED, ROUGH, Outcome, Trial
 from nf_localization.model import Coupling, Site
 
 _MOST_SUSPECTS, _CANDIDATES = 4, 12

@@ -5,11 +5,11 @@ from itertools import chain
 import numpy as np
 from scipy.special import polygamma
 
-from nf_localization.estimation.diagnosis.cables import cable_faults
-from nf_localization.estimation.diagnosis.parameters import Fitted, Parameters
-from nf_localization.estimation.diagnosis.trial import Outcome, Trial
-from nf_localization.estimation.diagnosis.units import gain_words, unit_faults
-from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.explanations.cables import cable_faults
+from nf_localization.estimation.explanations.parameters import Fitted, Parameters
+from nf_localization.estimation.explanations.trial import Outcome, Trial
+from nf_localization.estimation.explanations.units import gain_words, unit_faults
+from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import Site
 from nf_localization.model.readings import sizes_of, usable_readings, with_ideal_receiver
 

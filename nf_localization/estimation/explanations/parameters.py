@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.diagnosis.trial import ROUGH, Outcome, Trial
+from nf_localization.estimation.explanations.trial import ROUGH, Outcome, Trial
 from nf_localization.model import Coupling, Site
 
 _ERRORS = (ROUGH, ROUGH / 5, 0.0)  # the model error of each step, as the poses improve

@@ -2,9 +2,9 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from nf_localization.estimation.explanations.case import Dossier
+from nf_localization.estimation.explanations.reasons import reason_of
 from nf_localization.estimation.fix import Fix
-from nf_localization.estimation.monitoring.case import Dossier
-from nf_localization.estimation.monitoring.reasons import reason_of
 
 
 class BackgroundDiagnosis:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.monitoring.frozen import is_too_long
-from nf_localization.estimation.sequence.memory import HOLD
+from nf_localization.estimation.stream.frozen import is_too_long
+from nf_localization.estimation.stream.memory import HOLD
 from nf_localization.kernel.jit import Record, inlined, kernel
 
 _SAME = 0.999  # a converter's two rails differ by one step, of at least 10 bits

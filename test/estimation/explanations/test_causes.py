@@ -5,7 +5,7 @@ import pytest
 from sites import reference_room, with_anchors
 from troubles import walk
 
-from nf_localization.estimation.diagnosis.causes import likeliest_cause
+from nf_localization.estimation.explanations.causes import likeliest_cause
 from nf_localization.simulation.survey import as_built
 
 ROOM = reference_room()

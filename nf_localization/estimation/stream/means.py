@@ -9,8 +9,6 @@ import math
 import numpy as np
 
 from nf_localization.estimation.certainty.gain_checks import gain_evidence
-from nf_localization.estimation.monitoring.caution import raise_alarm
-from nf_localization.estimation.monitoring.deviance import visibility
 from nf_localization.estimation.solver.cost import residual
 from nf_localization.estimation.solver.problem import (
     Problem,
@@ -18,6 +16,8 @@ from nf_localization.estimation.solver.problem import (
     model_error_at,
     redundancy,
 )
+from nf_localization.estimation.stream.caution import raise_alarm
+from nf_localization.estimation.stream.deviance import visibility
 from nf_localization.kernel.jit import Record, inlined
 from nf_localization.kernel.vectors import Vector
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nf_localization.estimation.diagnosis.causes import likeliest_cause
-from nf_localization.estimation.sequence.memory import HOLD
+from nf_localization.estimation.explanations.causes import likeliest_cause
+from nf_localization.estimation.stream.memory import HOLD
 from nf_localization.model import Site
 
 Samples = tuple[tuple[float, np.ndarray], ...]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nf_localization.estimation.quadrature import PhaseRemover
+from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 from nf_localization.model.readings import Conditioner, sizes_of
 

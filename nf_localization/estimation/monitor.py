@@ -15,11 +15,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from nf_localization.estimation.explanations.reasons import is_alarmed
 from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.localizer import Localizer
-from nf_localization.estimation.monitoring.misfit import NOISE_MARGIN
-from nf_localization.estimation.monitoring.reasons import is_alarmed
-from nf_localization.estimation.sequence.memory import memory_of
+from nf_localization.estimation.stream.memory import memory_of
+from nf_localization.estimation.stream.misfit import NOISE_MARGIN
 from nf_localization.model import Site
 
 

@@ -6,21 +6,6 @@ import numpy as np
 
 from nf_localization.estimation.cascade import locate
 from nf_localization.estimation.certainty.verdict import write_no_fix
-from nf_localization.estimation.monitoring.caution import add_caution, fade
-from nf_localization.estimation.monitoring.frozen import note_fit, note_repeats
-from nf_localization.estimation.monitoring.means import watch_gain, watch_residuals
-from nf_localization.estimation.monitoring.misfit import (
-    can_spare_an_anchor,
-    disown,
-    is_calm,
-    is_widened,
-    weigh,
-    widen_noise,
-)
-from nf_localization.estimation.monitoring.rails import drop_clipped
-from nf_localization.estimation.sequence.delays import align
-from nf_localization.estimation.sequence.gain import add_gain_error, predict_gain, update_gain
-from nf_localization.estimation.sequence.memory import advance, inherit
 from nf_localization.estimation.solver.faults import is_newly_blamed, take_back
 from nf_localization.estimation.solver.minima import NOBODY, gate
 from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings, redundancy
@@ -33,6 +18,21 @@ from nf_localization.estimation.solver.results import (
     row_before,
     write_anchors,
 )
+from nf_localization.estimation.stream.caution import add_caution, fade
+from nf_localization.estimation.stream.delays import align
+from nf_localization.estimation.stream.frozen import note_fit, note_repeats
+from nf_localization.estimation.stream.gain import add_gain_error, predict_gain, update_gain
+from nf_localization.estimation.stream.means import watch_gain, watch_residuals
+from nf_localization.estimation.stream.memory import advance, inherit
+from nf_localization.estimation.stream.misfit import (
+    can_spare_an_anchor,
+    disown,
+    is_calm,
+    is_widened,
+    weigh,
+    widen_noise,
+)
+from nf_localization.estimation.stream.rails import drop_clipped
 from nf_localization.kernel.jit import Record, entry_point, spliced
 from nf_localization.kernel.vectors import load
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from nf_localization.estimation.explanations.case import FEWEST, Case, Dossier
+from nf_localization.estimation.explanations.reasons import FROZEN, is_alarmed, named_cause
 from nf_localization.estimation.fix import Fixes
-from nf_localization.estimation.monitoring.case import FEWEST, Case, Dossier
-from nf_localization.estimation.monitoring.reasons import FROZEN, is_alarmed, named_cause
-from nf_localization.estimation.sequence.memory import memories_of
+from nf_localization.estimation.stream.memory import memories_of
 
 _MOST_KEPT, _MOST_DIAGNOSED, _MOST_TRIES = 100, 5, 4
 

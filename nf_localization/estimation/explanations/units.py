@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.diagnosis.trial import FITTED, Outcome, Trial
+from nf_localization.estimation.explanations.trial import FITTED, Outcome, Trial
 from nf_localization.model import Site
 
 _LENGTH_UNITS = {"millimetres": 1e3, "centimetres": 1e2, "inches": 1 / 0.0254}

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.intake import NO_STAMPS
-from nf_localization.estimation.sequence.memory import bare_width, row_width
 from nf_localization.estimation.settings import LocalizerSettings
 from nf_localization.estimation.solver.results import FIX_WIDTH, columns, rows_at
-from nf_localization.estimation.stream import locate_frames
+from nf_localization.estimation.stream.intake import NO_STAMPS
+from nf_localization.estimation.stream.memory import bare_width, row_width
+from nf_localization.estimation.stream.step import locate_frames
 from nf_localization.estimation.workspace import new_workspace
 from nf_localization.model import Site
 

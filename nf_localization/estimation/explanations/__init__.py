@@ -1,0 +1,1 @@
+"""Why a site does not fit its frames."""

@@ -1,1 +1,0 @@
-"""Judges the recent frames together, for faults that last."""

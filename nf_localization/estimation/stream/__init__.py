@@ -1,0 +1,1 @@
+"""What frames show together: time, the receiver, the anchors' health and the site's fit."""
