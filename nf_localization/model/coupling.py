@@ -44,6 +44,14 @@ class Coupling:
         """The readings (..., N)."""
         return np.einsum("...nk,...k->...n", self.fields(positions)[0], np.asarray(axes))
 
+    def linearised(self, positions: ArrayLike, moments: ArrayLike) -> "Linearised":
+        """The readings with their Jacobian. A moment is the axis times the agent's gain."""
+        (fields, gradients), moments = self.fields(positions), np.asarray(moments, float)
+        by_position = np.einsum("...njk,...k->...nj", gradients, moments)
+        return Linearised(
+            np.einsum("...nk,...k->...n", fields, moments), by_position, fields, moments
+        )
+
     def reading_stds(
         self, fields: np.ndarray, positions: ArrayLike | None = None, axes: ArrayLike | None = None
     ) -> np.ndarray:
@@ -66,6 +74,29 @@ class Coupling:
             flat = field.reshape(-1), shift.reshape(-1, 3, 3), turn.reshape(-1)
             _fill_errors(self._grid, self._nodes, poses, *flat)
         return ModelErrors(np.hypot(self._model_error, field), shift, turn)
+
+
+class Linearised(NamedTuple):
+    """`readings` (..., N), and their slopes (..., N, 3) along the site's axes, at these `moments`.
+
+    A reading is its own slope in the logarithm of the gain.
+    """
+
+    readings: np.ndarray
+    by_position: np.ndarray
+    by_moment: np.ndarray
+    moments: np.ndarray
+
+    @property
+    def by_turn(self) -> np.ndarray:
+        """The slopes in a rotation of the coil about each axis, rad."""
+        return np.cross(self.moments[..., None, :], self.by_moment)
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """(..., N): the most that each anchor could read. The model error is a share of this."""
+        gains = np.linalg.norm(self.moments, axis=-1, keepdims=True)
+        return gains * np.linalg.norm(self.by_moment, axis=-1)
 
 
 class ModelErrors(NamedTuple):

@@ -42,11 +42,11 @@ def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.n
     points, directions = np.broadcast_arrays(np.asarray(positions), np.asarray(axes))
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     coupling = Coupling(site)
-    fields, gradients = coupling.fields(points)
-    frame = np.concatenate([tangents(directions), directions[..., None]], axis=-1)
-    by_position = np.einsum("...njk,...k->...nj", gradients, directions)
-    jacobian = np.concatenate([by_position, fields @ frame], axis=-1)[..., : site.unknowns]
-    return jacobian / coupling.reading_stds(fields, points, directions)[..., None]
+    model = coupling.linearised(points, directions)
+    by_tilt = model.by_moment @ tangents(directions)
+    jacobian = np.concatenate([model.by_position, by_tilt, model.readings[..., None]], axis=-1)
+    stds = coupling.reading_stds(model.by_moment, points, directions)
+    return jacobian[..., : site.unknowns] / stds[..., None]
 
 
 def _bound(jacobian: np.ndarray, wanted: list[int], known: list[int]) -> np.ndarray:
