@@ -14,7 +14,8 @@ from typing import Any
 
 import click
 import numpy as np
-from troubles import RATE, Outcome, faults, follow, slightly_off, walk
+from scenes import random_site
+from troubles import RATE, Outcome, faults, follow, parked, slightly_off, walk, with_faulty_anchors
 
 from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site
@@ -75,6 +76,23 @@ def report(name: str, outcomes: list[Outcome], wait: str) -> float:
     return max(wrong)
 
 
+def several_faulty(seeds: range) -> bool:
+    row("Faulty anchors", "ok", "Wrong", "Wrong, worst walk", "Commonest cause", "")
+    met = True
+    hall = random_site("all faces", 65, np.random.default_rng(0))
+    for site, count in (ROOM, 2), (ROOM, 3), (hall, 6):
+        walks = (with_faulty_anchors(site, walk(site, seed, 30), count, seed) for seed in seeds)
+        outcomes = [follow(site, recording) for recording, _ in walks]
+        report(f"{count} of {len(site.ids)}", outcomes, "")
+        _, ok, wrong, *_ = zip(*outcomes, strict=True)
+        met &= bool(np.mean(ok) >= 0.9 and np.mean(wrong) <= 0.003)
+    for gain in 0.8, 0.5:
+        starts = [follow(ROOM, parked(ROOM, seed, gain), since=0.5) for seed in range(1000)]
+        wrong_starts = sum(start.wrong > 0 for start in starts)
+        click.echo(f"Parked at a gain of {gain}: {wrong_starts} of 1,000 starts have a wrong fix.")
+    return met
+
+
 def with_each(key: str, values: np.ndarray) -> Site:
     pairs = zip(ROOM.anchors, values.tolist(), strict=True)
     return replace(ROOM, anchors=tuple(replace(a, **{key: value}) for a, value in pairs))
@@ -122,6 +140,7 @@ def cost() -> None:
 def main(walks: int, seconds: float, seed: int) -> None:
     seeds = range(seed, seed + walks)
     met = [undeclared(seeds, seconds), declared(seeds, seconds)]
+    met.append(several_faulty(range(seed, seed + 3 * walks)))
     cost()
     sys.exit(0 if all(met) else 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scores import FAR_OUTSIDE
 
 from nf_localization.estimation import Fixes, Localizer
-from nf_localization.model import Site
+from nf_localization.model import Coupling, Site
 from nf_localization.model.recording import Recording
 from nf_localization.simulation import SimulationSettings, Simulator
 
@@ -50,6 +50,26 @@ def slightly_off(site: Site, seed: int) -> Site:
         for a in site.anchors
     )
     return replace(site, anchors=tuple(anchors))
+
+
+def with_faulty_anchors(
+    site: Site, recording: Recording, count: int, seed: int, until: float = np.inf
+) -> tuple[Recording, set[str]]:
+    """The same path with so many anchors dead, reversed or doubled, and their ids."""
+    rng, gains = np.random.default_rng(seed), np.ones(recording.amplitudes.shape)
+    faulty = rng.permutation(len(site.ids))[:count]
+    gains[np.ix_(recording.t < until, faulty)] = rng.choice([0, -1, 2], count)
+    readings = gains * recording.amplitudes
+    readings += (gains == 0) * rng.normal(0, site.stacked("noise_std"), gains.shape)
+    return replace(recording, amplitudes=readings), {site.ids[anchor] for anchor in faulty}
+
+
+def parked(site: Site, seed: int, gain: float) -> Recording:
+    """A second of a robot that stands somewhere, with an upright coil of this strength."""
+    rng, t = np.random.default_rng(seed), np.arange(50) / 50
+    positions = np.tile([*rng.uniform(*site.bounds[:, :2]), 0.5], (len(t), 1))
+    signals = gain * Coupling(site).amplitudes(positions, [0, 0, 1])
+    return Recording(t, rng.normal(signals, site.stacked("noise_std")), positions)
 
 
 class Outcome(NamedTuple):

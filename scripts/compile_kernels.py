@@ -20,6 +20,7 @@ with warnings.catch_warnings():
     from nf_localization.kernel.compiler import COMPILED
     from nf_localization.kernel.installed import KERNELS
     from nf_localization.kernel.jit import ENTRY_POINTS
+    from nf_localization.model import Coupling
     from nf_localization.model.building.error_map import ErrorMap
     from nf_localization.simulation import Simulator
 
@@ -30,6 +31,7 @@ def use_every_entry_point() -> None:
     Simulator(
         replace(site, error_map=ErrorMap(np.zeros(3), np.eye(3), np.zeros((2, 2, 2, 10))))
     ).take(1)
+    Coupling(site).linearised(np.ones(3), np.ones(3))
     Localizer(site)
     Localizer(site, LocalizerSettings(starts=1))
     for motion in ("odometry", "constant_velocity"):

@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from sites import REPOSITORY
@@ -29,15 +30,18 @@ LIBRARIES = {
 }
 
 
+def imports_of(path):
+    """The dotted names that a module imports anywhere, also inside functions, as lists."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
 def imported_by(layer):
-    """The dotted names that a layer imports anywhere, also inside functions, as lists."""
-    for path in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{path} has a relative import"
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+    return [name for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)]
 
 
 def test_every_module_is_in_a_known_layer():
@@ -60,6 +64,33 @@ def test_the_library_imports_no_ros(layer):
     assert used - {"nf_localization"} <= LIBRARIES[layer]
 
 
-def test_the_solver_does_not_judge_its_own_results():
-    used = {name[2] for name in imported_by("estimation/solver") if name[1:2] == ["estimation"]}
-    assert used == {"solver"}
+# In estimation/, each part imports only those before it.
+PARTS = [
+    *("settings", "solver", "certainty", "cascade", "workspace", "stream", "paper"),
+    *("explanations", "fix", "localizer", "reference", "frame_stream", "spells"),
+    *("tracking", "calibration"),
+]
+
+
+def modules():
+    """Each module of the package, with those of the package that it imports."""
+    paths = {
+        ".".join(p.relative_to(REPOSITORY).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+    return {
+        module: {".".join(name[:end]) for name in imports_of(path) for end in (-1, None)}
+        & paths.keys()
+        for module, path in paths.items()
+    }
+
+
+def test_the_parts_of_estimation_import_one_way():
+    for module, imported in modules().items():
+        if module.startswith("nf_localization.estimation.") and "__init__" not in module:
+            used = {name.split(".")[2] for name in imported if name.split(".")[1] == "estimation"}
+            assert used <= set(PARTS[: PARTS.index(module.split(".")[2]) + 1]), module
+
+
+def test_no_import_runs_in_a_circle():
+    graph = modules()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)

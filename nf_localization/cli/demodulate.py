@@ -1,9 +1,11 @@
 """`nf-localization demodulate`"""
 
+from itertools import chain
+
 import click
 
 from nf_localization.cli import options
-from nf_localization.cli.overwriting import demodulated_recording, protect
+from nf_localization.cli.overwriting import protect, same_recording
 from nf_localization.cli.progress import progress_bar
 from nf_localization.formats import load_site, write_recording
 from nf_localization.receiver.demodulation import WavFrames
@@ -27,8 +29,9 @@ def demodulate(site_path: str, samples_path: str, output: str, agent: str, force
     An amplitude is left empty where its input was clipped or disturbed.
     """
     site = load_site(site_path)
-    protect([(output, demodulated_recording(site))], [site_path, samples_path], force)
     frames = WavFrames(samples_path, site, agent)
     with progress_bar("Demodulating", output) as progress:
-        write_recording(frames.chunks(progress), site, output)
+        first = next(chunks := frames.chunks(progress))
+        protect([(output, same_recording(site, first))], [site_path, samples_path], force)
+        write_recording(chain([first], chunks), site, output)
     click.echo(frames.condition.summary(), err=True)

@@ -91,12 +91,12 @@ def simulated_recording(site: Site) -> Test:
     return test
 
 
-def demodulated_recording(site: Site) -> Test:
-    """It has no true poses, and starts with the lock-in's first window."""
+def same_recording(site: Site, start: Recording) -> Test:
+    """It begins with these frames. That of other samples may be all that is left of them."""
 
     def test(path: str) -> bool:
-        frames = _first_frames(path, site)
-        return abs(frames.t[0] - 0.04) < 2e-4 and frames.positions is None
+        old = next(stream_recording(path, site)).amplitudes[: len(start)]
+        return np.allclose(old, start.amplitudes[: len(old)], 1e-6, 0, equal_nan=True)
 
     return test
 

@@ -1,11 +1,9 @@
 """`nf-localization solve`"""
 
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 
 import click
-import numpy as np
 
 from nf_localization.cli import options, overwriting
 from nf_localization.cli.progress import progress_bar
@@ -13,12 +11,12 @@ from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.diagnosis import Diagnosis
 from nf_localization.cli.reports.run.fixes import FixSummary
 from nf_localization.cli.reports.run.plot import RunPlot
-from nf_localization.estimation import Fixes, Localizer, LocalizerSettings
+from nf_localization.estimation import Localizer, LocalizerSettings
+from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.formats import ReadSettings, load_site
 from nf_localization.formats.outputs import text_output
 from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
 from nf_localization.formats.tables.tum import TumWriter
-from nf_localization.model.recording import Recording
 from nf_localization.receiver.demodulation import stream_frames
 
 _EXAMPLES = """\b
@@ -66,7 +64,12 @@ def solve(
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
         chunks = stream_frames(recording_path, site, topics, progress)
         first = next(chunks)  # a faulty file is named before the wait for the compiler
-        for chunk, fixes in _solved(chain([first], chunks), Localizer(site, settings), cold):
+        stream = FrameStream(localizer := Localizer(site, settings))
+        for chunk in chain([first], chunks):
+            if cold:
+                fixes = localizer.locate_many(chunk.amplitudes)
+            else:
+                fixes = stream.locate_many(chunk.amplitudes, chunk.t)
             ok = fixes.status == "ok"
             if table:
                 table.write("" if summary.frames else FIXES_HEADER)
@@ -80,23 +83,3 @@ def solve(
         if plot:
             picture.save(plot)
     click.echo("\n".join([*summary.lines(), *diagnosis.lines()]), err=True)
-
-
-def _solved(
-    chunks: Iterable[Recording], localizer: Localizer, cold: bool
-) -> Iterator[tuple[Recording, Fixes]]:
-    """Unless cold, each frame starts from the one before, as long as time does not run back."""
-    previous, previous_time = None, -np.inf
-    for chunk in chunks:
-        if cold:
-            yield chunk, localizer.locate_many(chunk.amplitudes)
-            continue
-        restarts = np.flatnonzero(np.diff(chunk.t) < 0) + 1
-        for rows in np.split(np.arange(len(chunk)), restarts):
-            run = chunk[rows]
-            history = previous if run.t[0] >= previous_time else None
-            fixes = localizer.locate_many(
-                run.amplitudes, sequential=True, previous=history, t=run.t
-            )
-            previous, previous_time = fixes[len(fixes) - 1], run.t[-1]
-            yield run, fixes

@@ -1,30 +1,21 @@
 """The default estimator, from one frame's readings to its fix."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
 from nf_localization.estimation.solver.cost import NO_FIT, Fit, evaluate
-from nf_localization.estimation.solver.faults import (
-    is_cleared,
-    leave_out,
-    may_leave_out,
-    search_without_each,
-    take_back,
-)
-from nf_localization.estimation.solver.history import (
-    continues,
-    is_near,
-    known_suspect,
-    prefer_nearest,
-)
+from nf_localization.estimation.solver.faults import search_without_each
+from nf_localization.estimation.solver.history import is_near, prefer_nearest
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
 from nf_localization.estimation.solver.problem import (
     Problem,
 )
 from nf_localization.estimation.solver.results import (
     NO_FIX,
+    OK,
 )
 from nf_localization.estimation.solver.rivals import (
     try_around_anchor,
@@ -33,22 +24,33 @@ from nf_localization.estimation.solver.rivals import (
     try_signs,
 )
 from nf_localization.estimation.solver.search import Starts, ml_weighting, refine, search
-from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
+from nf_localization.kernel.jit import Record, inlined, spliced, variable
 from nf_localization.kernel.vectors import load
 
-_MOST_STARTS, _STARTS_BEFORE_BLAME, _HURRIED_STARTS = variable(64), variable(12), variable(8)
+# Most sound frames need 3 starts, and hardly any more than 8.
+_HURRIED_STARTS, _STARTS_BEFORE_BLAME, _MOST_STARTS = variable(4), variable(8), variable(64)
 _FIRST = variable(0)
 _MOST_MOVES = 3  # from a minimum to a better neighbour
 
 
+class Effort(NamedTuple):
+    may_follow: bool  # a good fit near the last one spares the search
+    may_blame: bool  # if no pose fits, one anchor may be left out
+    is_hurried: bool  # the frame is not expected to fit
+
+
 @spliced
 def locate(
-    problem: Problem, pools: np.ndarray, spread: Record, previous: Record, fix: Record
+    problem: Problem,
+    effort: Effort,
+    pools: np.ndarray,
+    spread: Record,
+    previous: Record,
+    fix: Record,
 ) -> bool:
     """Writes the fix. True if the readings determine its pose, which `spread` then describes."""
     minima = pools[0]
-    clear(minima)
-    followed, fit = _find_best(problem, pools, spread, previous)
+    followed, fit = _find_best(problem, effort, pools, previous, fix)
     if minima[0].score == math.inf:
         write_no_fix(previous, fix)
         return False
@@ -76,42 +78,27 @@ def locate(
 
 @spliced
 def _find_best(
-    problem: Problem, pools: np.ndarray, spread: Record, previous: Record
-) -> tuple[bool, Fit]:
-    """As `_follow_or_search`, and leaves a faulty anchor out if there is one."""
-    minima, suspect = pools[0], known_suspect(problem, previous)
-    if suspect != NOBODY:
-        leave_out(problem, suspect)
-        followed, fit = _follow_or_search(problem, pools, previous, suspect)
-        if minima[0].plausible and not is_cleared(problem, suspect, fit, spread):
-            return followed, fit
-        take_back(problem, suspect)
-        clear(minima)
-    followed, fit = _follow_or_search(problem, pools, previous, NOBODY)
-    if minima[0].plausible or minima[0].score == math.inf or not may_leave_out(problem):
-        return followed, fit
-    if not problem.model.hurried and search_without_each(problem, pools):
-        if minima[0].left_out != NOBODY:
-            leave_out(problem, minima[0].left_out)
-        try_mirrors(problem, minima)
-    return False, _revisit(problem, minima[0])
-
-
-@kernel
-def _follow_or_search(
-    problem: Problem, pools: np.ndarray, previous: Record, left_out: int
+    problem: Problem, effort: Effort, pools: np.ndarray, previous: Record, fix: Record
 ) -> tuple[bool, Fit]:
     """Whether a descent from the last pose sufficed, and the best fit, with the links at it."""
-    minima = pools[0]
+    minima, fix.suspect = pools[0], NOBODY
+    clear(minima)
     if previous.status != NO_FIX:
         fit = refine(problem, load(previous.position), load(previous.moment))
-        remember(problem, minima, fit, left_out)
-        if continues(problem, minima[0], previous):
+        remember(problem, minima, fit, NOBODY)
+        is_good = previous.status == OK and minima[0].plausible
+        if effort.may_follow and is_good and is_near(problem, minima[0], previous):
             return True, fit
-    search(problem, minima, pools[1], left_out, _starts(problem, left_out))
+    search(problem, minima, pools[1], NOBODY, _starts(problem, effort))
     if minima[0].score == math.inf:
         return False, NO_FIT
     try_mirrors(problem, minima)
+    if effort.may_blame and not minima[0].plausible:
+        fix.suspect = search_without_each(problem, pools)
+        if minima[0].left_out != NOBODY:
+            problem.links[minima[0].left_out].used = False
+        if minima[0].plausible:
+            try_mirrors(problem, minima)
     return False, _revisit(problem, minima[0])
 
 
@@ -122,11 +109,11 @@ def _revisit(problem: Problem, minimum: Record) -> Fit:
 
 
 @inlined
-def _starts(problem: Problem, left_out: int) -> Starts:
+def _starts(problem: Problem, effort: Effort) -> Starts:
     """Where searches without an anchor follow, they find a sound frame's pose as well."""
     in_vain = _MOST_STARTS
-    if problem.model.hurried:
+    if effort.is_hurried:
         in_vain = _HURRIED_STARTS
-    elif left_out != NOBODY or may_leave_out(problem):
+    elif effort.may_blame:
         in_vain = _STARTS_BEFORE_BLAME * (3 if problem.model.flat else 1)
     return Starts(_FIRST, _MOST_STARTS, in_vain)

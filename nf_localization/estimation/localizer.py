@@ -7,14 +7,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy import empty, ndarray  # a lookup in NumPy's namespace shows in the time of `locate`
+from numpy import (
+    array,
+    empty,
+    ndarray,
+)  # a lookup in NumPy's namespace shows in the time of `locate`
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.explanations.case import Case
 from nf_localization.estimation.fix import Fix, Fixes
 from nf_localization.estimation.paper import locate_as_published
 from nf_localization.estimation.settings import LocalizerSettings
-from nf_localization.estimation.solver.results import FIX_WIDTH, rows_at
+from nf_localization.estimation.solver.results import AGE, FIX_WIDTH, rows_at
 from nf_localization.estimation.stream.intake import NO_STAMPS, Intake
 from nf_localization.estimation.stream.memory import bare_width, column_of, row_width
 from nf_localization.estimation.stream.step import locate_frames
@@ -41,7 +45,7 @@ class Localizer:
         self._plain_shape = (len(site.anchors),) if self._intake.is_plain else None
         self._width = row_width(site)
         self._one_row = (1, self._width)
-        self._telling = column_of("telling", site)
+        self._is_evidence = column_of("is_evidence", site)
         self._case_columns = [column_of(key, site) for key in ("clock", "clipped_until", "rail")]
         workspace = new_workspace(site, self.settings)
         entry = locate_frames if self.settings.is_adaptive else locate_as_published
@@ -64,7 +68,10 @@ class Localizer:
         else:
             raw = self._intake.raw(amplitudes, 1)
             frames = self._intake.for_kernels(raw)
-        stamps = NO_STAMPS if t is None else self._intake.stamps([t], 1)
+        if t is None or isinstance(t, float):
+            stamps = NO_STAMPS if t is None else array((t,))
+        else:
+            stamps = self._intake.stamps([t], 1)
         if type(previous) is Fix and previous._site is self.site:
             history, case = previous._rows, previous._case
         else:
@@ -123,8 +130,8 @@ class Localizer:
             before = rows[start - 1 : start] if start else history
             self._solve(frames[batch], stamps[batch], before, True, rows[batch])
         cases = []
-        for index, telling in enumerate(rows[:, self._telling].tolist()):
-            if case or telling:
+        for index, is_evidence in enumerate(rows[:, self._is_evidence].tolist()):
+            if case or is_evidence:
                 case = self._case_after(case, raw[index], rows[index])
             cases.append(case)
         return Fixes(self.site, rows, cases)
@@ -142,13 +149,14 @@ class Localizer:
             solver = self._idle.pop()
         except IndexError:
             solver = partial(self._entry, *new_workspace(self.site, self.settings))
-        telling = solver(frames, stamps, history, sequential, rows)
+        is_evidence = solver(frames, stamps, history, sequential, rows)
         self._idle.append(solver)
-        return telling
+        return is_evidence
 
     def _case_after(self, case: Case | None, raw: np.ndarray, row: np.ndarray) -> Case | None:
         clock, clipped_until, rail = map(row.item, self._case_columns)
-        frame = raw if row.item(self._telling) else None
+        case = case if row.item(AGE) > 1 else None
+        frame = raw if row.item(self._is_evidence) else None
         return (case or Case(self.site, clock)).after(clock, frame, rail * (clock < clipped_until))
 
     def __reduce__(self) -> tuple[type, tuple[Site, LocalizerSettings]]:

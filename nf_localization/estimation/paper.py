@@ -17,15 +17,10 @@ from nf_localization.estimation.solver.descent import converged, descend
 from nf_localization.estimation.solver.minima import NOBODY, gate
 from nf_localization.estimation.solver.ml5d import cost_of_pose, descend_5d
 from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings
-from nf_localization.estimation.solver.results import (
-    FIX_WIDTH,
-    NO_FIX,
-    fix_in,
-    row_before,
-    write_anchors,
-)
+from nf_localization.estimation.solver.results import FIX_WIDTH, NO_FIX, fix_in, write_anchors
 from nf_localization.estimation.solver.search import ml_weighting
 from nf_localization.estimation.solver.starts import in_bounds, on_sphere, strongest_anchor
+from nf_localization.estimation.stream.timing import follow
 from nf_localization.kernel.jit import Record, entry_point, inlined, spliced, variable
 from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, Vector, load
 
@@ -43,18 +38,21 @@ def locate_as_published(
     nodes: np.ndarray,
     pools: np.ndarray,
     spreads: np.ndarray,
+    no_history: np.ndarray,
     frames: np.ndarray,
     stamps: np.ndarray,
     history: np.ndarray,
     sequential: bool,
     results: np.ndarray,
 ) -> bool:
-    """Takes what `stream.locate_frames` takes."""
+    """Takes what `locate_frames` takes."""
     minima, spread = pools[0, :1], spreads[0]
     for row in range(len(frames)):
         model_error = load_readings(model[0], coils, frames[row], links)
-        problem = Problem(model[0], coils, elements, links, model_error, nodes)
-        before = row_before(results, history, row, sequential)
+        problem = Problem(
+            model[0], coils, elements, links, model_error, nodes, model[0].free_gain, 1.0
+        )
+        before = follow(results, history, no_history, stamps, row, sequential)
         previous, fix = fix_in(before), fix_in(results[row])
         results[row, FIX_WIDTH:] = 0.0
         if has_signal(problem):

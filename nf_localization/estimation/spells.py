@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nf_localization.estimation.explanations.case import FEWEST, Case, Dossier
-from nf_localization.estimation.explanations.reasons import FROZEN, is_alarmed, named_cause
+from nf_localization.estimation.explanations.reasons import FROZEN, named_cause
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.stream.memory import memories_of
 
@@ -71,10 +71,10 @@ class SpellLog:
         if spell is None or (spell.case and spell.case.opened != case.opened):
             spell = self._open = Spell(t, t)
             self._spells = [*self._longest(_MOST_KEPT), spell]
-        if memory["telling"]:
+        if memory["is_evidence"]:
             spell.end, spell.frames = t, spell.frames + 1
         spell.distrusted += bool(memory["distrusted"])
-        spell.widened += is_alarmed(memory) and not memory["distrusted"]
+        spell.widened += bool(memory["alarmed"]) and not memory["distrusted"]
         if case.dossier and (not spell.earlier or spell.earlier[-1] is not case.dossier):
             spell.earlier.append(case.dossier)
         spell.case = case

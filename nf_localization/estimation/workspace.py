@@ -8,6 +8,7 @@ from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
 from nf_localization.estimation.solver.minima import CAPACITY, MINIMUM
 from nf_localization.estimation.solver.modes import SPREAD
 from nf_localization.estimation.solver.problem import LINK, MODEL
+from nf_localization.estimation.solver.results import FIX_WIDTH
 from nf_localization.model import Site
 from nf_localization.model.building.error_map import map_table
 from nf_localization.model.coil_table import coil_table
@@ -25,6 +26,7 @@ class Workspace(NamedTuple):
     nodes: np.ndarray
     pools: np.ndarray  # of minima: the best so far, the basins of WLS, and fits that lack an anchor
     spread: np.ndarray
+    no_history: np.ndarray
 
 
 def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
@@ -37,6 +39,7 @@ def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
         map_table(site.error_map, model),
         np.zeros((3, CAPACITY), MINIMUM),
         np.zeros(1, SPREAD),
+        np.zeros(FIX_WIDTH),
     )
 
 
@@ -46,13 +49,12 @@ def _model(site: Site, settings: LocalizerSettings) -> np.ndarray:
     model = np.zeros(1, MODEL)
     model["low"], model["high"] = site.bounds
     model["size"] = site.size
-    model["plane_point"] = centre
     _, extents, directions = np.linalg.svd(positions - centre, full_matrices=False)
-    model["plane_normal"] = directions[2]
+    mirrors = [(centre, directions[2]), *((plane.point, plane.normal) for plane in site.planes)]
+    model["mirrors"][0, : len(mirrors)], model["conductors"] = mirrors, len(site.planes)
     model["flat"] = extents[2] <= _FLAT * extents[0]
     model["model_error"] = site.model_error
-    model["free_gain"] = model["always_free"] = site.free_gain
-    model["gain"], model["drifting"] = 1.0, site.agent_gain == "drifting"
+    model["free_gain"], model["drifting"] = site.free_gain, site.agent_gain == "drifting"
     model["magnitudes"] = site.amplitudes == "magnitude"
     model["either_way"] = site.amplitudes != "signed"
     model["estimator"] = ESTIMATORS.index(settings.estimator)

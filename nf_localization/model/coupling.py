@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from nf_localization.kernel.jit import entry_point
 from nf_localization.kernel.vectors import load, store, store_matrix
 from nf_localization.model.building.error_map import GRID, field_error, map_table, pose_error
+from nf_localization.model.channel import channel
 from nf_localization.model.coil_table import coil_table
 from nf_localization.model.errors import InputError
 from nf_localization.model.fields import coil_field
@@ -46,11 +47,11 @@ class Coupling:
 
     def linearised(self, positions: ArrayLike, moments: ArrayLike) -> "Linearised":
         """The readings with their Jacobian. A moment is the axis times the agent's gain."""
-        (fields, gradients), moments = self.fields(positions), np.asarray(moments, float)
-        by_position = np.einsum("...njk,...k->...nj", gradients, moments)
-        return Linearised(
-            np.einsum("...nk,...k->...n", fields, moments), by_position, fields, moments
-        )
+        points, moments = np.broadcast_arrays(positions, np.asarray(moments, float))
+        poses = np.stack([points, moments], axis=-2).reshape(-1, 2, 3).astype(float, "C")
+        values = np.empty((*points.shape[:-1], len(self._coils), 7))
+        _fill_channels(self._coils, self._elements, poses, values.reshape(-1, *values.shape[-2:]))
+        return Linearised(values[..., 0], values[..., 1:4], values[..., 4:], moments)
 
     def reading_stds(
         self, fields: np.ndarray, positions: ArrayLike | None = None, axes: ArrayLike | None = None
@@ -120,6 +121,19 @@ def _fill_fields(
             field, gradient = coil_field(coils[anchor], elements, load(positions[row]))
             store(fields[row, anchor], field)
             store_matrix(gradients[row, anchor], gradient)
+
+
+@entry_point
+def _fill_channels(
+    coils: np.ndarray, elements: np.ndarray, poses: np.ndarray, values: np.ndarray
+) -> None:
+    for row in range(len(poses)):
+        for anchor in range(len(coils)):
+            field, gradient = coil_field(coils[anchor], elements, load(poses[row, 0]))
+            model, own = channel(field, gradient, load(poses[row, 1])), values[row, anchor]
+            own[0] = model.reading
+            store(own[1:], model.by_position)
+            store(own[4:], model.by_moment)
 
 
 @entry_point

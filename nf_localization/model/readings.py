@@ -16,10 +16,13 @@ class Conditioner:
         self._offsets = site.stacked("offset")
         limits = (1 - _ROUNDING) * site.stacked("full_scale")
         self._limits = np.where(np.isfinite(limits), limits, np.nan)  # which nothing reaches
+        # A converter that rests in mid-range ends at zero. If it does not, a zero is rare.
+        self._may_be_unipolar = self._offsets.real > limits / 4
         self.is_idle = not (self._offsets.any() or np.isfinite(limits).any())
 
     def clipped(self, frames: np.ndarray) -> np.ndarray:
-        return sizes_of(frames) >= self._limits
+        is_zero = (frames.real == 0) | (np.iscomplexobj(frames) & (frames.imag == 0))
+        return (sizes_of(frames) >= self._limits) | (is_zero & self._may_be_unipolar)
 
     def usable(self, frames: np.ndarray) -> np.ndarray:
         """The frames with the offsets taken off, and NaN for each clipped reading."""

@@ -80,6 +80,12 @@ def test_an_input_is_kept_under_another_name_too():
     assert_refused("input", "demodulate", "desk.yaml", "walk.wav", "-o", "walk.wav")
 
 
+def test_the_recording_of_other_samples_is_kept():
+    run("demodulate", "desk.yaml", "walk.wav", "-o", "first.csv")
+    run("simulate", "desk.yaml", "--frames", 60, "--seed", 1, "-o", "walk.wav")
+    assert_refused("--force", "demodulate", "desk.yaml", "walk.wav", "-o", "first.csv")
+
+
 def test_another_site_does_not_replace_an_example():
     shutil.copy(REFERENCE_ROOM, "room.yaml")
     assert_refused("--force", "example", "audio_room", "-o", "room.yaml")

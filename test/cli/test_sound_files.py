@@ -55,6 +55,7 @@ def test_samples_that_do_not_suit_the_site_are_refused(desk, tmp_path):
     assert_refused("needs 12 inputs, but there are only 8", "solve", tmp_path / "twelve.yaml", walk)
     wavfile.write(tmp_path / "slow.wav", 22_050, np.zeros((22_050, 8), "f4"))
     assert_refused("22050 Hz is too low", "solve", site, tmp_path / "slow.wav")
+    assert_refused("only as WAV", "transmit", site, "-o", tmp_path / "out.flac")
     assert_refused("ends in .wav", "simulate", site, "-o", tmp_path / "w.csv", "--dropouts", 1)
 
 

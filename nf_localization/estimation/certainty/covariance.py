@@ -6,12 +6,15 @@ import numpy as np
 
 from nf_localization.estimation.certainty.curvature import bend_product
 from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.modes import Change
 from nf_localization.estimation.solver.problem import Problem, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     ZERO,
+    Vector,
     add_scaled,
     cross,
+    dot,
     load,
     norm,
     scale,
@@ -63,6 +66,15 @@ def add_site_error(problem: Problem, fit: Fit, covariance: np.ndarray) -> None:
             covariance[row, column] += shift[row][column]
             covariance[3 + row, 3 + column] += turn * across
     _make_definite(covariance)
+
+
+@inlined
+def add_error(moment: Vector, change: Change, its_variance: float, covariance: np.ndarray) -> None:
+    """Adds an error that changes the pose so, for each unit of it."""
+    effect = change[0] + cross(scale(1.0 / dot(moment, moment), moment), change[1])
+    for row in range(6):
+        for column in range(6):
+            covariance[row, column] += its_variance * (effect[row] * effect[column])
 
 
 @inlined

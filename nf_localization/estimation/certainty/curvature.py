@@ -103,8 +103,7 @@ def _curve(problem: Problem, link: Record, hessian: Matrix, fit: Fit, change: Ch
     """The weighted reading's Hessian times a change. A tilt also shortens a fixed-gain moment."""
     move, turn = scale(link.weight, change[0]), scale(link.weight, change[1])
     gradient = load_matrix(link.gradient)
-    model = problem.model
-    sag = 0.0 if model.free_gain else dot(load(link.field), fit.moment) / model.gain**2
+    sag = 0.0 if problem.free_gain else dot(load(link.field), fit.moment) / problem.gain**2
     return (
         add_scaled(times(hessian, move), 1.0, times(gradient, turn)),
         add_scaled(times(gradient, move), -sag, turn),

@@ -3,8 +3,8 @@
 import math
 
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.minima import BOUNDS_MARGIN
 from nf_localization.estimation.solver.problem import Problem, count_used, redundancy, unknowns
+from nf_localization.estimation.solver.starts import BOUNDS_MARGIN
 from nf_localization.kernel.jit import Record, kernel
 from nf_localization.kernel.vectors import norm
 
@@ -41,4 +41,6 @@ def _prior_volume(problem: Problem, fit: Fit) -> float:
     model, volume = problem.model, 4.0 * math.pi
     for side in range(3):
         volume *= model.high[side] - model.low[side] + BOUNDS_MARGIN * model.size
-    return volume * (norm(fit.moment) ** 3 * _LOG_GAIN_RANGE if model.free_gain else model.gain**2)
+    return volume * (
+        norm(fit.moment) ** 3 * _LOG_GAIN_RANGE if problem.free_gain else problem.gain**2
+    )

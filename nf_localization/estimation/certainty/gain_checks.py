@@ -3,9 +3,8 @@
 import math
 
 from nf_localization.estimation.solver.cost import Fit, evaluate, residual
-from nf_localization.estimation.solver.faults import leave_out, take_back
 from nf_localization.estimation.solver.minima import GATE_SIGMAS
-from nf_localization.estimation.solver.problem import Problem, chi2_quantile
+from nf_localization.estimation.solver.problem import Problem, chi2_quantile, with_gain
 from nf_localization.estimation.solver.search import find_basin, ml_weighting, refine
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import Vector, dot, load
@@ -16,16 +15,10 @@ _GAIN = 5  # its column in a link's basis
 @inlined
 def gain_is_refuted(problem: Problem, fit: Fit) -> bool:
     """The score test: whether a free gain would lower chi² implausibly far. After `factorise`."""
-    return gain_relief(problem, fit.moment) > chi2_quantile(1, GATE_SIGMAS)
-
-
-@inlined
-def gain_relief(problem: Problem, moment: Vector) -> float:
-    """By how much chi² would fall if the gain were freed."""
-    if problem.model.free_gain:
-        return 0.0
-    pull, length, _ = _along_gain(problem, moment)
-    return pull**2 / length if length > 0.0 else 0.0
+    if problem.free_gain:
+        return False
+    pull, length, _ = _along_gain(problem, fit.moment)
+    return pull**2 > chi2_quantile(1, GATE_SIGMAS) * length
 
 
 @inlined
@@ -61,11 +54,10 @@ def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Fit:
 
     It leaves the problem as it was, with the links at `fit`.
     """
-    take_back(problem, suspect)
-    problem.model.free_gain = True
-    basin = find_basin(problem, fit.position, fit.moment)
-    rival = refine(problem, basin.position, basin.moment)
-    problem.model.free_gain = False
-    leave_out(problem, suspect)
+    free = with_gain(problem, not problem.free_gain, 1.0)
+    problem.links[suspect].used = True
+    basin = find_basin(free, fit.position, fit.moment)
+    rival = refine(free, basin.position, basin.moment)
+    problem.links[suspect].used = False
     evaluate(problem, ml_weighting(problem, fit.position, fit.moment), fit.position, fit.moment)
     return rival

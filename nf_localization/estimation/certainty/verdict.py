@@ -9,11 +9,11 @@ from nf_localization.estimation.certainty.curvature import measure_curvature
 from nf_localization.estimation.certainty.evidence import beats_noise
 from nf_localization.estimation.certainty.gain_checks import fit_with_free_gain, gain_is_refuted
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.minima import BOUNDS_MARGIN, NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN
 from nf_localization.estimation.solver.modes import factorise
 from nf_localization.estimation.solver.problem import Problem, redundancy
 from nf_localization.estimation.solver.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
-from nf_localization.estimation.solver.starts import overshoot
+from nf_localization.estimation.solver.starts import is_far_outside
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     Vector,
@@ -34,7 +34,7 @@ _OUTSIDE_SIGMAS = 4.0
 
 @kernel
 def write_no_fix(previous: Record, fix: Record) -> None:
-    fix.status, fix.left_out, fix.unsearched = NO_FIX, NOBODY, 0.0
+    fix.status, fix.left_out, fix.suspect, fix.unsearched = NO_FIX, NOBODY, NOBODY, 0.0
     fix.chi2 = fix.agent_gain = math.nan
     fix.position[:] = math.nan
     fix.axis[:] = math.nan
@@ -66,26 +66,25 @@ def write_fix(
 ) -> None:
     """After `describe`, with the links at `fit`, which is the best minimum."""
     store(fix.moment, fit.moment)
-    model, axis = problem.model, unit(fit.moment)
+    axis = unit(fit.moment)
     if problem.model.either_way and _points_backwards(axis, load(previous.last_axis)):
         axis = scale(-1.0, axis)
     store(fix.position, fit.position)
     store(fix.axis, axis)
     store(fix.last_axis, axis)
-    fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if model.free_gain else model.gain
+    fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.free_gain else problem.gain
     fix.left_out = minima[0].left_out
     fix.unsearched = previous.unsearched + 1.0 if followed else 0.0
     if not minima[0].plausible or (determined and gain_is_refuted(problem, fit)):
         fix.status = POOR_FIT
     else:
-        settled = followed and not model.widened
         trusted = (
             determined
             and redundancy(problem) > 0
-            and overshoot(problem, fit.position) <= BOUNDS_MARGIN * problem.model.size
+            and not is_far_outside(problem, fit.position)
             and not _has_rival(problem, minima, fix)
-            and (settled or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
-            and (settled or not _gain_rivals_fault(problem, fit, minima[0].left_out, fix))
+            and (followed or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
+            and not _gain_rivals_fault(problem, fit, minima[0].left_out, fix)
         )
         fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
@@ -123,22 +122,12 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
 
 @inlined
 def _gain_rivals_fault(problem: Problem, fit: Fit, left_out: int, fix: Record) -> bool:
-    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor.
-
-    With widened weights it need only do better, wherever it is, and the next frame then takes the
-    anchor back.
-    """
-    if left_out == NOBODY or problem.model.free_gain:
+    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor."""
+    if left_out == NOBODY or problem.free_gain:
         return False
     rival = fit_with_free_gain(problem, fit, left_out)
-    if problem.model.widened and rival.cost < fit.cost:
-        fix.left_out = NOBODY
-        return True
-    return (
-        fix.unsearched == 0.0
-        and rival.cost < fit.cost + RIVAL_MARGIN
-        and _is_outside(problem, rival.position, unit(rival.moment), fix)
-    )
+    is_elsewhere = _is_outside(problem, rival.position, unit(rival.moment), fix)
+    return is_elsewhere and rival.cost < fit.cost + RIVAL_MARGIN
 
 
 @kernel

@@ -1,13 +1,15 @@
 """Why a fix is not `ok`, or what is amiss although it is, in words."""
 
 import math
+import re
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from nf_localization.estimation.explanations.case import Case, Dossier
-from nf_localization.estimation.solver.minima import BOUNDS_MARGIN
 from nf_localization.estimation.solver.results import FIX, FIX_WIDTH, STATUSES
+from nf_localization.estimation.solver.starts import BOUNDS_MARGIN
 from nf_localization.estimation.stream.memory import memory_of
 from nf_localization.kernel.jit import Record
 from nf_localization.model import Site
@@ -29,22 +31,22 @@ def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose
     """Of the fix in this row."""
     fix, memory = row[:FIX_WIDTH].view(FIX)[0], memory_of(row, site)
     status, count = STATUSES[int(fix["status"])], len(site.anchors)
-    used = count - int(row[FIX_WIDTH + count : FIX_WIDTH + 2 * count].sum())
+    residuals, left_out = row[FIX_WIDTH : FIX_WIDTH + 2 * count].reshape(2, count)
+    used = count - int(left_out.sum())
     clipped = _clipping(memory["rail"]) if memory["clock"] < memory["clipped_until"] else ""
     if status == "no_fix":
         return FROZEN if memory["frozen"] else _why_no_fix(site, fix, used, clipped)
-    alarmed, cause = is_alarmed(memory), ""
-    if case and case.dossier and (alarmed or (status == "poor_fit" and memory["telling"])):
+    alarmed, several, cause = bool(memory["alarmed"]), memory["masked"] > 1, ""
+    is_amiss = alarmed or several or (status == "poor_fit" and memory["is_evidence"])
+    if case and case.dossier and is_amiss:
         cause = diagnose(case.dossier)
+    faulty = list(compress(site.ids, np.isfinite(residuals) & (left_out > 0)))
+    if several and not memory["distrusted"] and not set(faulty) <= set(re.split("[ ,;]", cause)):
+        cause = f"faulty anchors: {', '.join(faulty)} disagree with the others; check their cables"
     if alarmed:
         cause = named_cause(cause, case.rail if case else 0.0, alarmed)
         return cause if memory["distrusted"] else f"{cause}; {WIDENED}"
     return clipped or cause or ("" if status == "ok" else _why_not_ok(site, fix, status, used))
-
-
-def is_alarmed(memory: Record) -> bool:
-    widened = memory["error"] or memory["excess_noise"]
-    return bool(widened or memory["clock"] < memory["warned_until"])
 
 
 def named_cause(diagnosed: str, rail: float, alarmed: bool) -> str:

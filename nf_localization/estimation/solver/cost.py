@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.solver.orientation import best_axis
-from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.problem import Problem, channel_of
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     ZERO,
@@ -19,7 +19,6 @@ from nf_localization.kernel.vectors import (
     add_square,
     dot,
     load,
-    load_matrix,
     scale,
     solve,
     store,
@@ -29,6 +28,7 @@ from nf_localization.kernel.vectors import (
     times,
     trace,
 )
+from nf_localization.model.channel import variance
 from nf_localization.model.fields import coil_field
 
 _RIDGE = 1e-15
@@ -73,15 +73,15 @@ def evaluate(problem: Problem, weighting: Weighting, position: Vector, moment: V
             downhill = add_scaled(downhill, misfit, slope)
             information = add_square(information, 1.0, slope)
             mixed = add_outer(mixed, slope, scale(link.weight, load(link.field)))
-    axis = scale(1.0 / problem.model.gain, moment)
-    information = _eliminate_moment(information, mixed, normal, axis, problem.model.free_gain)
+    axis = scale(1.0 / problem.gain, moment)
+    information = _eliminate_moment(information, mixed, normal, axis, problem.free_gain)
     return Fit(position, moment, cost if cost < math.inf else math.inf, downhill, information)
 
 
 @inlined
 def residual(link: Record, moment: Vector) -> float:
     """Reading minus model, weighted."""
-    return link.weight * (link.reading - dot(load(link.field), moment))
+    return link.weight * (link.reading - channel_of(link, moment).reading)
 
 
 @inlined
@@ -96,11 +96,11 @@ def total_cost(links: np.ndarray, moment: Vector) -> float:
 @inlined
 def residual_slope(link: Record, moment: Vector) -> Vector:
     """Minus the residual's gradient in position. The weight moves with the position too."""
-    slope = scale(link.weight, times(load_matrix(link.gradient), moment))
+    slope = scale(link.weight, channel_of(link, moment).by_position)
     return add_scaled(slope, -residual(link, moment), load(link.weight_slope))
 
 
-@kernel
+@inlined
 def update_links(problem: Problem, weighting: Weighting, position: Vector) -> None:
     for anchor in range(len(problem.links)):
         coil, link = problem.coils[anchor], problem.links[anchor]
@@ -111,23 +111,24 @@ def update_links(problem: Problem, weighting: Weighting, position: Vector) -> No
         if weighting.by_distance:
             offset = subtract(position, load(coil.position))
             closeness = 1.0 / max(dot(offset, offset) + coil.radius**2, 1e-60)
-            power = (weighting.error * coil.gain) ** 2 * closeness**3
-            _weigh(link, noise**2 + power, scale(-3.0 * power * closeness, offset))
+            coaxial = coil.gain**2 * closeness**3
+            slope = scale(-3.0 * weighting.error**2 * coaxial * closeness, offset)
+            _weigh(link, variance(noise, weighting.error, coaxial), slope)
         elif weighting.error > 0.0 or noise != 1.0:
-            variance = noise**2 + weighting.error**2 * dot(field, field)
-            _weigh(link, variance, scale(weighting.error**2, times(gradient, field)))
+            slope = scale(weighting.error**2, times(gradient, field))
+            _weigh(link, variance(noise, weighting.error, dot(field, field)), slope)
         else:
             _weigh(link, 1.0, ZERO)
 
 
 @inlined
-def _weigh(link: Record, variance: float, half_its_gradient: Vector) -> None:
-    precision = 1.0 / variance
+def _weigh(link: Record, its_variance: float, half_its_gradient: Vector) -> None:
+    precision = 1.0 / its_variance
     link.weight = math.sqrt(precision)
     store(link.weight_slope, scale(-precision, half_its_gradient))
 
 
-@kernel
+@inlined
 def best_moment(problem: Problem, weighting: Weighting, moment: Vector) -> tuple[Matrix, Vector]:
     """The orientation step at the links' current fields, and its normal matrix."""
     if weighting.choose_signs:
@@ -140,10 +141,9 @@ def best_moment(problem: Problem, weighting: Weighting, moment: Vector) -> tuple
             normal = add_square(normal, 1.0, field)
             right = add_scaled(right, link.weight * link.reading, field)
     normal = add_identity(normal, _RIDGE * trace(normal))
-    if problem.model.free_gain:
+    if problem.free_gain:
         return normal, solve(normal, right)
-    gain = problem.model.gain
-    return normal, scale(gain, best_axis(normal, scale(1.0 / gain, right)))
+    return normal, scale(problem.gain, best_axis(normal, scale(1.0 / problem.gain, right)))
 
 
 @inlined

@@ -3,35 +3,15 @@
 import numpy as np
 
 from nf_localization.estimation.solver.descent import clearance
-from nf_localization.estimation.solver.faults import may_leave_out
-from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.solver.minima import RIVAL_MARGIN
 from nf_localization.estimation.solver.problem import Problem
-from nf_localization.estimation.solver.results import NO_FIX, OK
+from nf_localization.estimation.solver.results import NO_FIX
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import load, load_matrix, norm, subtract, trace
 
 # Both are shares of the distance to the nearest anchor.
 _LONGEST_MOVE = 0.25  # farther than this, a descent may have changed basins
 _USUAL_MOVE = 0.01
-
-_UNSEARCHED_IF_FLAT = 9  # frames: a twin fits for as long as it is followed
-
-
-@inlined
-def known_suspect(problem: Problem, previous: Record) -> int:
-    """The anchor that the last fix left out as faulty, if this frame can do without it."""
-    suspect = int(previous.left_out)
-    if previous.status == NO_FIX or suspect == NOBODY or not may_leave_out(problem):
-        return NOBODY
-    return suspect if problem.links[suspect].used else NOBODY
-
-
-@inlined
-def continues(problem: Problem, minimum: Record, previous: Record) -> bool:
-    """Whether a minimum is a good fix close to a good one, which makes a search needless."""
-    if problem.model.flat and previous.unsearched >= _UNSEARCHED_IF_FLAT:
-        return False
-    return previous.status == OK and minimum.plausible and is_near(problem, minimum, previous)
 
 
 @inlined

@@ -12,9 +12,10 @@ from nf_localization.estimation.solver.problem import (
     model_error_at,
     redundancy,
 )
-from nf_localization.estimation.solver.starts import into_bounds
+from nf_localization.estimation.solver.starts import BOUNDS_MARGIN, depth, into_bounds
 from nf_localization.kernel.jit import Record, inlined, kernel, record, variable
 from nf_localization.kernel.vectors import dot, load, norm, solve, store, subtract, times, unit
+from nf_localization.model.channel import power, variance
 
 MINIMUM = record(
     position=(float, 3),
@@ -32,8 +33,6 @@ RIVAL_MARGIN = 12.0
 """A minimum whose score is this close to the best fits about as well: odds above 1 in 400."""
 GATE_SIGMAS = 3.72
 """chi² is implausible where a sound frame would exceed it once in 10,000."""
-BOUNDS_MARGIN = 0.05
-"""Of the site's size: an agent this far outside the bounds is still believed."""
 _OUTSIDE_PRICE = 1.5 * RIVAL_MARGIN
 
 
@@ -85,8 +84,8 @@ def _vagueness(problem: Problem, fit: Fit) -> float:
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            power = dot(load(link.field), load(link.field)) * dot(fit.moment, fit.moment)
-            total += math.log((1.0 + error**2 * power) / (1.0 + problem.model_error**2 * power))
+            most = power(load(link.field), fit.moment)
+            total += math.log(variance(1.0, error, most) / variance(1.0, problem.model_error, most))
     return total * redundancy(problem) / count_used(problem.links) if total > 0.0 else 0.0
 
 
@@ -112,9 +111,9 @@ def _bounds_prices(problem: Problem, fit: Fit) -> tuple[float, float]:
     distance = norm(offset)
     if not distance > 0.0:
         return 0.0, 0.0
-    variance = dot(unit(offset), solve(fit.information, unit(offset)))
-    precision = 1.0 / variance if variance > 0.0 else 0.0
-    beyond = max(0.0, distance - BOUNDS_MARGIN * problem.model.size)
+    spread = dot(unit(offset), solve(fit.information, unit(offset)))
+    precision = 1.0 / spread if spread > 0.0 else 0.0
+    beyond = max(norm(depth(problem, fit.position)), distance - BOUNDS_MARGIN * problem.model.size)
     return (
         min(precision * distance**2, _OUTSIDE_PRICE),
         min(precision * beyond**2, gate(problem)),

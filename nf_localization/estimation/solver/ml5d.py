@@ -46,7 +46,7 @@ def descend_5d(
             add_scaled(position, 1.0, move),
             add_scaled(moment, 1.0, turn),
         )
-        if not problem.model.free_gain:
+        if not problem.free_gain:
             trial_moment = unit(trial_moment)
         trial_cost = cost_of_pose(problem, weighting, trial_position, trial_moment)
         problem.model.steps += 1
@@ -88,7 +88,7 @@ def _step(problem: Problem, moment: Vector, damping: float) -> tuple[Vector, Vec
     first, second = tangents(unit(moment))
     second = conjugate(second, first, normal)
     third = conjugate(conjugate(unit(moment), first, normal), second, normal)
-    directions, count = (first, second, third), 3 if problem.model.free_gain else 2
+    directions, count = (first, second, third), 3 if problem.free_gain else 2
     for index in range(count):
         direction = directions[index]
         share = dot(direction, turnhill) / dot(direction, times(normal, direction))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.estimation.solver.problem import Problem, channel_of, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel, record
 from nf_localization.kernel.vectors import (
     ZERO,
@@ -21,11 +21,9 @@ from nf_localization.kernel.vectors import (
     add_square,
     dot,
     load,
-    load_matrix,
     scale,
     store,
     tangents,
-    times,
     unit,
 )
 
@@ -59,9 +57,9 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
     store(modes[5, 3:], unit(fit.moment))
     for anchor in range(len(links)):
         link = links[anchor]
-        field = scale(link.weight, load(link.field)) if link.used else ZERO
-        slope = scale(link.weight, times(load_matrix(link.gradient), fit.moment))
-        store(link.basis, slope if link.used else ZERO)
+        model = channel_of(link, fit.moment)
+        field = scale(link.weight, model.by_moment)
+        store(link.basis, scale(link.weight, model.by_position))
         store(link.basis[3:], (dot(field, first), dot(field, second), dot(field, unit(fit.moment))))
     spread.volume = 1.0
     wholes = _squared_lengths(links)
@@ -83,9 +81,10 @@ def _squared_lengths(links: np.ndarray) -> tuple[float, ...]:
     """Of the six columns of the basis."""
     move, turn = ZERO, ZERO
     for anchor in range(len(links)):
-        row = links[anchor].basis
-        move = add_scaled(move, 1.0, (row[0] ** 2, row[1] ** 2, row[2] ** 2))
-        turn = add_scaled(turn, 1.0, (row[3] ** 2, row[4] ** 2, row[5] ** 2))
+        if links[anchor].used:
+            row = links[anchor].basis
+            move = add_scaled(move, 1.0, (row[0] ** 2, row[1] ** 2, row[2] ** 2))
+            turn = add_scaled(turn, 1.0, (row[3] ** 2, row[4] ** 2, row[5] ** 2))
     return move + turn
 
 
@@ -94,9 +93,10 @@ def _overlaps(links: np.ndarray, mode: int) -> tuple[float, ...]:
     """The products of one column of the basis with all six."""
     move, turn = ZERO, ZERO
     for anchor in range(len(links)):
-        row = links[anchor].basis
-        move = add_scaled(move, row[mode], load(row))
-        turn = add_scaled(turn, row[mode], load(row[3:]))
+        if links[anchor].used:
+            row = links[anchor].basis
+            move = add_scaled(move, row[mode], load(row))
+            turn = add_scaled(turn, row[mode], load(row[3:]))
     return move + turn
 
 
@@ -112,11 +112,14 @@ def _project_out(row: np.ndarray, mode: int, overlaps: tuple[float, ...], shrink
 
 @inlined
 def leverage(problem: Problem, link: Record) -> float:
-    """The share of a change in this reading that the fit follows: 0 to 1."""
+    """The share of a change in this reading that the fit follows: 0 to 1.
+
+    For a reading that is not used, it is the variance of the prediction over that of the reading.
+    """
     total = 0.0
     for mode in range(unknowns(problem)):
         total += link.basis[mode] ** 2
-    return min(total, 1.0 - 1e-12)
+    return min(total, 1.0 - 1e-12) if link.used else total
 
 
 @inlined

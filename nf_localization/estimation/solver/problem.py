@@ -1,7 +1,7 @@
 """One frame's least-squares problem, as the kernels see it.
 
 Readings and fields are in units of each anchor's `noise_std`. The agent's *moment* is its axis
-times its gain: of the length `model.gain`, unless the gain is free.
+times its gain: of the length `gain`, unless that is a nuisance parameter.
 """
 
 import math
@@ -9,27 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.kernel.jit import Record, inlined, kernel, record
-from nf_localization.kernel.vectors import Vector
+from nf_localization.kernel.jit import Record, inlined, kernel, record, spliced
+from nf_localization.kernel.vectors import Vector, load, load_matrix
 from nf_localization.model.building.error_map import GRID_MEMBERS, field_error
+from nf_localization.model.channel import Channel, channel
 
 MODEL = record(
     low=(float, 3),  # the bounds
     high=(float, 3),
     size=float,  # their diagonal
-    plane_point=(float, 3),  # the plane that fits the anchors best
-    plane_normal=(float, 3),
-    flat=np.bool_,  # the anchors lie in about that plane, which gives many poses a twin
+    mirrors=(float, (7, 2, 3)),  # a point and a normal: of the anchors' plane, then of conductors
+    conductors=np.int64,  # how many
+    flat=np.bool_,  # the anchors lie in about one plane, which gives many poses a twin
     model_error=float,
     **GRID_MEMBERS,
     steps=np.int64,  # of all descents in this frame
-    free_gain=np.bool_,
-    gain=float,  # of the agent, while it is not free
-    always_free=np.bool_,  # each frame sets those two anew, from these two
-    drifting=np.bool_,
-    widened=np.bool_,  # the monitor has found the site worse than it claims
-    hurried=np.bool_,  # this frame is not expected to fit, and gets a short search
-    rough=np.bool_,  # every frame does
+    free_gain=np.bool_,  # the site does not know the agent's gain,
+    drifting=np.bool_,  # but it changes slowly
+    rough=np.bool_,  # no frame is expected to fit, so each gets a short search
     magnitudes=np.bool_,  # the sign of each reading is unknown
     either_way=np.bool_,  # the sign of the axis is unknown
     estimator=np.int64,  # from here on: the settings
@@ -55,7 +52,7 @@ LINK = record(
 # Normal equations square the range of the weighted fields, so it is kept within this ratio. That
 # only matters within about a hundredth of the anchors' spacing from one of them.
 _DYNAMIC_RANGE = 1e5
-_LARGEST_READING = 1e30
+LARGEST_READING = 1e30
 
 
 class Problem(NamedTuple):
@@ -65,6 +62,19 @@ class Problem(NamedTuple):
     links: np.ndarray
     model_error: float
     nodes: np.ndarray  # of the site's error map, whose grid is in the model
+    free_gain: bool
+    gain: float
+
+
+@spliced
+def with_gain(problem: Problem, free_gain: bool, gain: float) -> Problem:
+    model, coils, elements, links, model_error, nodes, _, _ = problem
+    return Problem(model, coils, elements, links, model_error, nodes, free_gain, gain)
+
+
+@inlined
+def channel_of(link: Record, moment: Vector) -> Channel:
+    return channel(load(link.field), load_matrix(link.gradient), moment)
 
 
 @kernel
@@ -114,7 +124,7 @@ def count_used(links: np.ndarray) -> int:
 
 @inlined
 def unknowns(problem: Problem) -> int:
-    return 6 if problem.model.free_gain else 5
+    return 6 if problem.free_gain else 5
 
 
 @inlined
@@ -137,7 +147,7 @@ def has_signal(problem: Problem) -> bool:
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            if not abs(link.reading) < _LARGEST_READING:
+            if not abs(link.reading) < LARGEST_READING:
                 return False
             energy += link.reading**2
             count += 1

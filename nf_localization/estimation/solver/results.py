@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from nf_localization.estimation.solver.cost import residual
-from nf_localization.estimation.solver.minima import NOBODY
 from nf_localization.estimation.solver.problem import Problem, count_used
 from nf_localization.kernel.jit import Record, kernel, record, spliced
 from nf_localization.kernel.vectors import load
@@ -26,8 +25,11 @@ FIX = record(
     agent_gain=float,
     iterations=float,
     all_zero=float,  # 1 if there are readings, and all are zero
+    left_out=float,  # the anchor that this frame alone has blamed, or NOBODY
+    suspect=float,  # where no pose fits: the anchor without which the rest fit best, or NOBODY
     moment=(float, 3),  # from here on: for the next frame
-    left_out=float,
+    age=float,  # frames since the stream began or started afresh, with this one
+    stamps=(float, 3),  # of this frame, of the one before and of the first, s; NaN if unknown
     unsearched=float,  # frames since the last full search
     last_axis=(float, 3),  # of the latest fix with a pose; zero before the first
 )
@@ -41,26 +43,20 @@ def columns(member: str) -> slice:
     return slice(offset // 8, (offset + kind.itemsize) // 8)
 
 
+AGE = columns("age").start
+
+
 def rows_at(positions: np.ndarray, moments: np.ndarray, count: int) -> np.ndarray:
     """A history that makes frames start from these poses."""
     rows = np.zeros((count, FIX_WIDTH))
     rows[:, columns("status")], rows[:, columns("position")] = OK, positions
     rows[:, columns("moment")] = rows[:, columns("last_axis")] = moments
-    rows[:, columns("left_out")] = NOBODY
     return rows
 
 
 @spliced
 def fix_in(row: np.ndarray) -> Record:
     return row[:FIX_WIDTH].view(FIX)[0]
-
-
-@spliced
-def row_before(
-    results: np.ndarray, history: np.ndarray, index: int, sequential: bool
-) -> np.ndarray:
-    """Frames follow `history`, one row for all or one each. If sequential, only the first does."""
-    return results[index - 1] if sequential and index > 0 else history[index % len(history)]
 
 
 @kernel

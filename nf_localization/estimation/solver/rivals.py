@@ -16,7 +16,12 @@ from nf_localization.estimation.solver.search import (
     refine,
     wls_weighting,
 )
-from nf_localization.estimation.solver.starts import in_shell, overshoot, strongest_anchor
+from nf_localization.estimation.solver.starts import (
+    in_shell,
+    load_mirror,
+    overshoot,
+    strongest_anchor,
+)
 from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import (
     Matrix,
@@ -44,17 +49,17 @@ _COLD_FOLD, _FOLLOWED_FOLD = 0.1, 0.25
 
 @kernel
 def try_mirrors(problem: Problem, minima: np.ndarray) -> None:
-    """One anchor cannot tell a point from its opposite, nor a flat array its two sides."""
+    """One anchor cannot tell a point from its opposite, nor a flat array or a conducting plane
+    its two sides.
+    """
     position, moment = load(minima[0].position), load(minima[0].moment)
-    left_out, normal = minima[0].left_out, load(problem.model.plane_normal)
-    height = dot(subtract(position, load(problem.model.plane_point)), normal)
-    centre = load(problem.coils[strongest_anchor(problem)].position)
-    opposite = add_scaled(centre, 1.0, subtract(centre, position)), moment
-    reflected = (
-        add_scaled(position, -2.0 * height, normal),
-        add_scaled(moment, -2.0 * dot(moment, normal), normal),
-    )
-    for image, image_moment in (opposite, reflected):
+    left_out, centre = minima[0].left_out, load(problem.coils[strongest_anchor(problem)].position)
+    for mirror in range(-1, 1 + problem.model.conductors):
+        image, image_moment = add_scaled(centre, 1.0, subtract(centre, position)), moment
+        if mirror >= 0:
+            origin, normal = load_mirror(problem, mirror)
+            image = add_scaled(position, -2.0 * dot(subtract(position, origin), normal), normal)
+            image_moment = add_scaled(moment, -2.0 * dot(moment, normal), normal)
         if overshoot(problem, image) <= overshoot(problem, position) + 0.01 * problem.model.size:
             stop = converged(0.1, _MIRROR_STEPS)
             basin = descend(problem, wls_weighting(problem), image, image_moment, stop)

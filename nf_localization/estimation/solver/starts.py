@@ -4,11 +4,13 @@ import math
 
 from nf_localization.estimation.solver.problem import Problem
 from nf_localization.kernel.jit import inlined, kernel
-from nf_localization.kernel.vectors import Vector, add_scaled, load, norm, subtract
+from nf_localization.kernel.vectors import ZERO, Vector, add_scaled, dot, load, norm, subtract
 
 # Multiples of these, modulo 1, fill the unit cube evenly: the inverse powers of x, x⁴ = x + 1.
 _STRIDES = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
 _DRAWS = 8
+BOUNDS_MARGIN = 0.05
+"""Of the site's size: an agent this far outside the bounds is still believed."""
 
 
 @inlined
@@ -60,6 +62,27 @@ def into_bounds(problem: Problem, point: Vector) -> Vector:
 def overshoot(problem: Problem, point: Vector) -> float:
     """How far a point lies outside the bounds."""
     return norm(subtract(point, into_bounds(problem, point)))
+
+
+@inlined
+def depth(problem: Problem, point: Vector) -> Vector:
+    """From the conducting planes to a point behind them, where no agent can be; else zero."""
+    offset = ZERO
+    for mirror in range(1, 1 + problem.model.conductors):
+        origin, normal = load_mirror(problem, mirror)
+        offset = add_scaled(offset, min(dot(subtract(point, origin), normal), 0.0), normal)
+    return offset
+
+
+@inlined
+def load_mirror(problem: Problem, mirror: int) -> tuple[Vector, Vector]:
+    return load(problem.model.mirrors[mirror, 0]), load(problem.model.mirrors[mirror, 1])
+
+
+@inlined
+def is_far_outside(problem: Problem, point: Vector) -> bool:
+    is_behind = norm(depth(problem, point)) > 0.0
+    return is_behind or overshoot(problem, point) > BOUNDS_MARGIN * problem.model.size
 
 
 @inlined

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from nf_localization.estimation.solver.problem import LARGEST_READING
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     Matrix,
@@ -67,7 +68,7 @@ def align(model: Record, links: np.ndarray, trends: np.ndarray, memory: Record) 
 
 @inlined
 def _is_sound(link: Record) -> bool:
-    return abs(link.reading) < 1e30
+    return abs(link.reading) < LARGEST_READING
 
 
 @inlined

@@ -6,19 +6,16 @@ from nf_localization.estimation.solver.cost import residual
 from nf_localization.estimation.solver.modes import leverage
 from nf_localization.estimation.solver.problem import Problem, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import Vector, dot, load
-
-_FAULT = 0.3  # the error of a faulty anchor, as a share of its field
+from nf_localization.kernel.vectors import Vector, load
+from nf_localization.model.channel import power, variance
 
 
 @kernel
-def deviance(
-    problem: Problem, spread: Record, moment: Vector, noise: float, error: float, faulty: int
-) -> float:
+def deviance(problem: Problem, spread: Record, moment: Vector, noise: float, error: float) -> float:
     """-2 log of the restricted likelihood, up to a constant, with the pose free to move linearly.
 
-    A reading's variance is taken as `noise` times its present noise's, plus `error` times its
-    squared field. After `factorise`.
+    Each reading is taken to have `noise` times its present noise, and this model `error`.
+    After `factorise`.
     """
     count, gram = unknowns(problem), spread.gram
     for row in range(count + 1):
@@ -28,8 +25,8 @@ def deviance(
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            share = error + _FAULT**2 if anchor == faulty else error
-            ratio = link.weight**2 * (noise * link.noise**2 + share * power(link, moment))
+            other = variance(noise * link.noise, error, power(load(link.field), moment))
+            ratio = link.weight**2 * other
             _add_reading(gram, count, link, residual(link, moment), 1.0 / ratio)
             product *= ratio
             if not 1e-100 < product < 1e100:
@@ -56,24 +53,13 @@ def _add_reading(gram: Record, count: int, link: Record, misfit: float, weight: 
     gram[count, count] += weight * misfit * misfit
 
 
-@inlined
-def power(link: Record, moment: Vector) -> float:
-    """The square of the most that the anchor could read."""
-    return dot(load(link.field), load(link.field)) * dot(moment, moment)
-
-
 @kernel
-def visibility(problem: Problem, moment: Vector) -> tuple[float, int, float]:
-    """By how much a squared model error of 1 would raise chi²; the anchor that fits worst, and by
-    how much chi² would fall without it.
-    """
-    total, worst, largest = 0.0, 0, 0.0
+def visibility(problem: Problem, moment: Vector) -> float:
+    """By how much a squared model error of 1 would raise chi²."""
+    total = 0.0
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
             slack = 1.0 - leverage(problem, link)
-            total += slack * link.weight**2 * power(link, moment)
-            studentised = residual(link, moment) ** 2 / slack
-            if studentised > largest:
-                worst, largest = anchor, studentised
-    return total, worst, largest
+            total += slack * link.weight**2 * power(load(link.field), moment)
+    return total

@@ -1,27 +1,46 @@
-"""Follows a drifting gain: a Kalman filter of its logarithm and that one's rate.
+"""Follows the agent's gain: a Kalman filter of its logarithm and that one's rate.
 
+The gain is a nuisance parameter if the site says that it drifts, and while an alarm lasts.
 Once the filter knows the gain better than one frame does, the frame is solved with the gain held
 at the prediction, and the prediction's error is added to the covariance.
 """
 
 import math
 
+from nf_localization.estimation.certainty.covariance import add_error
 from nf_localization.estimation.certainty.gain_checks import gain_evidence
-from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.problem import Problem, redundancy
+from nf_localization.estimation.solver.results import OK
+from nf_localization.estimation.stream.health import is_gain_doubted
+from nf_localization.estimation.stream.means import (
+    HIDDEN_RANGE,
+    HINT_SIGMAS,
+    correlation_factor,
+    note_error,
+)
+from nf_localization.estimation.stream.memory import is_widened, raise_alarm
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import Vector, cross, load, norm, scale, store
+from nf_localization.kernel.vectors import Vector, load, norm, store
 
 # A battery or a warming driver: up to a percent a second, at a rate that itself changes slowly.
 _FIRST_RATE = 1e-2  # 1/s
 _LEVEL_WALK, _RATE_WALK = 5e-4, 1e-3  # 1/√s and 1/s/√s
 _HELD_BELOW = 0.5  # of a single frame's variance
+_ALARM_SIGMAS = 6.5  # more than for noise, since curvature biases the gain where anchors are few
+_LIKELY_ERROR = 0.01  # whatever has changed the gain may well have changed the field by so much
 _LAG_MEMORY, _LAG_SIGMAS = 8.0, 3.5  # frames; standard deviations of the mean innovation
 
 
 @inlined
-def predict_gain(memory: Record) -> bool:
-    """True if the prediction is sharp enough to be held."""
-    if memory.gain == 0.0:
+def is_nuisance(problem: Problem, memory: Record) -> bool:
+    is_doubted = is_gain_doubted(memory) if memory.probation > 0.0 else memory.alarmed > 0.0
+    return problem.model.free_gain or (is_doubted and redundancy(problem) > 1)
+
+
+@inlined
+def predict_gain(model: Record, memory: Record) -> bool:
+    """True if the prediction is sharp enough to be held. A gain that may jump has none."""
+    if memory.gain == 0.0 or (model.free_gain and not model.drifting):
         return False
     step, (level, mixed, rate) = memory.step, load(memory.gain_covariance)
     rate += _RATE_WALK**2 * step
@@ -39,11 +58,24 @@ def _variance(memory: Record) -> float:
 @kernel
 def add_gain_error(memory: Record, spread: Record, fix: Record) -> None:
     """For a fix with the gain held. The sixth mode is how the pose follows a change of gain."""
-    move = scale(memory.gain, load(spread.modes[5]))
-    change = move + cross(scale(1.0 / memory.gain, load(fix.moment)), load(spread.modes[5, 3:]))
-    for row in range(6):
-        for column in range(6):
-            fix.covariance[row, column] += _variance(memory) * (change[row] * change[column])
+    change = load(spread.modes[5]), load(spread.modes[5, 3:])
+    add_error(load(fix.moment), change, memory.gain**2 * _variance(memory), fix.covariance)
+
+
+@inlined
+def watch_gain(problem: Problem, fix: Record, memory: Record) -> float:
+    """For a site that claims a gain of 1. Returns the model error that covers a doubt of that."""
+    if fix.status != OK or memory.gain == 0.0:
+        return 0.0
+    error = abs(memory.gain - 1.0)
+    doubt = memory.gain_covariance[0] * correlation_factor(memory) + memory.gain_bias**2
+    is_hinted = error**2 > HINT_SIGMAS**2 * doubt
+    if error**2 > _ALARM_SIGMAS**2 * doubt or (is_hinted and memory.alarmed > 0.0):
+        raise_alarm(memory)
+        note_error(memory, min(0.25 * error, _LIKELY_ERROR))
+    if is_widened(memory):  # other errors may pass for a gain
+        return min(abs(fix.agent_gain - 1.0), HIDDEN_RANGE[1])
+    return error if is_hinted and fix.agent_gain == 1.0 else 0.0
 
 
 @kernel

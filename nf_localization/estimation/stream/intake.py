@@ -34,8 +34,8 @@ class Intake:
             expected = f"({self._count},)" if ndim == 1 else f"(M, {self._count})"
             raise InputError(f"amplitudes must have the shape {expected}, not {frames.shape}")
         if (frames.dtype.kind == "c") != (self._phase_remover is not None):
-            kind = "complex, I + jQ" if self._phase_remover else "real"
-            raise InputError(f"the site's amplitudes are {self._kind}: pass them {kind}")
+            kind = "complex numbers, I + jQ" if self._phase_remover else "real numbers"
+            raise InputError(f"the site's amplitudes are {self._kind}: pass {self._count} {kind}")
         return frames[None] if ndim == 1 else frames
 
     def for_kernels(self, raw: np.ndarray) -> np.ndarray:

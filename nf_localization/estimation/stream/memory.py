@@ -12,36 +12,41 @@ from nf_localization.estimation.solver.results import FIX_WIDTH
 from nf_localization.kernel.jit import Record, inlined, record, spliced
 from nf_localization.model import Site
 
-RIVALS = 6
+RIVALS = 5
 MEMORY = record(
-    frames=float,
-    stamp=float,  # of the latest, s; NaN if it had none
     clock=float,  # the sum of the steps
     step=float,  # from the frame before, s
     timed=float,  # 1 if that step is known from the stamps
-    telling=float,  # 1 if this frame shows something for the diagnosis to explain
-    run=float,  # from here on: see monitoring/frozen.py
+    is_evidence=float,  # 1 if this frame shows something for the diagnosis to explain
+    alarmed_until=float,
+    alarmed=float,  # 1 until then, and while the weights are widened
+    was_lucky=float,  # see step.py
+    masked=float,  # from here on: see health.py
+    probation=float,
+    excess=float,
+    failures=float,
+    retry_at=float,
+    run=float,  # frozen.py
     changes=float,
     repeats=float,
     exactness=float,
     frozen=float,
-    rail=float,  # monitoring/rails.py
+    rail=float,  # rails.py
     clipped_until=float,
     same_readings=float,
     readings=float,
-    error=float,  # monitoring/misfit.py
+    error=float,  # misfit.py
     excess_noise=float,
+    margin=float,  # by which the weights raise the noise
     distrusted=float,
+    has_worsened=float,
     evidence=(float, RIVALS),
     since=(float, RIVALS),
-    doubted=float,
-    caution=float,  # monitoring/caution.py
-    cautious_until=float,
-    warned_until=float,
-    roughness=float,  # monitoring/means.py
-    pull=float,
-    pull_variance=float,
-    sharpness=float,
+    hint=float,  # means.py
+    hidden_error=float,
+    shown_at=float,
+    longest_hiding=float,
+    roughness=float,
     gain=float,  # gain.py
     gain_rate=float,
     gain_covariance=(float, 3),
@@ -49,14 +54,42 @@ MEMORY = record(
     gain_lag=float,
     gain_scatter=float,
 )
-CHANNEL = record(level=float, peak=float, top=float, run=float, residual=float, average=float)
+CHANNEL = record(
+    evidence=float,  # health.py
+    masked=float,
+    level=float,  # rails.py
+    peak=float,
+    top=float,
+    run=float,
+    residual=float,  # means.py
+    average=float,
+)
 TREND = record(state=(float, 3), covariance=(float, (3, 3)), jerk=float)
 _MEMORY_WIDTH, _CHANNEL_WIDTH, _TREND_WIDTH = (r.itemsize // 8 for r in (MEMORY, CHANNEL, TREND))
 
+PROOF = 16.0
+"""The log likelihood ratio at which a change is believed: odds of ten million."""
 HOLD = 5.0
 """Seconds of frames that must fit before an alarm ends. A walk's lucky stretches are shorter."""
-_UNTIMED_STEP = 0.04  # s: frames without stamps count as 25 a second
-_LONGEST_STEP = 1.0  # s: a silence is no evidence, however long
+
+
+@inlined
+def cusum(evidence: float, log_ratio: float, most: float) -> float:
+    """One step of Page's sum. Past the `most` that a frame counts, a larger ratio still leads."""
+    if log_ratio > most:
+        log_ratio = most + 0.1 * math.log(1.0 + min(log_ratio - most, 1e9))
+    return min(max(evidence + log_ratio, 0.0), 2.0 * PROOF)
+
+
+@inlined
+def is_widened(memory: Record) -> bool:
+    return memory.error > 0.0 or memory.excess_noise > 0.0
+
+
+@inlined
+def raise_alarm(memory: Record) -> None:
+    """For a frame that shows a fault of the whole site."""
+    memory.alarmed_until, memory.is_evidence = memory.clock + HOLD, 1.0
 
 
 def bare_width(site: Site) -> int:
@@ -79,6 +112,10 @@ def memory_of(row: np.ndarray, site: Site) -> Record:
     return (columns.view(MEMORY) if len(columns) else np.zeros(1, MEMORY))[0]
 
 
+def channels_of(row: np.ndarray, site: Site) -> np.ndarray:
+    return row[bare_width(site) + _MEMORY_WIDTH :][: _CHANNEL_WIDTH * len(site.ids)].view(CHANNEL)
+
+
 def memories_of(rows: np.ndarray, site: Site) -> np.ndarray:
     """(M,), of rows that have a memory."""
     return rows[:, bare_width(site) :][:, :_MEMORY_WIDTH].copy().view(MEMORY)[:, 0]
@@ -99,13 +136,3 @@ def inherit(
     end = _MEMORY_WIDTH + _CHANNEL_WIDTH * anchors
     memory, channels = new[:_MEMORY_WIDTH].view(MEMORY)[0], new[_MEMORY_WIDTH:end].view(CHANNEL)
     return memory, channels, new[end:].view(TREND)
-
-
-@inlined
-def advance(memory: Record, stamp: float) -> None:
-    step = stamp - memory.stamp if memory.frames > 0.0 else math.nan
-    memory.timed = 1.0 if 0.0 < step <= _LONGEST_STEP else 0.0
-    memory.step = min(step, _LONGEST_STEP) if step > 0.0 else _UNTIMED_STEP
-    memory.clock += memory.step
-    memory.stamp, memory.telling = stamp, 0.0
-    memory.frames += 1.0

@@ -40,7 +40,7 @@ def drop_clipped(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memor
         channel.level = size
         if at_peak and _SAME * memory.rail < size < memory.rail / _SAME:
             link.reading, link.used, dropped = math.nan, False, True
-            memory.clipped_until, memory.telling = memory.clock + HOLD, 1.0
+            memory.clipped_until, memory.is_evidence = memory.clock + HOLD, 1.0
     fade = 1.0 - 1.0 / _MEMORY
     memory.same_readings = fade * memory.same_readings + repeats
     memory.readings = fade * memory.readings + count

@@ -4,40 +4,52 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.cascade import locate
+from nf_localization.estimation.cascade import Effort, locate
 from nf_localization.estimation.certainty.verdict import write_no_fix
-from nf_localization.estimation.solver.faults import is_newly_blamed, take_back
+from nf_localization.estimation.solver.history import is_near
 from nf_localization.estimation.solver.minima import NOBODY, gate
-from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings, redundancy
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    has_signal,
+    load_readings,
+    redundancy,
+    with_gain,
+)
 from nf_localization.estimation.solver.results import (
     AMBIGUOUS,
     NO_FIX,
     OK,
     POOR_FIT,
     fix_in,
-    row_before,
     write_anchors,
 )
-from nf_localization.estimation.stream.caution import add_caution, fade
 from nf_localization.estimation.stream.delays import align
 from nf_localization.estimation.stream.frozen import note_fit, note_repeats
-from nf_localization.estimation.stream.gain import add_gain_error, predict_gain, update_gain
-from nf_localization.estimation.stream.means import watch_gain, watch_residuals
-from nf_localization.estimation.stream.memory import advance, inherit
-from nf_localization.estimation.stream.misfit import (
-    can_spare_an_anchor,
-    disown,
-    is_calm,
-    is_widened,
-    weigh,
-    widen_noise,
+from nf_localization.estimation.stream.gain import (
+    add_gain_error,
+    is_nuisance,
+    predict_gain,
+    update_gain,
+    watch_gain,
 )
+from nf_localization.estimation.stream.health import (
+    apply_masks,
+    consider_probation,
+    examine,
+    is_gain_doubted,
+    may_mask,
+    serve_probation,
+)
+from nf_localization.estimation.stream.means import add_model_error, watch_residuals
+from nf_localization.estimation.stream.memory import inherit, is_widened
+from nf_localization.estimation.stream.misfit import can_spare, is_calm, reject, trust_again, weigh
 from nf_localization.estimation.stream.rails import drop_clipped
-from nf_localization.kernel.jit import Record, entry_point, spliced
+from nf_localization.estimation.stream.timing import advance, follow
+from nf_localization.kernel.jit import Record, entry_point, inlined, spliced
 from nf_localization.kernel.vectors import load
 
 _STRAY = 3.0  # times the gate: such a frame would swamp the running means
-_THOROUGH_EVERY = 8  # frames, while the site is distrusted
+_SEARCH_EVERY = 10.0  # frames, where a false minimum may fit for as long as it is followed
 
 
 @entry_point
@@ -49,48 +61,55 @@ def locate_frames(
     nodes: np.ndarray,
     pools: np.ndarray,
     spreads: np.ndarray,
+    no_history: np.ndarray,
     frames: np.ndarray,
     stamps: np.ndarray,
     history: np.ndarray,
     sequential: bool,
     results: np.ndarray,
 ) -> bool:
-    """Fills one row of `results` for each frame; see results.py for that and for `history`.
+    """Fills one row of `results` for each frame; see results.py for that.
 
     A frame is the usable readings and then, unless they are the same, the raw ones' sizes.
-    `stamps` has one time for each frame, or is empty. True if the last frame is `telling`.
+    `stamps` has one time for each frame, or is empty. True if the last frame `is_evidence`.
     """
-    model, spread, telling = models[0], spreads[0], False
+    model, spread, is_evidence = models[0], spreads[0], False
     for index in range(len(frames)):
-        before, row = row_before(results, history, index, sequential), results[index]
-        previous, fix = fix_in(before), fix_in(row)
-        memory, channels, trends = inherit(before, row, len(links))
-        advance(memory, stamps[index] if len(stamps) else math.nan)
-        fade(memory)
+        before = follow(results, history, no_history, stamps, index, sequential)
+        previous, fix = fix_in(before), fix_in(results[index])
+        memory, channels, trends = inherit(before, results[index], len(links))
+        advance(memory, fix)
         error = load_readings(model, coils, frames[index], links)
-        raw = frames[index, -len(links) :]
-        note_repeats(raw, links, channels, memory)
-        clipped = drop_clipped(raw, links, channels, memory)
-        problem = Problem(model, coils, elements, links, error, nodes)
+        note_repeats(frames[index, -len(links) :], links, channels, memory)
+        clipped = drop_clipped(frames[index, -len(links) :], links, channels, memory)
+        problem = Problem(model, coils, elements, links, error, nodes, model.free_gain, 1.0)
         if memory.frozen == 0.0 and has_signal(problem):
-            motion = align(model, links, trends, memory) if len(trends) else 0.0
-            widen_noise(links, memory)
-            error = math.sqrt(error**2 + motion**2 + memory.error**2)
-            problem = Problem(model, coils, elements, links, error, nodes)
-            dimmed = clipped and model.either_way and not model.magnitudes
-            if _solve(problem, pools, spread, previous, fix, memory, dimmed):
-                _judge(problem, spread, previous, fix, channels, memory)
-            if fix.status == POOR_FIT and fix.chi2 > gate(problem) and memory.frames > 1.0:
-                memory.telling = 1.0
-            if memory.distrusted > 0.0 and fix.status != NO_FIX:
-                disown(problem, fix, memory)
+            problem = _weighted(problem, channels, trends, memory)
+            problem, determined = _solve(problem, pools, spread, previous, fix, memory, clipped)
+            _judge(problem, spread, determined, previous, fix, channels, memory)
         else:
             write_no_fix(previous, fix)
             for anchor in range(len(trends)):
                 trends[anchor].jerk = 0.0
-        write_anchors(problem, fix, row)
-        telling = memory.telling > 0.0
-    return telling
+        write_anchors(problem, fix, results[index])
+        is_evidence = memory.is_evidence > 0.0
+    return is_evidence
+
+
+@spliced
+def _weighted(
+    problem: Problem, channels: np.ndarray, trends: np.ndarray, memory: Record
+) -> Problem:
+    """With the delays, the masks and the errors that the stream knows of."""
+    model, coils, elements, links, error, nodes, free_gain, gain = problem
+    if len(trends):
+        error = math.hypot(error, align(model, links, trends, memory))
+    if is_widened(memory) and memory.probation == 0.0:
+        error = math.hypot(error, memory.error)
+        for anchor in range(len(links)):
+            links[anchor].noise *= 1.0 + memory.margin
+    apply_masks(problem, channels, memory)
+    return Problem(model, coils, elements, links, error, nodes, free_gain, gain)
 
 
 @spliced
@@ -101,54 +120,87 @@ def _solve(
     previous: Record,
     fix: Record,
     memory: Record,
-    dimmed: bool,
-) -> bool:
-    """As `locate`. A drifting gain is held at its prediction, and freed if that does not fit.
+    clipped: bool,
+) -> tuple[Problem, bool]:
+    """As `locate`. An unknown gain is held at its prediction, and freed if that does not fit.
 
-    An I/Q frame is `dimmed` by a common factor if a clipped reading has spoilt its common phase.
+    A clipped reading has spoilt the common phase of an I/Q frame, which dims all the others.
     """
-    model, determined = problem.model, False
-    model.widened = is_widened(memory)
-    model.hurried = model.rough or (memory.distrusted > 0.0 and memory.frames % _THOROUGH_EVERY > 0)
-    held = model.drifting and predict_gain(memory) and not dimmed
+    model, on_probation = problem.model, memory.probation > 0.0
+    is_due = previous.unsearched + 1.0 >= _SEARCH_EVERY and (memory.alarmed > 0.0 or model.flat)
+    is_hurried = model.rough or (memory.distrusted > 0.0 and not on_probation)
+    is_dimmed = clipped and model.either_way and not model.magnitudes
+    is_unknown = is_dimmed or is_nuisance(problem, memory)
+    held = predict_gain(model, memory) and is_unknown and previous.status == OK
+    held = held and not (is_dimmed or (is_due and memory.alarmed > 0.0))
     while True:
-        model.free_gain = (model.always_free or dimmed) and not held
-        model.gain = memory.gain if held else 1.0
-        determined = locate(problem, pools, spread, previous, fix)
-        if not (held and (fix.status == POOR_FIT or is_newly_blamed(previous, fix))):
+        posed = with_gain(problem, is_unknown and not held, memory.gain if held else 1.0)
+        effort = Effort(not is_due, may_mask(posed, memory, 1) and not is_hurried, is_hurried)
+        determined = locate(posed, effort, pools, spread, previous, fix)
+        if not (held and (fix.status == POOR_FIT or fix.left_out != NOBODY)):
             break
         if fix.left_out != NOBODY:
-            take_back(problem, int(fix.left_out))
+            problem.links[int(fix.left_out)].used = True
         held = False
     if held and determined:
         add_gain_error(memory, spread, fix)
-    if model.drifting and fix.status == OK and not dimmed:
-        update_gain(problem, spread, load(fix.moment), memory)
-    return determined
+    if fix.status == OK and not (is_dimmed or on_probation or memory.run > 0.0):
+        update_gain(posed, spread, load(fix.moment), memory)
+    return posed, determined
 
 
-@spliced
+@inlined
 def _judge(
     problem: Problem,
     spread: Record,
+    determined: bool,
     previous: Record,
     fix: Record,
     channels: np.ndarray,
     memory: Record,
 ) -> None:
-    """The monitor. It passes over a frame that repeats the last, and one that has no history."""
-    in_weights, hint, moment = memory.error, 0.0, load(fix.moment)
-    if fix.status == OK and fix.left_out != NOBODY and not can_spare_an_anchor(memory):
+    """Lets the anchors' health and the monitor learn from a fix, and then applies their verdict."""
+    is_news = determined and redundancy(problem) > 0 and memory.run == 0.0
+    lacking, was_alarmed = memory.masked + (fix.left_out != NOBODY), memory.alarmed > 0.0
+    memory.is_evidence = max(
+        memory.is_evidence, fix.age > 1.0 and (lacking > 0.0 or fix.chi2 > gate(problem))
+    )
+    if memory.probation > 0.0:
+        fix.status, fix.unsearched = AMBIGUOUS if fix.status == OK else fix.status, _SEARCH_EVERY
+        if is_news and serve_probation(problem, fix, channels, memory):
+            trust_again(memory, is_gain_doubted(memory))
+        return
+    # Where two poses have been fitting alike, noise will now and then favour the false one.
+    is_lucky = was_alarmed and previous.status == AMBIGUOUS and memory.was_lucky == 0.0
+    memory.was_lucky = is_lucky and fix.status == OK and not is_near(problem, fix, previous)
+    if fix.status == OK and (memory.was_lucky or not can_spare(problem, lacking, memory)):
         fix.status = AMBIGUOUS
-    if redundancy(problem) > 0 and memory.run == 0.0 and memory.frames > 1.0:
-        if fix.left_out != NOBODY:
-            memory.telling = 1.0
-        note_fit(fix.chi2, memory)
-        if fix.status != POOR_FIT or fix.chi2 < _STRAY * gate(problem):
-            hint = watch_residuals(problem, moment, load(fix.position), channels, memory)
-            if not (problem.model.free_gain or problem.model.drifting):
-                hint = max(hint, watch_gain(problem, spread, moment, memory))
-        if not is_calm(problem, previous, fix, memory):
-            weigh(problem, spread, previous, fix, memory)
-    if max(hint, memory.caution) > in_weights:
-        add_caution(problem, spread, max(hint, memory.caution) ** 2 - in_weights**2, fix)
+    if is_news:
+        _monitor(problem, spread, fix, channels, memory)
+    memory.alarmed = is_widened(memory) or memory.clock < memory.alarmed_until
+    if memory.distrusted > 0.0 and fix.status != NO_FIX:
+        reject(problem, fix, memory)
+    if was_alarmed:
+        consider_probation(previous, fix, memory)
+    elif memory.alarmed > 0.0:
+        fix.unsearched = _SEARCH_EVERY
+
+
+@inlined
+def _monitor(
+    problem: Problem, spread: Record, fix: Record, channels: np.ndarray, memory: Record
+) -> None:
+    """Also widens the covariance by what the weights did not yet allow for."""
+    in_weights, calm = memory.error, is_calm(problem, fix, memory)
+    is_unjust = fix.status != POOR_FIT and examine(problem, fix, calm, channels, memory)
+    if fix.age == 1.0:
+        return
+    note_fit(fix.chi2, memory)
+    if fix.status != POOR_FIT or fix.chi2 < _STRAY * gate(problem):
+        memory.hint = watch_residuals(problem, fix, channels, memory)
+    by_gain = 0.0 if problem.model.free_gain else watch_gain(problem, fix, memory)
+    if not calm:
+        weigh(problem, spread, fix, is_unjust, memory)
+    error = max(memory.hint, by_gain, memory.hidden_error)
+    if error > in_weights:
+        add_model_error(problem, spread, error**2 - in_weights**2, fix)

@@ -11,11 +11,10 @@ from nf_localization.estimation.tracking.imm.correction import (
 )
 from nf_localization.estimation.tracking.inputs.readings import Frame, ReadingModel
 from nf_localization.estimation.tracking.motion.model import Hint, MotionModel
-from nf_localization.estimation.tracking.state import MOST_OUTLIERS, SUSPECT, State
+from nf_localization.estimation.tracking.state import WITHHELD, State
 from nf_localization.model import Site
 
 _LONGEST_STRAY = 0.25  # s of frames that fit no pose, before the output stops
-_COMPARISONS = 0.5  # s apart
 _REJECTIONS_TO_RESTART = 3
 _FRAMES_TO_CONFIRM = 25
 _FIX_GATE = 16.3  # chi² of 3 degrees of freedom, at a chance of 1e-3
@@ -47,10 +46,9 @@ class Filter:
     def correct(self, state: State, frame: Frame) -> State:
         if state.belief is None:
             return self._restarted(state, frame)
-        if self._is_weaker_than_a_fix(state, state.belief):
-            if not (restarted := self._restarted(state, frame)).reason:
-                return restarted
-            state = state._replace(compared_at=state.t)
+        is_weak = state.unconfirmed or state.belief.is_vague(self._size)
+        if is_weak and not (restarted := self._restarted(state, frame)).reason:
+            return restarted
         correction = self._gated(state, frame)
         if correction is None or self._fix_disagrees(correction.belief, frame):
             return self._rejected(state, frame)
@@ -63,49 +61,29 @@ class Filter:
         reason = "unconfirmed hint: waiting for four anchors to agree with it"
         return state._replace(corrected_at=state.t, unconfirmed=_FRAMES_TO_CONFIRM, reason=reason)
 
-    def _is_weaker_than_a_fix(self, state: State, belief: Belief) -> bool:
-        """A fix beats a hint or a vague belief, and one faulty anchor is likelier than several."""
-        if state.unconfirmed or belief.is_vague(self._size):
-            return True
-        is_due = state.outliers_seen and state.t > state.compared_at + _COMPARISONS
-        return is_due and int(np.count_nonzero(state.outliers > 2 * SUSPECT)) > 1
-
     def _gated(self, state: State, frame: Frame) -> Correction | None:
         """Explains a frame by noise, an outlier, a new mode or faulty anchors, in that order.
 
         Never by a new mode and a new fault at once: with both, a wrong pose fits too.
         """
         assert state.belief is not None
-        used, fewest = self._inliers(state, frame)
-        mode = 0 if _is_in_doubt(state) else state.belief.leader[1]
-        usual = self._fit(state, frame, used, fewest, mode)
-        if usual.plausible and usual.used is used:
-            return usual
-        if _is_in_doubt(state):
-            return None
-        dropped = used ^ usual.used
-        if usual.plausible and dropped.sum() == 1 and state.outliers @ dropped < SUSPECT / 4:
+        used, (withheld, until) = frame.healthy, state.withheld
+        if state.t < until:
+            used = used & (np.arange(len(used)) != withheld)
+        in_doubt, mode = _is_in_doubt(state), state.belief.leader[1]
+        is_strict = in_doubt or (self._are_few(frame) and mode == len(state.belief.habits) - 1)
+        fewest = frame.answers - (0 if is_strict else frame.answers // 3)
+        usual = self._fit(state, frame, used, fewest, 0 if in_doubt else mode)
+        if usual.used is used and (usual.plausible or in_doubt):
+            return usual if usual.plausible else None
+        dropped = np.flatnonzero(used ^ usual.used).tolist()
+        if usual.plausible and len(dropped) == 1 and dropped[0] not in state.faulty:
             return usual
         if used.sum() >= self._model.fewest_for_a_jolt:
-            heard = frame.present if self._are_few(frame) else used
-            if (jolted := self._fit(state, frame, heard, len(heard), ANY_MODE)).plausible:
+            jolted = self._fit(state, frame, used, len(used), ANY_MODE)
+            if jolted.plausible:
                 return jolted
         return usual if usual.plausible and not self._fix_needs(dropped, frame) else None
-
-    def _inliers(self, state: State, frame: Frame) -> tuple[np.ndarray, int]:
-        """The anchors to hear, and how many of them must agree."""
-        if not (
-            state.outliers_seen or state.rejections or state.unconfirmed or self._are_few(frame)
-        ):
-            return frame.present, frame.answers - frame.answers // 3
-        if state.unconfirmed or (self._are_few(frame) and _is_unsettled(state)):
-            return frame.present, frame.answers
-        fewest, trusted = (
-            frame.answers - frame.answers // 3,
-            frame.present & (state.outliers < SUSPECT),
-        )
-        used = trusted if np.count_nonzero(trusted) >= fewest else frame.present
-        return used, frame.answers if _is_in_doubt(state) else fewest
 
     def _are_few(self, frame: Frame) -> bool:
         """Too few for a fix, so that only the prediction can tell a faulty anchor from a move."""
@@ -121,9 +99,9 @@ class Filter:
         apart, covariance = fix.position - gaussian[0], fix.covariance[:3, :3] + gaussian[1:4]
         return bool(apart @ np.linalg.solve(covariance, apart) > _FIX_GATE)
 
-    def _fix_needs(self, dropped: np.ndarray, frame: Frame) -> bool:
+    def _fix_needs(self, dropped: list[int], frame: Frame) -> bool:
         """Whether several anchors seem to fail at once, though the frame's own fix uses them."""
-        if dropped.sum() < 2 or frame.fix.status != "ok":
+        if len(dropped) < 2 or frame.fix.status != "ok":
             return False
         return not np.isin(self._site.ids, frame.fix.excluded)[dropped].any()
 
@@ -166,20 +144,12 @@ class Filter:
         if objection := _NO_START.get(frame.fix.status) or self._model.objection(frame.fix):
             return state._replace(reason=objection)
         used = frame.present & np.isin(self._site.ids, frame.fix.excluded, invert=True)
-        outliers = MOST_OUTLIERS * (frame.present & ~used)
-        if used.sum() > self._site.unknowns + 1:
-            # A fit bends to its strongest anchor and so hides that anchor's fault. It sits out
-            # until the others have placed the coil well enough to test it.
-            strongest = np.abs(frame.readings * used).argmax()
-            used[strongest], outliers[strongest] = False, 1.5 * SUSPECT
-        prior = self._model.start(frame.fix, state.belief)
         fresh = State.first(state.t, len(used))._replace(
-            belief=prior,
-            outliers=outliers,
-            outliers_seen=True,
-            corrected_at=state.t,
-            compared_at=state.t,
+            belief=self._model.start(frame.fix, state.belief)
         )
+        if used.sum() > self._site.unknowns + 1:  # a fit bends to its strongest anchor's fault
+            used[strongest := int(np.abs(frame.readings * used).argmax())] = False
+            fresh = fresh._replace(withheld=(strongest, state.t + WITHHELD))
         correction = self._fit(fresh, frame, used, len(used), ANY_MODE)
         if not correction.plausible:
             return state._replace(reason="no fit: the frame contradicts the mount or the site")
@@ -189,9 +159,3 @@ class Filter:
 def _is_in_doubt(state: State) -> bool:
     """A hint, or a belief that frames have contradicted. With outliers, any such would fit."""
     return bool(state.unconfirmed) or state.rejections >= _REJECTIONS_TO_RESTART
-
-
-def _is_unsettled(state: State) -> bool:
-    """Also one in its wildest mode."""
-    assert state.belief is not None
-    return _is_in_doubt(state) or state.belief.leader[1] == len(state.belief.habits) - 1

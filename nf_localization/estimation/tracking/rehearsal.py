@@ -26,7 +26,7 @@ def rehearse(motion: str) -> None:
     model, ones = motion_model(site, TrackerSettings(motion=motion), odometry), np.ones(5)
     means = np.ones((1, model.states)) / 10
     belief = model.predict(Belief.of(means, means, np.ones(1), model.mode_odds), 0.0, 0.1)
-    frame = Frame(ones, ones > 0, len(ones), None, 0.0, 1.0)  # type: ignore[arg-type]
+    frame = Frame(ones, ones > 0, ones > 0, len(ones), None, 0.0, 1.0)  # type: ignore[arg-type]
     innovations, _ = ReadingModel(site).innovations(frame, belief, belief, model.coil(belief, 0.1))
     belief = corrected(belief, innovations, frame.present, ANY_MODE).belief
     belief.moments()

@@ -1,6 +1,5 @@
 """Turns the filter's state into an estimate, or into the reason why there is none."""
 
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -50,9 +49,7 @@ class Judge:
             "" if worst.status == "ok" else worst.reason,
             **({} if worst.status == "lost" else fields),
             residuals=state.residuals.copy(),
-            excluded=tuple(compress(self._ids, state.faulty.tolist()))
-            if state.outliers_seen
-            else (),
+            excluded=tuple(self._ids[anchor] for anchor in state.faulty),
             warning=warning,
         )
 

@@ -1,5 +1,6 @@
 """Writes samples as a WAV file of 24 bits, or as RF64 beyond the 4 GiB that WAV can hold."""
 
+import os
 import struct
 from collections.abc import Iterable
 
@@ -8,10 +9,12 @@ import numpy as np
 from nf_localization.formats.outputs import binary_output
 from nf_localization.formats.streams import FilePath
 from nf_localization.formats.wav.encodings import Encoding
+from nf_localization.model.errors import InputError
 
 SOFTWARE = b"nf_localization\0"
 """The header names this as the file's maker, which tells our files from measured ones."""
 _PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")
+_OTHER_SOUND = (".flac", ".ogg", ".opus", ".mp3", ".m4a", ".aif", ".aiff", ".caf", ".w64", ".raw")
 _LARGEST = 0xFFFFFFFF
 
 
@@ -19,6 +22,8 @@ def write_wav(
     blocks: Iterable[np.ndarray], rate: int, channels: int, instants: int, path: FilePath
 ) -> None:
     """`blocks` are each (any, `channels`), and have `instants` rows in all."""
+    if os.fspath(path).lower().endswith(_OTHER_SOUND):
+        raise InputError(f"{path}: samples are written only as WAV; end the name in .wav")
     encoding = Encoding(rate, channels, 3)
     with binary_output(path) as file:
         file.write(wav_header(encoding, instants))

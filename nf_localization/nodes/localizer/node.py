@@ -8,13 +8,13 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nf_localization.estimation import Fix, Localizer, LocalizerSettings
-from nf_localization.estimation.background import BackgroundDiagnosis
+from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.model import InputError
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common import qos
-from nf_localization.nodes.common.conversions import NANOSECONDS, nanoseconds_of, seconds_of
+from nf_localization.nodes.common.conversions import NANOSECONDS, seconds_of
 from nf_localization.nodes.common.diagnostics import DiagnosticsPublisher, Report
 from nf_localization.nodes.common.robot.mount import Mount, MountFinder, MountSettings
 from nf_localization.nodes.common.robot.odometry import OdometrySettings
@@ -26,9 +26,6 @@ from nf_localization.nodes.localizer.filter_reset import FilterReset
 from nf_localization.nodes.localizer.fix_publisher import FixPublisher
 from nf_localization.nodes.localizer.frames import FramePublisher
 from nf_localization.nodes.localizer.health import LocalizerHealth
-
-_TIME_JUMP = NANOSECONDS // 2
-"""A stamp that is this much older than the last is a new start, not a late frame."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,10 +60,7 @@ class LocalizerNode(SiteNode):
         tree = TransformTree(self)
         mounts = MountFinder(self, tree, Mount(settings.coil_offset))
         self._assembler = FrameAssembler(self.site)
-        self._localizer = Localizer(self.site, self.settings(LocalizerSettings))
-        self._diagnosis = BackgroundDiagnosis()
-        self._previous: Fix | None = None
-        self._last_stamp = 0
+        self._stream = FrameStream(Localizer(self.site, self.settings(LocalizerSettings)))
         self._quat = UPRIGHT
         self._is_published = {
             "ok": True,
@@ -97,14 +91,17 @@ class LocalizerNode(SiteNode):
             frame = self._assembler.assemble(
                 message.anchor_ids, message.amplitudes, message.quadrature
             )
-            self._follow_time(stamp)
+            if stamp.sec < 0 or stamp.nanosec >= NANOSECONDS:
+                raise InputError(f"bad stamp: {stamp.sec} s and {stamp.nanosec} ns")
         except InputError as error:
             self._refuse(stamp, str(error))
             return
         start = time.perf_counter()
-        fix = self._previous = self._localizer.locate(frame, self._previous, seconds_of(stamp))
+        fix = self._stream.locate(frame, seconds_of(stamp))
         solve_time = time.perf_counter() - start
-        reason = self._diagnosis.reason(fix)
+        if self._stream.has_restarted:
+            self._start_afresh()
+        reason = self._stream.reason_without_waiting()
         if fix.status == "no_fix":
             self._refuse(stamp, reason)
         else:
@@ -127,16 +124,11 @@ class LocalizerNode(SiteNode):
         self._fixes.publish_no_fix(stamp, reason)
         self._health.count_refusal(reason)
 
-    def _follow_time(self, stamp: Time) -> None:
-        if stamp.sec < 0 or stamp.nanosec >= NANOSECONDS:
-            raise InputError(f"bad stamp: {stamp.sec} s and {stamp.nanosec} ns")
-        before, self._last_stamp = self._last_stamp, nanoseconds_of(stamp)
-        if self._last_stamp < before - _TIME_JUMP:
-            self._previous = None
-            self._base_pose.reset()
-            self._health.count_time_jump()
-            if self._filter:
-                self._filter.reset_soon()
+    def _start_afresh(self) -> None:
+        self._base_pose.reset()
+        self._health.count_time_jump()
+        if self._filter:
+            self._filter.reset_soon()
 
     def _reports(self, elapsed: float) -> list[Report]:
         return [*self._health.reports(elapsed), *self._base_pose.reports()]

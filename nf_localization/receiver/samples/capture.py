@@ -47,13 +47,13 @@ class Capture:
     def read(self) -> np.ndarray:
         """What arrives within `READ_TIMEOUT`, as (instants, channels)."""
         size, rate = self._capacity, self.encoding.rate
+        is_ready = select.select([self._pipe], [], [], READ_TIMEOUT)[0]
+        self._stream.listen()
         if not self._stream.is_paced:
             time.sleep(max(self._opened + self.instants / rate + PERIOD - time.monotonic(), 0))
             due = round((time.monotonic() - self._opened) * rate) - self.instants
             size = min(size, max(due, 1) * self.encoding.stride)
-        is_ready = select.select([self._pipe], [], [], READ_TIMEOUT)[0]
         data, now = os.read(self._pipe, size) if is_ready else b"", time.monotonic()
-        self._stream.listen()
         if not data and (is_ready or now - self._last_arrival > _SILENCE):
             raise OSError(errno.ENODEV, "no more samples")
         samples = self._decoder.feed(data)

@@ -13,6 +13,7 @@ from nf_localization.receiver.samples.noise import NoiseMeter
 from nf_localization.receiver.samples.phases import Comb, CommonPhase
 from nf_localization.receiver.samples.signs import Judge, SignChooser
 from nf_localization.receiver.samples.spectrum import Spectrum, spectrum_length
+from nf_localization.receiver.samples.transmitter import FADE
 from nf_localization.receiver.samples.tuning import Tuner
 
 _FULL_SCALE = 0.999  # of a converter's range. Its filters round off the last counts.
@@ -20,6 +21,7 @@ _SILENT = 1e-12  # an amplitude that only an input of equal samples gives
 _AUDIBLE_SHARE = 1 / 3  # of the carriers. A level coil may lie in the nulls of the others.
 _LONGEST_STEP = 100  # frames that are demodulated at once, at one tuning
 _SEARCH_INTERVAL = 5.0  # seconds after which a tone that was taken for the carrier is given up
+_EARLY, _FADING_IN = 0.05, 10.0  # So many s into a fade, amplitudes grow by over so much a second.
 _HASTY_INTERVAL = 0.2  # the same while there is no carrier
 
 
@@ -55,7 +57,7 @@ class LockIn:
         self._first = 0
         """The index of the oldest sample that is kept."""
         self._frame = -(-self._filters.half // self._filters.hop)
-        self._next_search, self._has_found = 0.0, False
+        self._next_search, self._has_found, self._started_at = 0.0, False, -np.inf
         self._least_energy = 2 * gammainccinv(len(site.ids), 1e-9)  # more than noise alone has
 
     def feed(self, samples: np.ndarray) -> Recording:
@@ -120,10 +122,23 @@ class LockIn:
         self.condition.count(carriers, clipped, silent, bursts, heard, foreign)
         if not heard.any() and not bursts.all():
             self._next_search = min(self._next_search, t[-1] + _HASTY_INTERVAL)
+        heard &= self._is_steady(t, rates * scale, ratios, heard | ~usable.any(axis=1))
         carriers *= factors
         carriers[foreign | ~(usable & heard[:, None])[..., None]] = complex(np.nan, np.nan)
         frames = Recording(t, carriers.reshape(len(t), -1))
         return self._signs.signed(frames, self._tuner.clock_error) if self._signs else frames
+
+    def _is_steady(
+        self, t: np.ndarray, rates: np.ndarray, ratios: np.ndarray, may_be_on: np.ndarray
+    ) -> np.ndarray:
+        """(frames,): whether the transmitter has had the time to fade in."""
+        is_starting = ~may_be_on
+        if t[0] < _EARLY:  # a file may begin with the fade
+            growth = (rates * ratios.conj()).real - _FADING_IN * np.abs(ratios) ** 2
+            is_starting |= (growth.sum(axis=(1, 2)) > 0) & (t < _EARLY)
+        starts = np.maximum.accumulate(np.where(is_starting, t, self._started_at))
+        self._started_at = starts[-1]
+        return t > starts + FADE
 
     def _clipped(self, samples: np.ndarray, frames: int) -> np.ndarray:
         """(frames, inputs)"""

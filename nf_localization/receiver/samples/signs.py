@@ -19,6 +19,7 @@ _MARGIN = 0.4  # by which the best score must beat the next
 _FITS = np.log(10)  # the score above which the site does not describe these frames
 _FITS_OVER_TIME, _POSES = 1.0, 5  # the same for the mean over at least so many poses
 _PHASE_ERROR = 0.12  # rad that a building may add. The judge looks only at the part in phase.
+_RETRY = 0.2  # s after which a coil at rest is judged again, if no choice has fitted
 _MOVED = 0.2  # the change in the amplitudes after which a pose is new evidence
 
 
@@ -36,7 +37,7 @@ class SignChooser:
         self._turns = np.ones((1, len(phases)), complex)
         """The factors for each candidate time. The chosen one is first."""
         self._scores: list[np.ndarray] = []
-        self._reviewed = np.zeros(len(phases))
+        self._reviewed, self._reviewed_at = np.zeros(len(phases)), 0.0
         self._is_open = self._is_new = True
         self.is_ambiguous = False
         self.fits = True
@@ -53,7 +54,7 @@ class SignChooser:
                 frame = frame * turn
                 # A walk to calibrate needs one choice throughout, and its site cannot judge.
                 self._is_new |= self._follower.is_new
-                if self._follower.is_new or (self.fits and not is_sure):
+                if self._follower.is_new or not (is_sure or self._penalties(self._turns[:1])[0]):
                     done += self._given_up(len(self._held))
                     self._is_open = True
             else:
@@ -97,9 +98,10 @@ class SignChooser:
     def _review(self, frames: np.ndarray) -> None:
         """Every new pose adds its evidence, which in time overturns a wrong choice."""
         sizes = np.abs(np.nan_to_num(frames[-1]))
-        if np.median(np.abs(sizes - self._reviewed) / (sizes + 10 * self._noise_std)) < _MOVED:
+        change = np.median(np.abs(sizes - self._reviewed) / (sizes + 10 * self._noise_std))
+        if change < _MOVED and (self.fits or self._last_time < self._reviewed_at + _RETRY):
             return
-        self._reviewed = sizes
+        self._reviewed, self._reviewed_at = sizes, self._last_time
         self._scores = [*self._scores[-100:], self._score(frames, self._turns)]
         scores = np.mean(self._scores, axis=0)
         self.fits = scores.min() < (_FITS if len(self._scores) < _POSES else _FITS_OVER_TIME)
@@ -110,9 +112,14 @@ class SignChooser:
     def _score(self, frames: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """For each candidate. Logarithms compare misfits on a site that is surveyed roughly too."""
         misfits = self._judge((turns[:, None] * frames).reshape(-1, frames.shape[1]))
+        return np.log((1 + misfits) / 2).reshape(len(turns), -1).mean(axis=1) + self._penalties(
+            turns
+        )
+
+    def _penalties(self, turns: np.ndarray) -> np.ndarray:
+        """0 for each candidate that gives the carriers the phases which the site knows."""
         errors = self._follower.phase_errors(turns * np.exp(-1j * self._phases))
-        penalties = 2 * np.log(np.maximum(errors / _PHASE_ERROR, 1))
-        return np.log((1 + misfits) / 2).reshape(len(turns), -1).mean(axis=1) + penalties
+        return 2 * np.log(np.maximum(errors / _PHASE_ERROR, 1))
 
     def _given_up(self, count: int) -> list[tuple[float, np.ndarray]]:
         done, self._held = self._held[:count], self._held[count:]

@@ -9,7 +9,7 @@ from sites import reference_room, with_anchors
 from troubles import RATE, faults, follow, slightly_off, walk
 
 from nf_localization.estimation import Localizer
-from nf_localization.estimation.monitor import Monitor
+from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.model import Coupling
 from nf_localization.simulation import random_poses
 
@@ -118,13 +118,15 @@ def test_the_history_travels_with_the_fix(timed):
     assert localizer.locate(recording.amplitudes[-1]).reason != fix.reason
 
 
-def test_the_monitor_gives_other_estimators_the_same_judgement():
-    monitor, weak = Monitor(ROOM), walk(ROOM, 0, 10, **FAULTS["agent 2% weak"])
-    *_, last = map(monitor.judge, weak.amplitudes, weak.t)
-    assert (last.trusted, last.reason) == (True, follow(ROOM, weak).fixes[-1].reason)
-    assert 0.01 < last.model_error < 0.05
-    swapped = walk(ROOM, 0, 2, **FAULTS["two swapped"])
-    assert not [monitor.judge(frame) for frame in swapped.amplitudes][-1].trusted
-    monitor.reset()
-    sound = monitor.judge(walk(ROOM, 0, 1).amplitudes[0])
-    assert (sound.trusted, sound.model_error, sound.noise_factor, sound.reason) == (True, 0, 1, "")
+def test_a_stream_gives_other_estimators_its_judgement():
+    stream, weak = FrameStream(Localizer(ROOM)), walk(ROOM, 0, 10, **FAULTS["agent 2% weak"])
+    *_, last = map(stream.locate, weak.amplitudes, weak.t)
+    assert last.reason == follow(ROOM, weak).fixes[-1].reason
+    assert stream.judgement().is_trusted
+    assert stream.judgement().gain == pytest.approx(0.98, abs=0.005)
+    bent = walk(ROOM, 0, 2, **FAULTS["steel floor"])
+    stream.locate_many(bent.amplitudes, 10 + bent.t)
+    assert not stream.judgement().is_trusted
+    stream.locate(walk(ROOM, 0, 1).amplitudes[0], 0.0)
+    assert stream.has_restarted
+    assert stream.judgement() == (False, True, False, 0, 1, 1, None)

@@ -238,7 +238,7 @@ def test_faults_that_last_are_named_in_the_fix_and_the_diagnostics(ros):
     robot = Robot(ros, "ailing", coil_frame="ailing_coil")
     faults = [
         ({"agent_gain": 0.98}, Fix.OK, "common gain: all readings are 0.98"),
-        ({"fault": "swapped", "fault_anchor": "a4,a9"}, Fix.POOR_FIT, "swapped cables: a4 and a9"),
+        ({"fault": "swapped", "fault_anchor": "a4,a9"}, Fix.OK, "swapped cables: a4 and a9"),
         ({"fault": "frozen", "fault_start": 1}, Fix.NO_FIX, "frozen receiver"),
     ]
     for settings, status, words in faults:

@@ -108,6 +108,17 @@ def test_lost_samples_clicks_and_gaps_cost_only_the_frames_about_them(site, hear
     assert_right_or_missing(demodulated(site, samples, piece=piece)[0], 0.85, share)
 
 
+@pytest.mark.parametrize(
+    ("site", "heard"), [(LISTENING, heard_by_anchors), (TRANSMITTING, heard_by_a_robot)]
+)
+def test_a_transmitter_that_fades_in_and_out_and_starts_again(site, heard):
+    t = times(2.5)
+    envelope = np.sin(np.pi * np.minimum(np.minimum(t, 2.2 - t), 0.5).clip(0))[:, None] ** 2
+    samples = np.concatenate([envelope * heard(t), envelope * heard(t + 0.777)])
+    frames, _ = demodulated(site, with_noise(samples), piece=4800)
+    assert_right_or_missing(frames[frames.t % 2.5 < 1.68], 0.55)
+
+
 def test_a_clipped_input_is_left_out_and_named():
     samples = with_noise(heard_by_anchors(t := times(1)))
     samples[:, 4] = np.clip(1.5 * tone(19_001.3, t), -1, 1)

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from nf_localization.estimation import Fix, Fixes, Localizer
+from nf_localization.estimation import Fixes, Localizer
 from nf_localization.estimation.explanations.case import FEWEST
 from nf_localization.estimation.explanations.reasons import WIDENED, WORSE
+from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.estimation.spells import Spell, SpellLog
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 
 _SOUND_MISFIT = 1.05  # the mean chi² over its degrees of freedom
+_UNCHECKED = (
+    "These fixes are unchecked. Each frame was solved alone, and one frame cannot show a gain that "
+    "is 1% off, so an ok fix may be wrong."
+)
 
 
 class Diagnosis:
@@ -17,23 +22,19 @@ class Diagnosis:
 
     def __init__(self, site: Site, monitored: bool) -> None:
         self._site, self._monitored, self._log = site, monitored, SpellLog()
-        self._localizer: Localizer | None = None
-        self._previous: Fix | None = None
+        self._stream: FrameStream | None = None
 
     def add(self, chunk: Recording, fixes: Fixes) -> None:
         if not self._monitored:
             if not self._looks_amiss(chunk.amplitudes, fixes):
-                self._previous = None
+                self._stream = None
                 return
-            self._localizer = self._localizer or Localizer(self._site)
-            fixes = self._localizer.locate_many(
-                chunk.amplitudes, sequential=True, previous=self._previous, t=chunk.t
-            )
-            self._previous = fixes[len(fixes) - 1]
+            self._stream = self._stream or FrameStream(Localizer(self._site))
+            fixes = self._stream.locate_many(chunk.amplitudes, chunk.t)
         self._log.add(chunk.t, fixes)
 
     def lines(self) -> list[str]:
-        return [
+        return [_UNCHECKED] * (not self._monitored) + [
             f"Warning, from {spell.start:.12g} to {spell.end:.12g} s: {self._words(spell)}"
             for spell in self._log.spells()
         ]

@@ -6,7 +6,8 @@ import numpy as np
 
 from nf_localization.kernel.jit import Record, entry_point, kernel
 from nf_localization.kernel.rows import add_row, clear, quadratic
-from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, add_scaled, dot, load, times
+from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, add_scaled, dot, load
+from nf_localization.model.channel import channel, variance
 from nf_localization.model.fields import coil_field
 
 FINEST = 1e-6
@@ -58,7 +59,7 @@ def linearise(
             )
             strength = field_square * gain_square
             change = steepness * position_variance + moment_variance
-            noise = noise_factor**2 + (model_error**2 + FINEST**2) * strength
+            noise = variance(noise_factor, model_error + FINEST, strength)
             variances[at][anchor] = noise + strength * change * change
             bent += variances[at][anchor] > 2.0 * noise
             if model_errors.shape[2]:
@@ -85,7 +86,7 @@ def _reading(
     field, gradient = coil_field(anchor, elements, position)
     if not dot(field, field) < 1e100:  # on the anchor's coil
         field, gradient = ZERO, ZERO_MATRIX
-    by_position, steepness = times(gradient, moment), 0.0
+    (reading, by_position, _), steepness = channel(field, gradient, moment), 0.0
     for side in range(3):
         steepness += dot(gradient[side], gradient[side])
         jacobian[side] += by_position[side]
@@ -93,7 +94,7 @@ def _reading(
         if delay != 0.0:
             add_row(jacobian, delay * by_position[side], slopes[6 + side])
             add_row(jacobian, delay * field[side], slopes[9 + side])
-    return dot(field, moment), dot(field, field), steepness / (dot(field, field) + 1e-300)
+    return reading, dot(field, field), steepness / (dot(field, field) + 1e-300)
 
 
 @kernel
@@ -126,9 +127,9 @@ def _compare(
         reading, expected = readings[anchor] * (-1.0 if votes < 0.0 else 1.0), values[anchor]
         if kind == _MAGNITUDE:
             reading = math.copysign(reading, expected)
-            variance = variances[anchor] + quadratic(jacobians[anchor], covariance)
-            if expected * expected < _FOLD**2 * variance:
-                variances[anchor] = variance
+            whole = variances[anchor] + quadratic(jacobians[anchor], covariance)
+            if expected * expected < _FOLD**2 * whole:
+                variances[anchor] = whole
                 for state in range(jacobians.shape[1]):
                     jacobians[anchor, state] = 0.0
         values[anchor] = reading - expected

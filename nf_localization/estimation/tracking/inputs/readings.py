@@ -7,27 +7,26 @@ import numpy as np
 from scipy.special import chdtri
 
 from nf_localization.estimation.fix import Fix
-from nf_localization.estimation.monitor import Judgement
-from nf_localization.estimation.stream.quadrature import PhaseRemover
+from nf_localization.estimation.frame_stream import Judgement
+from nf_localization.estimation.solver.problem import LARGEST_READING
 from nf_localization.estimation.tracking.imm.belief import Belief
 from nf_localization.estimation.tracking.imm.correction import Innovations
 from nf_localization.estimation.tracking.inputs.linearisation import linearise
 from nf_localization.estimation.tracking.motion.model import Coil
 from nf_localization.model import Coupling, Site
 from nf_localization.model.coil_table import coil_table
-from nf_localization.model.readings import Conditioner
 from nf_localization.model.site import AMPLITUDE_KINDS
 
-_LARGEST_READING = 1e30  # standard deviations
 _FALSE_SIGNAL = 1e-9  # the chance that noise passes for a signal
 
 
 class Frame(NamedTuple):
-    """Real readings in units of each anchor's `noise_std`, with what the monitor says of them."""
+    """Real readings in units of each anchor's `noise_std`, with what the stream says of them."""
 
     readings: np.ndarray  # (N,), 0 where missing
     present: np.ndarray  # (N,)
-    answers: int  # how many are
+    healthy: np.ndarray  # (N,): present, and not masked
+    answers: int  # how many are present
     fix: Fix
     model_error: float
     noise_factor: float
@@ -36,34 +35,23 @@ class Frame(NamedTuple):
 class ReadingModel:
     def __init__(self, site: Site) -> None:
         self._site, self._kind = site, AMPLITUDE_KINDS.index(site.amplitudes)
-        self._noise_stds = site.stacked("noise_std")
-        self._tables = coil_table(site, self._noise_stds)
-        self._delays = site.stacked("delay")
-        self._coupling, self._conditioner = Coupling(site), Conditioner(site)
-        self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
-        self._largest = _LARGEST_READING * float(self._noise_stds.min())
+        self._tables = coil_table(site, site.stacked("noise_std"))
+        self._delays, self._coupling = site.stacked("delay"), Coupling(site)
         self._all = np.ones(len(site.anchors), bool)
         self._room_key: object = None
-        self._signal_levels = chdtri(
-            np.arange(len(site.anchors) + 1).clip(1), _FALSE_SIGNAL
-        ).tolist()
+        self._signal_levels = chdtri(np.arange(len(self._all) + 1).clip(1), _FALSE_SIGNAL).tolist()
 
-    def frame(self, raw: np.ndarray, judgement: Judgement) -> Frame | None:
+    def frame(self, readings: np.ndarray, fix: Fix, judgement: Judgement) -> Frame | None:
         """None if it holds mere noise."""
-        real = self._conditioner.usable(raw)
-        if self._phase_remover:
-            real = self._phase_remover.signed(real[None])[0]
-        if judgement.has_reason and judgement.fix.status != "no_fix":  # it may have found clipping
-            real = np.where(np.isnan(judgement.fix.residuals), np.nan, real)
-        present, count = self._all, len(real)
-        if not math.hypot(*real.tolist()) < self._largest:
-            present = np.abs(real) < self._largest
-            real, count = np.where(present, real, 0.0), int(present.sum())
-        readings = real / self._noise_stds
+        present, count = self._all, len(readings)
+        if not math.hypot(*readings.tolist()) < LARGEST_READING:
+            present = np.abs(readings) < LARGEST_READING
+            readings, count = np.where(present, readings, 0.0), int(present.sum())
         if math.hypot(*readings.tolist()) ** 2 <= self._signal_levels[count]:
             return None
-        errors = judgement.model_error, float(judgement.noise_factor)
-        return Frame(readings, present, count, judgement.fix, *errors)
+        healthy = present if judgement.masked is None else present & ~judgement.masked
+        errors = judgement.model_error, judgement.noise_factor
+        return Frame(readings, present, healthy, count, fix, *errors)
 
     def innovations(
         self, frame: Frame, prior: Belief, about: Belief, coil: Coil
