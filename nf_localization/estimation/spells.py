@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nf_localization.estimation.explanations.case import FEWEST, Case, Dossier
-from nf_localization.estimation.explanations.reasons import FROZEN, named_cause
+from nf_localization.estimation.explanations.reasons import FROZEN, is_worth_a_warning, named_cause
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.stream.memory import memories_of
 
@@ -74,7 +74,7 @@ class SpellLog:
         if memory["is_evidence"]:
             spell.end, spell.frames = t, spell.frames + 1
         spell.distrusted += bool(memory["distrusted"])
-        spell.widened += bool(memory["alarmed"]) and not memory["distrusted"]
+        spell.widened += is_worth_a_warning(case.site, memory) and not memory["distrusted"]
         if case.dossier and (not spell.earlier or spell.earlier[-1] is not case.dossier):
             spell.earlier.append(case.dossier)
         spell.case = case

@@ -24,6 +24,8 @@ _UNEXPLAINED = (
     "cause unknown: cannot tell yet why the readings are off; calibrate, or raise model_error"
 )
 
+_SLIGHT, _STRETCH = 0.01, 15.0  # a model error and seconds, beyond what simulated drives have left
+
 Diagnose = Callable[[Dossier], str]
 
 
@@ -36,7 +38,7 @@ def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose
     clipped = _clipping(memory["rail"]) if memory["clock"] < memory["clipped_until"] else ""
     if status == "no_fix":
         return FROZEN if memory["frozen"] else _why_no_fix(site, fix, used, clipped)
-    alarmed, several, cause = bool(memory["alarmed"]), memory["masked"] > 1, ""
+    alarmed, several, cause = is_worth_a_warning(site, memory), memory["masked"] > 1, ""
     is_amiss = alarmed or several or (status == "poor_fit" and memory["is_evidence"])
     if case and case.dossier and is_amiss:
         cause = diagnose(case.dossier)
@@ -47,6 +49,13 @@ def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose
         cause = named_cause(cause, case.rail if case else 0.0, alarmed)
         return cause if memory["distrusted"] else f"{cause}; {WIDENED}"
     return clipped or cause or ("" if status == "ok" else _why_not_ok(site, fix, status, used))
+
+
+def is_worth_a_warning(site: Site, memory: Record) -> bool:
+    """An error map admits small errors on a stretch of the path. They widen the covariance."""
+    is_slight = memory["error"] < _SLIGHT and abs(memory["gain"] - 1) < 5 * _SLIGHT
+    is_local = memory["clock"] - memory["alarmed_since"] < _STRETCH and not memory["excess_noise"]
+    return bool(memory["alarmed"]) and not (site.error_map and is_slight and is_local)
 
 
 def named_cause(diagnosed: str, rail: float, alarmed: bool) -> str:

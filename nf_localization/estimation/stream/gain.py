@@ -28,6 +28,7 @@ _LEVEL_WALK, _RATE_WALK = 5e-4, 1e-3  # 1/√s and 1/s/√s
 _HELD_BELOW = 0.5  # of a single frame's variance
 _ALARM_SIGMAS = 6.5  # more than for noise, since curvature biases the gain where anchors are few
 _LIKELY_ERROR = 0.01  # whatever has changed the gain may well have changed the field by so much
+_MAPPED = 0.5  # of a frame's variance: where a calibration left a shift, it may pass for a gain
 _LAG_MEMORY, _LAG_SIGMAS = 8.0, 3.5  # frames; standard deviations of the mean innovation
 
 
@@ -84,6 +85,7 @@ def update_gain(problem: Problem, spread: Record, moment: Vector, memory: Record
     step, scatter, lasting = gain_evidence(problem, spread, moment)
     if not 0.0 < scatter < 1.0:
         return
+    lasting = max(lasting, _MAPPED * (len(problem.nodes) > 0))
     measured, bias = norm(moment) * math.exp(step), math.sqrt(lasting * scatter)
     level, mixed, rate = load(memory.gain_covariance)
     innovation = math.log(measured / memory.gain) if memory.gain > 0.0 else math.inf

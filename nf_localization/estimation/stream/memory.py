@@ -18,6 +18,7 @@ MEMORY = record(
     step=float,  # from the frame before, s
     timed=float,  # 1 if that step is known from the stamps
     is_evidence=float,  # 1 if this frame shows something for the diagnosis to explain
+    alarmed_since=float,
     alarmed_until=float,
     alarmed=float,  # 1 until then, and while the weights are widened
     was_lucky=float,  # see step.py

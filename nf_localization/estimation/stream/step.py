@@ -183,7 +183,7 @@ def _judge(
     if was_alarmed:
         consider_probation(previous, fix, memory)
     elif memory.alarmed > 0.0:
-        fix.unsearched = _SEARCH_EVERY
+        fix.unsearched, memory.alarmed_since = _SEARCH_EVERY, memory.clock
 
 
 @inlined

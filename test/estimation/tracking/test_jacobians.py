@@ -58,10 +58,7 @@ def test_the_jacobian_of_the_readings(motion):
 
 @pytest.mark.parametrize("motion", MEANS)
 def test_the_jacobian_of_a_step(motion):
-    """A variance in one state alone spreads as that column of the Jacobian, times itself.
-
-    A hand-held coil's Jacobian leaves out that its rate of turn is kept across its axis.
-    """
+    """A variance in one state alone spreads as that column of the Jacobian, times itself."""
     model, mean = model_of(motion), MEANS[motion]
 
     def stepped(mean, stds=0.0):
@@ -73,6 +70,6 @@ def test_the_jacobian_of_a_step(motion):
         np.testing.assert_allclose(
             spread[0, 0],
             np.outer(column, column),
-            atol=2e-4 if motion == "odometry" else 5e-3,
+            atol=2e-4,
             err_msg=str(state),
         )

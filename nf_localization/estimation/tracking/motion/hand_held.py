@@ -82,12 +82,16 @@ def _advance(
             mean[i] += dt * mean[6 + i]
             jacobian[i, i], jacobian[i, 6 + i], jacobian[6 + i, 6 + i] = 1.0, dt, 1.0
         axis, rate = unit(load(mean[_AXIS:])), load(mean[_AXIS_RATE:])
+        along = dot(rate, axis)
         store(mean[_AXIS:], axis)
-        store(mean[_AXIS_RATE:], add_scaled(rate, -dot(rate, axis), axis))
+        store(mean[_AXIS_RATE:], add_scaled(rate, -along, axis))
         for i, j in np.ndindex(3, 3):
             jacobian[_AXIS + i, _AXIS + j] -= axis[i] * axis[j]
             jacobian[_AXIS + i, _AXIS_RATE + j] -= dt * axis[i] * axis[j]
-            jacobian[_AXIS_RATE + i, _AXIS_RATE + j] -= axis[i] * axis[j]
+            jacobian[_AXIS_RATE + i, _AXIS_RATE + j] -= axis[i] * (axis[j] + dt * rate[j])
+            jacobian[_AXIS_RATE + i, _AXIS + j] -= axis[i] * rate[j] + along * (
+                (i == j) - 2 * axis[i] * axis[j]
+            )
         propagate(gaussians[0, mode], jacobian, scratch[1])
         for i in range(6):
             gained = densities[mode, i] * dt
