@@ -66,7 +66,7 @@ class Fix:
 
     @property
     def agent_gain(self) -> float:
-        """The factor common to all anchors: 1 unless the site's `agent_gain` is free or drifts."""
+        """The factor common to all anchors: 1 on a site of fixed gain, unless an alarm lasts."""
         return self._rows.item(_AGENT_GAIN)
 
     @property

@@ -29,7 +29,7 @@ class LocalizerSettings(Settings):
         choices=("second_order", "cramer_rao"),
     )
     exclude_faulty: bool = setting(
-        True, "Leave out one anchor where no pose explains the frame with it."
+        True, "Leave out the anchors that disagree with the others."
     )
 
     @property

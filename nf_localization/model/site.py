@@ -34,8 +34,8 @@ class Anchor:
 
     `offset` is what the receiver reads with no agent: I + jQ on an I/Q site, and on a site of
     magnitudes a level that is added after the sign is lost. A raw reading, or either part of an I/Q
-    pair, is clipped if its size is `full_scale` or more. The reading is taken `delay` seconds after
-    the frame's stamp.
+    pair, is clipped if its size is `full_scale` or more, or if it is 0 and the offset is in
+    mid-range. The reading is taken `delay` seconds after the frame's stamp.
 
     With a sound card, an anchor transmits the carrier `frequency`, in nominal Hz, or else it
     listens. `channel` is its output or input, counted from 1; by default, its place in the site.

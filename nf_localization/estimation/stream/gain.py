@@ -28,7 +28,7 @@ _LEVEL_WALK, _RATE_WALK = 5e-4, 1e-3  # 1/√s and 1/s/√s
 _HELD_BELOW = 0.5  # of a single frame's variance
 _ALARM_SIGMAS = 6.5  # more than for noise, since curvature biases the gain where anchors are few
 _LIKELY_ERROR = 0.01  # whatever has changed the gain may well have changed the field by so much
-_MAPPED = 0.5  # of a frame's variance: where a calibration left a shift, it may pass for a gain
+_MAPPED = 0.2  # of a frame's variance: where a calibration left a shift, it may pass for a gain
 _LAG_MEMORY, _LAG_SIGMAS = 8.0, 3.5  # frames; standard deviations of the mean innovation
 
 
