@@ -3,20 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
 from nf_localization.estimation.solver.cost import NO_FIT, Fit, evaluate
 from nf_localization.estimation.solver.faults import search_without_each
 from nf_localization.estimation.solver.history import is_near, prefer_nearest
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
-from nf_localization.estimation.solver.problem import (
-    Problem,
-)
-from nf_localization.estimation.solver.results import (
-    NO_FIX,
-    OK,
-)
+from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.results import NO_FIX, OK
 from nf_localization.estimation.solver.rivals import (
     try_around_anchor,
     try_folds,
@@ -40,48 +33,39 @@ class Effort(NamedTuple):
 
 
 @spliced
-def locate(
-    problem: Problem,
-    effort: Effort,
-    pools: np.ndarray,
-    spread: Record,
-    previous: Record,
-    fix: Record,
-) -> bool:
+def locate(problem: Problem, effort: Effort, previous: Record, fix: Record) -> bool:
     """Writes the fix. True if the readings determine its pose, which `spread` then describes."""
-    minima = pools[0]
-    followed, fit = _find_best(problem, effort, pools, previous, fix)
+    minima = problem.pools[0]
+    followed, fit = _find_best(problem, effort, previous, fix)
     if minima[0].score == math.inf:
         write_no_fix(previous, fix)
         return False
-    determined = describe(problem, fit, spread, fix)
+    determined = describe(problem, fit, fix)
     for _ in range(_MOST_MOVES):
         score = minima[0].score
         if not (determined and minima[0].plausible):
             break
         if problem.model.magnitudes:
             try_signs(problem, minima, fit)
-        if not (try_folds(problem, minima, fit, spread, fix, followed) or problem.model.magnitudes):
+        if not (try_folds(problem, minima, fit, fix, followed) or problem.model.magnitudes):
             break
         if not (followed or is_near(problem, minima[0], previous)):
-            try_around_anchor(problem, minima, fit, spread, fix)
+            try_around_anchor(problem, minima, fit, fix)
         fit = _revisit(problem, minima[0])
         if minima[0].score > score - 1e-3:
             break
-        determined = describe(problem, fit, spread, fix)
+        determined = describe(problem, fit, fix)
     if prefer_nearest(problem, minima, previous):
         fit = _revisit(problem, minima[0])
-        determined = describe(problem, fit, spread, fix)
-    write_fix(problem, minima, fit, spread, determined, followed, previous, fix)
+        determined = describe(problem, fit, fix)
+    write_fix(problem, minima, fit, determined, followed, previous, fix)
     return determined
 
 
 @spliced
-def _find_best(
-    problem: Problem, effort: Effort, pools: np.ndarray, previous: Record, fix: Record
-) -> tuple[bool, Fit]:
+def _find_best(problem: Problem, effort: Effort, previous: Record, fix: Record) -> tuple[bool, Fit]:
     """Whether a descent from the last pose sufficed, and the best fit, with the links at it."""
-    minima, fix.suspect = pools[0], NOBODY
+    minima, fix.suspect = problem.pools[0], NOBODY
     clear(minima)
     if previous.status != NO_FIX:
         fit = refine(problem, load(previous.position), load(previous.moment))
@@ -89,12 +73,12 @@ def _find_best(
         is_good = previous.status == OK and minima[0].plausible
         if effort.may_follow and is_good and is_near(problem, minima[0], previous):
             return True, fit
-    search(problem, minima, pools[1], NOBODY, _starts(problem, effort))
+    search(problem, minima, problem.pools[1], NOBODY, _starts(problem, effort))
     if minima[0].score == math.inf:
         return False, NO_FIT
     try_mirrors(problem, minima)
     if effort.may_blame and not minima[0].plausible:
-        fix.suspect = search_without_each(problem, pools)
+        fix.suspect = search_without_each(problem)
         if minima[0].left_out != NOBODY:
             problem.links[minima[0].left_out].used = False
         if minima[0].plausible:

@@ -50,8 +50,8 @@ class Localizer:
         workspace = new_workspace(site, self.settings)
         entry = locate_frames if self.settings.is_adaptive else locate_as_published
         rows = np.empty((0, 0))
-        self._entry = specialised(entry, *workspace, rows, NO_STAMPS, rows, False, rows)
-        self._idle = [partial(self._entry, *workspace)]
+        self._entry = specialised(entry, workspace, rows, NO_STAMPS, rows, False, rows)
+        self._idle = [partial(self._entry, workspace)]
 
     def locate(
         self, amplitudes: ArrayLike, previous: Fix | None = None, t: float | None = None
@@ -148,7 +148,7 @@ class Localizer:
         try:
             solver = self._idle.pop()
         except IndexError:
-            solver = partial(self._entry, *new_workspace(self.site, self.settings))
+            solver = partial(self._entry, new_workspace(self.site, self.settings))
         is_evidence = solver(frames, stamps, history, sequential, rows)
         self._idle.append(solver)
         return is_evidence

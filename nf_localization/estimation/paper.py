@@ -16,11 +16,12 @@ from nf_localization.estimation.solver.cost import Fit, Weighting
 from nf_localization.estimation.solver.descent import converged, descend
 from nf_localization.estimation.solver.minima import NOBODY, gate
 from nf_localization.estimation.solver.ml5d import cost_of_pose, descend_5d
-from nf_localization.estimation.solver.problem import Problem, has_signal, load_readings
+from nf_localization.estimation.solver.problem import Problem, has_signal
 from nf_localization.estimation.solver.results import FIX_WIDTH, NO_FIX, fix_in, write_anchors
 from nf_localization.estimation.solver.search import ml_weighting
 from nf_localization.estimation.solver.starts import in_bounds, on_sphere, strongest_anchor
 from nf_localization.estimation.stream.timing import follow
+from nf_localization.estimation.workspace import Workspace, problem_of
 from nf_localization.kernel.jit import Record, entry_point, inlined, spliced, variable
 from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, Vector, load
 
@@ -31,14 +32,7 @@ _TOLERANCE = 1e-6
 
 @entry_point
 def locate_as_published(
-    model: np.ndarray,
-    coils: np.ndarray,
-    elements: np.ndarray,
-    links: np.ndarray,
-    nodes: np.ndarray,
-    pools: np.ndarray,
-    spreads: np.ndarray,
-    no_history: np.ndarray,
+    workspace: Workspace,
     frames: np.ndarray,
     stamps: np.ndarray,
     history: np.ndarray,
@@ -46,25 +40,21 @@ def locate_as_published(
     results: np.ndarray,
 ) -> bool:
     """Takes what `locate_frames` takes."""
-    minima, spread = pools[0, :1], spreads[0]
     for row in range(len(frames)):
-        model_error = load_readings(model[0], coils, frames[row], links)
-        problem = Problem(
-            model[0], coils, elements, links, model_error, nodes, model[0].free_gain, 1.0
-        )
-        before = follow(results, history, no_history, stamps, row, sequential)
+        problem, minima = problem_of(workspace, frames[row]), workspace.pools[0, :1]
+        before = follow(results, history, workspace.no_history, stamps, row, sequential)
         previous, fix = fix_in(before), fix_in(results[row])
         results[row, FIX_WIDTH:] = 0.0
         if has_signal(problem):
             position, moment = _estimate(problem, previous)
             chi2 = cost_of_pose(problem, ml_weighting(problem, position, moment), position, moment)
             fit = Fit(position, moment, chi2, ZERO, ZERO_MATRIX)
-            determined = describe(problem, fit, spread, fix)
+            determined = describe(problem, fit, fix)
             if determined:
-                add_shortfall(problem, fit, spread)
-                write_covariance(problem, fit, spread, spread.bent, fix.covariance)
+                add_shortfall(problem, fit)
+                write_covariance(problem, fit, problem.spread.bent, fix.covariance)
             minima[0].left_out, minima[0].plausible = NOBODY, chi2 < gate(problem)
-            write_fix(problem, minima, fit, spread, determined, False, previous, fix)
+            write_fix(problem, minima, fit, determined, False, previous, fix)
         else:
             write_no_fix(previous, fix)
         write_anchors(problem, fix, results[row])

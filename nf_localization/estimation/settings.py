@@ -12,9 +12,7 @@ class LocalizerSettings(Settings):
     """The defaults suit every site. The other estimators are the paper's, for comparison."""
 
     estimator: str = setting(
-        "cascade",
-        "The algorithm. The cascade is WLS, then ML3D.",
-        choices=ESTIMATORS,
+        "cascade", "The algorithm. The cascade is WLS, then ML3D.", choices=ESTIMATORS
     )
     starts: int = setting(
         0,
@@ -28,9 +26,7 @@ class LocalizerSettings(Settings):
         "which is overconfident near an anchor.",
         choices=("second_order", "cramer_rao"),
     )
-    exclude_faulty: bool = setting(
-        True, "Leave out the anchors that disagree with the others."
-    )
+    exclude_faulty: bool = setting(True, "Leave out the anchors that disagree with the others.")
 
     @property
     def is_adaptive(self) -> bool:

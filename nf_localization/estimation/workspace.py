@@ -7,8 +7,9 @@ import numpy as np
 from nf_localization.estimation.settings import ESTIMATORS, LocalizerSettings
 from nf_localization.estimation.solver.minima import CAPACITY, MINIMUM
 from nf_localization.estimation.solver.modes import SPREAD
-from nf_localization.estimation.solver.problem import LINK, MODEL
+from nf_localization.estimation.solver.problem import LINK, MODEL, Problem, load_readings
 from nf_localization.estimation.solver.results import FIX_WIDTH
+from nf_localization.kernel.jit import spliced
 from nf_localization.model import Site
 from nf_localization.model.building.error_map import map_table
 from nf_localization.model.coil_table import coil_table
@@ -17,14 +18,14 @@ _FLAT = 0.05  # thickness over length
 
 
 class Workspace(NamedTuple):
-    """The first arguments of an estimator's entry point. One call at a time may use it."""
+    """The first argument of an estimator's entry point. One call at a time may use it."""
 
     model: np.ndarray
     coils: np.ndarray
     elements: np.ndarray
     links: np.ndarray
     nodes: np.ndarray
-    pools: np.ndarray  # of minima: the best so far, the basins of WLS, and fits that lack an anchor
+    pools: np.ndarray
     spread: np.ndarray
     no_history: np.ndarray
 
@@ -40,6 +41,16 @@ def new_workspace(site: Site, settings: LocalizerSettings) -> Workspace:
         np.zeros((3, CAPACITY), MINIMUM),
         np.zeros(1, SPREAD),
         np.zeros(FIX_WIDTH),
+    )
+
+
+@spliced
+def problem_of(workspace: Workspace, frame: np.ndarray) -> Problem:
+    """With this frame's readings, and what the site itself claims."""
+    models, coils, elements, links, nodes, pools, spreads, _ = workspace
+    model, error = models[0], load_readings(models[0], coils, frame, links)
+    return Problem(
+        model, coils, elements, links, nodes, pools, spreads[0], error, model.free_gain, 1.0
     )
 
 

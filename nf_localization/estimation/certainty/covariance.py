@@ -8,7 +8,7 @@ from nf_localization.estimation.certainty.curvature import bend_product
 from nf_localization.estimation.solver.cost import Fit
 from nf_localization.estimation.solver.modes import Change
 from nf_localization.estimation.solver.problem import Problem, unknowns
-from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.jit import inlined, kernel
 from nf_localization.kernel.vectors import (
     ZERO,
     Vector,
@@ -26,9 +26,7 @@ TWIST_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
 
 
 @kernel
-def write_covariance(
-    problem: Problem, fit: Fit, spread: Record, bent: bool, covariance: np.ndarray
-) -> None:
+def write_covariance(problem: Problem, fit: Fit, bent: bool, covariance: np.ndarray) -> None:
     """The 6 x 6 covariance of position and of rotation about the site's axes."""
     count, axis = unknowns(problem), unit(fit.moment)
     lever = scale(1.0 / norm(fit.moment), axis)
@@ -37,15 +35,23 @@ def write_covariance(
             covariance[row, column] = 0.0
     for mode in range(count):
         for other in range(mode + 1):
-            mixing = bend_product(spread, mode, other) if bent else 0.0
-            spread.mixing[mode, other] = spread.mixing[other, mode] = mixing + (mode == other)
+            mixing = bend_product(problem.spread, mode, other) if bent else 0.0
+            problem.spread.mixing[mode, other] = problem.spread.mixing[other, mode] = mixing + (
+                mode == other
+            )
     for mode in range(count):
         move, turn = ZERO, ZERO
         for other in range(count):
-            move = add_scaled(move, spread.mixing[mode, other], load(spread.modes[other]))
-            turn = add_scaled(turn, spread.mixing[mode, other], load(spread.modes[other, 3:]))
+            move = add_scaled(
+                move, problem.spread.mixing[mode, other], load(problem.spread.modes[other])
+            )
+            turn = add_scaled(
+                turn, problem.spread.mixing[mode, other], load(problem.spread.modes[other, 3:])
+            )
         mixed = move + cross(lever, turn)
-        plain = load(spread.modes[mode]) + cross(lever, load(spread.modes[mode, 3:]))
+        plain = load(problem.spread.modes[mode]) + cross(
+            lever, load(problem.spread.modes[mode, 3:])
+        )
         for row in range(6):
             for column in range(6):
                 covariance[row, column] += mixed[row] * plain[column]

@@ -30,17 +30,17 @@ _TAIL_FACTOR = 2.0
 
 
 @kernel
-def measure_curvature(problem: Problem, fit: Fit, spread: Record) -> None:
+def measure_curvature(problem: Problem, fit: Fit) -> None:
     """Fills `bends`, `shifts` and each link's `fold`, after `factorise`."""
     count = unknowns(problem)
     move, turn = 0.0, 0.0
     for mode in range(count):
-        move += dot(load(spread.modes[mode]), load(spread.modes[mode]))
-        turn += dot(load(spread.modes[mode, 3:]), load(spread.modes[mode, 3:]))
-        spread.shifts[mode] = 0.0
+        move += dot(load(problem.spread.modes[mode]), load(problem.spread.modes[mode]))
+        turn += dot(load(problem.spread.modes[mode, 3:]), load(problem.spread.modes[mode, 3:]))
+        problem.spread.shifts[mode] = 0.0
         for pair in range(21):
-            spread.bends[mode, pair] = 0.0
-    spread.bent = False
+            problem.spread.bends[mode, pair] = 0.0
+    problem.spread.bent = False
     strength = norm(fit.moment)
     move, turn = math.sqrt(move), math.sqrt(turn) / strength
     for anchor in range(len(problem.links)):
@@ -51,48 +51,46 @@ def measure_curvature(problem: Problem, fit: Fit, spread: Record) -> None:
         link.fold = 0.0
         if link.used and dot(bend, bend) > _NEGLIGIBLE_BEND**2:
             hessian = _position_hessian(problem, anchor, fit)
-            size = _add_bend(problem, link, hessian, fit, spread)
-            link.fold = _fold(problem, link, hessian, fit, spread, size)
-            spread.bent = True
+            size = _add_bend(problem, link, hessian, fit)
+            link.fold = _fold(problem, link, hessian, fit, size)
+            problem.spread.bent = True
 
 
 @inlined
-def _add_bend(problem: Problem, link: Record, hessian: Matrix, fit: Fit, spread: Record) -> float:
+def _add_bend(problem: Problem, link: Record, hessian: Matrix, fit: Fit) -> float:
     """Adds one link's share of Qᵀ H, and returns the squared norm of its H."""
     count = unknowns(problem)
     pair, shift, size = 0, 0.0, 0.0
     for mode in range(count):
-        change = load(spread.modes[mode]), load(spread.modes[mode, 3:])
+        change = load(problem.spread.modes[mode]), load(problem.spread.modes[mode, 3:])
         image = _curve(problem, link, hessian, fit, change)
         for other in range(mode + 1):
-            bend = _along_mode(image, spread, other)
+            bend = _along_mode(image, problem.spread, other)
             if other == mode:
                 shift += 0.5 * bend
                 bend *= math.sqrt(0.5)
             size += 2.0 * bend * bend
             for direction in range(count):
-                spread.bends[direction, pair] += link.basis[direction] * bend
+                problem.spread.bends[direction, pair] += link.basis[direction] * bend
             pair += 1
     for direction in range(count):
-        spread.shifts[direction] += link.basis[direction] * shift
+        problem.spread.shifts[direction] += link.basis[direction] * shift
     return size
 
 
 @inlined
-def _fold(
-    problem: Problem, link: Record, hessian: Matrix, fit: Fit, spread: Record, size: float
-) -> float:
+def _fold(problem: Problem, link: Record, hessian: Matrix, fit: Fit, size: float) -> float:
     """The link's curvature over its slope, measured in the errors that the other links leave.
 
     The poses that explain this reading form a surface. At a fold of f it may bend back into the
     others' ellipsoid within about 1 / f standard deviations, and make a second minimum there.
     """
     share = leverage(problem, link)
-    change = influence(problem, link, spread)
+    change = influence(problem, link)
     image = _curve(problem, link, hessian, fit, change)
     across = 0.0
     for mode in range(unknowns(problem)):
-        across += _along_mode(image, spread, mode) ** 2
+        across += _along_mode(image, problem.spread, mode) ** 2
     along = dot(image[0], change[0]) + dot(image[1], change[1])
     slack = 1.0 - share
     return math.sqrt(share * (slack * size + 2.0 * across + along * along / slack))
@@ -138,7 +136,7 @@ def bend_product(spread: Record, mode: int, other: int) -> float:
 
 
 @kernel
-def add_shortfall(problem: Problem, fit: Fit, spread: Record) -> None:
+def add_shortfall(problem: Problem, fit: Fit) -> None:
     """For a fit that is not the ML estimate, as that of WLS: counts the step to it as an error."""
     for mode in range(unknowns(problem)):
         step = 0.0
@@ -146,5 +144,5 @@ def add_shortfall(problem: Problem, fit: Fit, spread: Record) -> None:
             link = problem.links[anchor]
             if link.used:
                 step += link.basis[mode] * residual(link, fit.moment)
-        spread.shifts[mode] += step
-    spread.bent = True
+        problem.spread.shifts[mode] += step
+    problem.spread.bent = True

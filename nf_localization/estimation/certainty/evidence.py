@@ -5,14 +5,14 @@ import math
 from nf_localization.estimation.solver.cost import Fit
 from nf_localization.estimation.solver.problem import Problem, count_used, redundancy, unknowns
 from nf_localization.estimation.solver.starts import BOUNDS_MARGIN
-from nf_localization.kernel.jit import Record, kernel
+from nf_localization.kernel.jit import kernel
 from nf_localization.kernel.vectors import norm
 
 _LOG_GAIN_RANGE = math.log(1e3)  # of a free gain
 
 
 @kernel
-def beats_noise(problem: Problem, fit: Fit, spread: Record, lacks_an_anchor: bool) -> bool:
+def beats_noise(problem: Problem, fit: Fit, lacks_an_anchor: bool) -> bool:
     """Compares the evidence for an agent somewhere in the bounds with that for white noise.
 
     The former is Laplace's approximation at the fit. The noise has the level that suits it best.
@@ -26,7 +26,7 @@ def beats_noise(problem: Problem, fit: Fit, spread: Record, lacks_an_anchor: boo
             energy += link.reading**2
             for_agent += math.log(link.weight) if link.weight < 1.0 else 0.0
     for_agent += 0.5 * unknowns(problem) * math.log(math.tau)
-    for_agent += math.log(spread.volume / _prior_volume(problem, fit))
+    for_agent += math.log(problem.spread.volume / _prior_volume(problem, fit))
     if lacks_an_anchor:
         for_agent -= math.log(count + 1)
     for_noise = -0.5 * count * (math.log(energy / count) + 1.0)

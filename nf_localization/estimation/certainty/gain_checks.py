@@ -4,9 +4,9 @@ import math
 
 from nf_localization.estimation.solver.cost import Fit, evaluate, residual
 from nf_localization.estimation.solver.minima import GATE_SIGMAS
-from nf_localization.estimation.solver.problem import Problem, chi2_quantile, with_gain
+from nf_localization.estimation.solver.problem import Problem, chi2_quantile, posed
 from nf_localization.estimation.solver.search import find_basin, ml_weighting, refine
-from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.jit import inlined, kernel
 from nf_localization.kernel.vectors import Vector, dot, load
 
 _GAIN = 5  # its column in a link's basis
@@ -35,7 +35,7 @@ def _along_gain(problem: Problem, moment: Vector) -> tuple[float, float, float]:
 
 
 @inlined
-def gain_evidence(problem: Problem, spread: Record, moment: Vector) -> tuple[float, float, float]:
+def gain_evidence(problem: Problem, moment: Vector) -> tuple[float, float, float]:
     """What this frame alone says of the gain's logarithm, after `factorise`.
 
     That is the step from the fit's, its variance, and the share of that which is not noise.
@@ -43,7 +43,7 @@ def gain_evidence(problem: Problem, spread: Record, moment: Vector) -> tuple[flo
     pull, length, noisy = _along_gain(problem, moment)
     if not length > 0.0:
         return 0.0, math.inf, 0.0
-    unit_step = dot(load(spread.modes[_GAIN, 3:]), moment) / dot(moment, moment)
+    unit_step = dot(load(problem.spread.modes[_GAIN, 3:]), moment) / dot(moment, moment)
     step = min(max(unit_step * pull / length, -1.0), 1.0)
     return step, unit_step**2 / length, max(1.0 - noisy / length, 0.0)
 
@@ -54,7 +54,7 @@ def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Fit:
 
     It leaves the problem as it was, with the links at `fit`.
     """
-    free = with_gain(problem, not problem.free_gain, 1.0)
+    free = posed(problem, problem.model_error, not problem.free_gain, 1.0)
     problem.links[suspect].used = True
     basin = find_basin(free, fit.position, fit.moment)
     rival = refine(free, basin.position, basin.moment)

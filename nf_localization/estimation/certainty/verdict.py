@@ -43,13 +43,13 @@ def write_no_fix(previous: Record, fix: Record) -> None:
 
 
 @kernel
-def describe(problem: Problem, fit: Fit, spread: Record, fix: Record) -> bool:
+def describe(problem: Problem, fit: Fit, fix: Record) -> bool:
     """Fills `spread` and the fix's covariance. False if the readings do not determine the pose."""
-    if not factorise(problem, fit, spread):
+    if not factorise(problem, fit):
         _write_ignorance(problem, fix.covariance)
         return False
-    measure_curvature(problem, fit, spread)
-    write_covariance(problem, fit, spread, spread.bent, fix.covariance)
+    measure_curvature(problem, fit)
+    write_covariance(problem, fit, problem.spread.bent, fix.covariance)
     return True
 
 
@@ -58,7 +58,6 @@ def write_fix(
     problem: Problem,
     minima: np.ndarray,
     fit: Fit,
-    spread: Record,
     determined: bool,
     followed: bool,
     previous: Record,
@@ -83,12 +82,12 @@ def write_fix(
             and redundancy(problem) > 0
             and not is_far_outside(problem, fit.position)
             and not _has_rival(problem, minima, fix)
-            and (followed or beats_noise(problem, fit, spread, minima[0].left_out != NOBODY))
+            and (followed or beats_noise(problem, fit, minima[0].left_out != NOBODY))
             and not _gain_rivals_fault(problem, fit, minima[0].left_out, fix)
         )
         fix.status = OK if trusted else AMBIGUOUS
     if determined and not problem.model.second_order:
-        write_covariance(problem, fit, spread, problem.model.second_order, fix.covariance)
+        write_covariance(problem, fit, problem.model.second_order, fix.covariance)
     if len(problem.nodes):
         add_site_error(problem, fit, fix.covariance)
 

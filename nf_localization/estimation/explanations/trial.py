@@ -53,7 +53,7 @@ class Trial:
             history = rows_at(start.positions, start.moments, len(frames))
             history[np.isnan(start.positions).any(axis=1)] = 0.0
         readings = np.ascontiguousarray(frames, float)
-        locate_frames(*self._workspace, readings, NO_STAMPS, history, False, rows)
+        locate_frames(self._workspace, readings, NO_STAMPS, history, False, rows)
         freedom = np.isfinite(frames).sum(axis=1) - self.site.unknowns
         misfits = np.nan_to_num(rows[:, columns("chi2").start], nan=np.inf) / freedom.clip(1)
         moments = rows[:, columns("axis")] * rows[:, columns("agent_gain")]

@@ -25,14 +25,14 @@ _PRIME_SUSPECTS, _STARTS_IF_PRIME, _STARTS_A_SUSPECT = 4, variable(6), variable(
 
 
 @spliced
-def search_without_each(problem: Problem, pools: np.ndarray) -> int:
+def search_without_each(problem: Problem) -> int:
     """Replaces the minima by fits that lack one anchor, if one of those is plausible.
 
     Each search has its own starts. Together they also find a pose that the search with all anchors
     has missed, and that one then leads the minima. If none is plausible, it returns the anchor
     without which the rest fit best, and otherwise NOBODY.
     """
-    minima, basins, partial = pools[0], pools[1], pools[2]
+    minima, basins, partial = problem.pools[0], problem.pools[1], problem.pools[2]
     position, moment = load(minima[0].position), load(minima[0].moment)
     likeliest, lowest = NOBODY, math.inf
     clear(partial)

@@ -114,7 +114,4 @@ def _bounds_prices(problem: Problem, fit: Fit) -> tuple[float, float]:
     spread = dot(unit(offset), solve(fit.information, unit(offset)))
     precision = 1.0 / spread if spread > 0.0 else 0.0
     beyond = max(norm(depth(problem, fit.position)), distance - BOUNDS_MARGIN * problem.model.size)
-    return (
-        min(precision * distance**2, _OUTSIDE_PRICE),
-        min(precision * beyond**2, gate(problem)),
-    )
+    return (min(precision * distance**2, _OUTSIDE_PRICE), min(precision * beyond**2, gate(problem)))

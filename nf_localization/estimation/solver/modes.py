@@ -42,12 +42,12 @@ SPREAD = record(
 
 
 @kernel
-def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
+def factorise(problem: Problem, fit: Fit) -> bool:
     """Fills the modes and Q, by Gram-Schmidt. False if the readings do not determine the pose.
 
     With a fixed gain, Q's sixth column is what a change of gain does that no pose can.
     """
-    links, modes, count = problem.links, spread.modes, unknowns(problem)
+    links, modes, count = problem.links, problem.spread.modes, unknowns(problem)
     first, second = tangents(unit(fit.moment))
     for mode in range(6):
         for element in range(6):
@@ -61,7 +61,7 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
         field = scale(link.weight, model.by_moment)
         store(link.basis, scale(link.weight, model.by_position))
         store(link.basis[3:], (dot(field, first), dot(field, second), dot(field, unit(fit.moment))))
-    spread.volume = 1.0
+    problem.spread.volume = 1.0
     wholes = _squared_lengths(links)
     for mode in range(count):
         overlaps = _overlaps(links, mode)
@@ -72,7 +72,7 @@ def factorise(problem: Problem, fit: Fit, spread: Record) -> bool:
             _project_out(links[anchor].basis, mode, overlaps, shrink)
         for element in range(6):
             _project_out(modes[:, element], mode, overlaps, shrink)
-        spread.volume *= shrink
+        problem.spread.volume *= shrink
     return True
 
 
@@ -123,21 +123,21 @@ def leverage(problem: Problem, link: Record) -> float:
 
 
 @inlined
-def influence(problem: Problem, link: Record, spread: Record) -> Change:
+def influence(problem: Problem, link: Record) -> Change:
     """How position and moment change when this reading grows by one standard deviation."""
     move, turn = ZERO, ZERO
     for mode in range(unknowns(problem)):
-        move = add_scaled(move, link.basis[mode], load(spread.modes[mode]))
-        turn = add_scaled(turn, link.basis[mode], load(spread.modes[mode, 3:]))
+        move = add_scaled(move, link.basis[mode], load(problem.spread.modes[mode]))
+        turn = add_scaled(turn, link.basis[mode], load(problem.spread.modes[mode, 3:]))
     return move, turn
 
 
 @inlined
-def without_link(problem: Problem, link: Record, spread: Record) -> tuple[Vector, Matrix]:
+def without_link(problem: Problem, link: Record) -> tuple[Vector, Matrix]:
     """The mode that the position gains without this link, and its covariance then."""
-    move, _ = influence(problem, link, spread)
+    move, _ = influence(problem, link)
     gained = scale(1.0 / math.sqrt(1.0 - leverage(problem, link)), move)
     covariance = add_square(ZERO_MATRIX, 1.0, gained)
     for mode in range(unknowns(problem)):
-        covariance = add_square(covariance, 1.0, load(spread.modes[mode]))
+        covariance = add_square(covariance, 1.0, load(problem.spread.modes[mode]))
     return gained, covariance

@@ -60,16 +60,21 @@ class Problem(NamedTuple):
     coils: np.ndarray
     elements: np.ndarray
     links: np.ndarray
-    model_error: float
     nodes: np.ndarray  # of the site's error map, whose grid is in the model
+    pools: np.ndarray  # of minima: the best so far, the basins of WLS, and fits that lack an anchor
+    spread: Record  # of the pose that was described last; see modes.py
+    model_error: float
     free_gain: bool
     gain: float
 
 
 @spliced
-def with_gain(problem: Problem, free_gain: bool, gain: float) -> Problem:
-    model, coils, elements, links, model_error, nodes, _, _ = problem
-    return Problem(model, coils, elements, links, model_error, nodes, free_gain, gain)
+def posed(problem: Problem, model_error: float, free_gain: bool, gain: float) -> Problem:
+    """The same readings under other assumptions."""
+    model, coils, elements, links, nodes, pools, spread = problem[:7]
+    return Problem(
+        model, coils, elements, links, nodes, pools, spread, model_error, free_gain, gain
+    )
 
 
 @inlined

@@ -68,9 +68,7 @@ def try_mirrors(problem: Problem, minima: np.ndarray) -> None:
 
 
 @spliced
-def try_folds(
-    problem: Problem, minima: np.ndarray, fit: Fit, spread: Record, fix: Record, followed: bool
-) -> bool:
+def try_folds(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, followed: bool) -> bool:
     """Descends from the far ends of what the other links allow, for each link that folds.
 
     `spread` and `fix` must describe `fit`. True if it looked, which moves the links.
@@ -79,7 +77,7 @@ def try_folds(
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.fold > (_FOLLOWED_FOLD if followed else _COLD_FOLD):
-            across, covariance = without_link(problem, link, spread)
+            across, covariance = without_link(problem, link)
             _probe(problem, minima, fit, fix, _longest_axis(covariance))
             if not followed:
                 _probe(problem, minima, fit, fix, across)
@@ -88,14 +86,12 @@ def try_folds(
 
 
 @spliced
-def try_around_anchor(
-    problem: Problem, minima: np.ndarray, fit: Fit, spread: Record, fix: Record
-) -> None:
+def try_around_anchor(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record) -> None:
     """If the other links barely tell the agent from the strongest anchor, minima lie all around."""
     anchor = strongest_anchor(problem)
     link = problem.links[anchor]
     distance = norm(subtract(load(problem.coils[anchor].position), fit.position))
-    _, covariance = without_link(problem, link, spread)
+    _, covariance = without_link(problem, link)
     if link.fold > _COLD_FOLD and distance**2 < _SHELL_SIGMAS**2 * trace(covariance):
         for attempt in range(_SHELL_STARTS):
             _probe_from(problem, minima, fit, fix, in_shell(problem, attempt))

@@ -11,13 +11,13 @@ from nf_localization.model.channel import power, variance
 
 
 @kernel
-def deviance(problem: Problem, spread: Record, moment: Vector, noise: float, error: float) -> float:
+def deviance(problem: Problem, moment: Vector, noise: float, error: float) -> float:
     """-2 log of the restricted likelihood, up to a constant, with the pose free to move linearly.
 
     Each reading is taken to have `noise` times its present noise, and this model `error`.
     After `factorise`.
     """
-    count, gram = unknowns(problem), spread.gram
+    count, gram = unknowns(problem), problem.spread.gram
     for row in range(count + 1):
         for column in range(row + 1):
             gram[row, column] = 0.0

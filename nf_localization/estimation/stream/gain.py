@@ -80,9 +80,9 @@ def watch_gain(problem: Problem, fix: Record, memory: Record) -> float:
 
 
 @kernel
-def update_gain(problem: Problem, spread: Record, moment: Vector, memory: Record) -> None:
+def update_gain(problem: Problem, moment: Vector, memory: Record) -> None:
     """With a good fix. Model errors repeat in every frame, so their share is kept as a bias."""
-    step, scatter, lasting = gain_evidence(problem, spread, moment)
+    step, scatter, lasting = gain_evidence(problem, moment)
     if not 0.0 < scatter < 1.0:
         return
     lasting = max(lasting, _MAPPED * (len(problem.nodes) > 0))

@@ -103,9 +103,7 @@ def examine(
 @inlined
 def consider_probation(previous: Record, fix: Record, memory: Record) -> None:
     """It begins if widened weights have not cured the fixes, or have not alone."""
-    is_uncured = memory.masked + memory.has_worsened > 0.0 or (
-        _is_amiss(previous) and _is_amiss(fix)
-    )
+    is_uncured = memory.masked + memory.has_worsened > 0.0 or (is_amiss(previous) and is_amiss(fix))
     if not is_widened(memory):
         memory.failures = 0.0
     elif is_uncured and fix.age >= memory.retry_at:
@@ -113,7 +111,7 @@ def consider_probation(previous: Record, fix: Record, memory: Record) -> None:
 
 
 @inlined
-def _is_amiss(fix: Record) -> bool:
+def is_amiss(fix: Record) -> bool:
     return fix.status == POOR_FIT or fix.left_out != NOBODY
 
 

@@ -84,11 +84,11 @@ def correlation_factor(memory: Record) -> float:
 
 
 @kernel
-def add_model_error(problem: Problem, spread: Record, squared_error: float, fix: Record) -> None:
+def add_model_error(problem: Problem, squared_error: float, fix: Record) -> None:
     """Adds what a model error does to a fit whose weights do not allow for it."""
     moment = load(fix.moment)
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
             weighted = squared_error * link.weight**2 * power(load(link.field), moment)
-            add_error(moment, influence(problem, link, spread), weighted, fix.covariance)
+            add_error(moment, influence(problem, link), weighted, fix.covariance)

@@ -43,6 +43,16 @@ _MOST_CORRELATION = 10.0  # frames of filtered noise that count as one
 
 
 @inlined
+def widen(problem: Problem, by_motion: float, memory: Record) -> float:
+    """Raises the links' noise to the belief, and returns the model error to solve with."""
+    if not is_widened(memory) or memory.probation > 0.0:
+        return math.hypot(problem.model_error, by_motion)
+    for anchor in range(len(problem.links)):
+        problem.links[anchor].noise *= 1.0 + memory.margin
+    return math.sqrt(problem.model_error**2 + by_motion**2 + memory.error**2)
+
+
+@inlined
 def can_spare(problem: Problem, anchors: float, memory: Record) -> bool:
     """Whether a fix that leaves out so many anchors can be trusted. It may be a false minimum.
 
@@ -99,7 +109,7 @@ def is_calm(problem: Problem, fix: Record, memory: Record) -> bool:
 
 
 @kernel
-def weigh(problem: Problem, spread: Record, fix: Record, is_unjust: bool, memory: Record) -> None:
+def weigh(problem: Problem, fix: Record, is_unjust: bool, memory: Record) -> None:
     """Takes in a frame whose pose is determined with a reading to spare. After `factorise`.
 
     A fix `is_unjust` if it has blamed a sound anchor, and so hides its residuals.
@@ -116,7 +126,7 @@ def weigh(problem: Problem, spread: Record, fix: Record, is_unjust: bool, memory
         other = math.inf
         if rival < 0 or (error, noise) != belief:
             applied = noise / (1.0 + memory.margin), math.hypot(tolerated, error)
-            other = deviance(problem, spread, moment, applied[0], applied[1])
+            other = deviance(problem, moment, applied[0], applied[1])
         if rival < 0:
             held = other
         elif rival == _MORE_ERROR and is_unjust and memory.distrusted == 0.0:

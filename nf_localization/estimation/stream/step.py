@@ -1,20 +1,12 @@
 """The default estimator's entry point. It solves each frame with what earlier ones have shown."""
 
-import math
-
 import numpy as np
 
 from nf_localization.estimation.cascade import Effort, locate
 from nf_localization.estimation.certainty.verdict import write_no_fix
 from nf_localization.estimation.solver.history import is_near
 from nf_localization.estimation.solver.minima import NOBODY, gate
-from nf_localization.estimation.solver.problem import (
-    Problem,
-    has_signal,
-    load_readings,
-    redundancy,
-    with_gain,
-)
+from nf_localization.estimation.solver.problem import Problem, has_signal, posed, redundancy
 from nf_localization.estimation.solver.results import (
     AMBIGUOUS,
     NO_FIX,
@@ -36,15 +28,24 @@ from nf_localization.estimation.stream.health import (
     apply_masks,
     consider_probation,
     examine,
+    is_amiss,
     is_gain_doubted,
     may_mask,
     serve_probation,
 )
 from nf_localization.estimation.stream.means import add_model_error, watch_residuals
 from nf_localization.estimation.stream.memory import inherit, is_widened
-from nf_localization.estimation.stream.misfit import can_spare, is_calm, reject, trust_again, weigh
+from nf_localization.estimation.stream.misfit import (
+    can_spare,
+    is_calm,
+    reject,
+    trust_again,
+    weigh,
+    widen,
+)
 from nf_localization.estimation.stream.rails import drop_clipped
 from nf_localization.estimation.stream.timing import advance, follow
+from nf_localization.estimation.workspace import Workspace, problem_of
 from nf_localization.kernel.jit import Record, entry_point, inlined, spliced
 from nf_localization.kernel.vectors import load
 
@@ -54,14 +55,7 @@ _SEARCH_EVERY = 10.0  # frames, where a false minimum may fit for as long as it 
 
 @entry_point
 def locate_frames(
-    models: np.ndarray,
-    coils: np.ndarray,
-    elements: np.ndarray,
-    links: np.ndarray,
-    nodes: np.ndarray,
-    pools: np.ndarray,
-    spreads: np.ndarray,
-    no_history: np.ndarray,
+    workspace: Workspace,
     frames: np.ndarray,
     stamps: np.ndarray,
     history: np.ndarray,
@@ -73,54 +67,33 @@ def locate_frames(
     A frame is the usable readings and then, unless they are the same, the raw ones' sizes.
     `stamps` has one time for each frame, or is empty. True if the last frame `is_evidence`.
     """
-    model, spread, is_evidence = models[0], spreads[0], False
+    is_evidence, count = False, len(workspace.links)
     for index in range(len(frames)):
-        before = follow(results, history, no_history, stamps, index, sequential)
-        previous, fix = fix_in(before), fix_in(results[index])
-        memory, channels, trends = inherit(before, results[index], len(links))
+        problem, row = problem_of(workspace, frames[index]), results[index]
+        before = follow(results, history, workspace.no_history, stamps, index, sequential)
+        previous, fix = fix_in(before), fix_in(row)
+        memory, channels, trends = inherit(before, row, count)
         advance(memory, fix)
-        error = load_readings(model, coils, frames[index], links)
-        note_repeats(frames[index, -len(links) :], links, channels, memory)
-        clipped = drop_clipped(frames[index, -len(links) :], links, channels, memory)
-        problem = Problem(model, coils, elements, links, error, nodes, model.free_gain, 1.0)
+        note_repeats(frames[index, -count:], problem.links, channels, memory)
+        clipped = drop_clipped(frames[index, -count:], problem.links, channels, memory)
         if memory.frozen == 0.0 and has_signal(problem):
-            problem = _weighted(problem, channels, trends, memory)
-            problem, determined = _solve(problem, pools, spread, previous, fix, memory, clipped)
-            _judge(problem, spread, determined, previous, fix, channels, memory)
+            by_motion = align(problem.model, problem.links, trends, memory) if len(trends) else 0.0
+            error = widen(problem, by_motion, memory)
+            apply_masks(problem, channels, memory)
+            problem, determined = _solve(problem, error, clipped, previous, fix, memory)
+            _judge(problem, determined, previous, fix, channels, memory)
         else:
             write_no_fix(previous, fix)
             for anchor in range(len(trends)):
                 trends[anchor].jerk = 0.0
-        write_anchors(problem, fix, results[index])
+        write_anchors(problem, fix, row)
         is_evidence = memory.is_evidence > 0.0
     return is_evidence
 
 
 @spliced
-def _weighted(
-    problem: Problem, channels: np.ndarray, trends: np.ndarray, memory: Record
-) -> Problem:
-    """With the delays, the masks and the errors that the stream knows of."""
-    model, coils, elements, links, error, nodes, free_gain, gain = problem
-    if len(trends):
-        error = math.hypot(error, align(model, links, trends, memory))
-    if is_widened(memory) and memory.probation == 0.0:
-        error = math.hypot(error, memory.error)
-        for anchor in range(len(links)):
-            links[anchor].noise *= 1.0 + memory.margin
-    apply_masks(problem, channels, memory)
-    return Problem(model, coils, elements, links, error, nodes, free_gain, gain)
-
-
-@spliced
 def _solve(
-    problem: Problem,
-    pools: np.ndarray,
-    spread: Record,
-    previous: Record,
-    fix: Record,
-    memory: Record,
-    clipped: bool,
+    problem: Problem, error: float, clipped: bool, previous: Record, fix: Record, memory: Record
 ) -> tuple[Problem, bool]:
     """As `locate`. An unknown gain is held at its prediction, and freed if that does not fit.
 
@@ -134,25 +107,24 @@ def _solve(
     held = predict_gain(model, memory) and is_unknown and previous.status == OK
     held = held and not (is_dimmed or (is_due and memory.alarmed > 0.0))
     while True:
-        posed = with_gain(problem, is_unknown and not held, memory.gain if held else 1.0)
-        effort = Effort(not is_due, may_mask(posed, memory, 1) and not is_hurried, is_hurried)
-        determined = locate(posed, effort, pools, spread, previous, fix)
-        if not (held and (fix.status == POOR_FIT or fix.left_out != NOBODY)):
+        solved = posed(problem, error, is_unknown and not held, memory.gain if held else 1.0)
+        effort = Effort(not is_due, may_mask(solved, memory, 1) and not is_hurried, is_hurried)
+        determined = locate(solved, effort, previous, fix)
+        if not (held and is_amiss(fix)):
             break
         if fix.left_out != NOBODY:
             problem.links[int(fix.left_out)].used = True
         held = False
     if held and determined:
-        add_gain_error(memory, spread, fix)
+        add_gain_error(memory, problem.spread, fix)
     if fix.status == OK and not (is_dimmed or on_probation or memory.run > 0.0):
-        update_gain(posed, spread, load(fix.moment), memory)
-    return posed, determined
+        update_gain(solved, load(fix.moment), memory)
+    return solved, determined
 
 
 @inlined
 def _judge(
     problem: Problem,
-    spread: Record,
     determined: bool,
     previous: Record,
     fix: Record,
@@ -162,9 +134,8 @@ def _judge(
     """Lets the anchors' health and the monitor learn from a fix, and then applies their verdict."""
     is_news = determined and redundancy(problem) > 0 and memory.run == 0.0
     lacking, was_alarmed = memory.masked + (fix.left_out != NOBODY), memory.alarmed > 0.0
-    memory.is_evidence = max(
-        memory.is_evidence, fix.age > 1.0 and (lacking > 0.0 or fix.chi2 > gate(problem))
-    )
+    if fix.age > 1.0 and (lacking > 0.0 or fix.chi2 > gate(problem)):
+        memory.is_evidence = 1.0
     if memory.probation > 0.0:
         fix.status, fix.unsearched = AMBIGUOUS if fix.status == OK else fix.status, _SEARCH_EVERY
         if is_news and serve_probation(problem, fix, channels, memory):
@@ -176,7 +147,7 @@ def _judge(
     if fix.status == OK and (memory.was_lucky or not can_spare(problem, lacking, memory)):
         fix.status = AMBIGUOUS
     if is_news:
-        _monitor(problem, spread, fix, channels, memory)
+        _monitor(problem, fix, channels, memory)
     memory.alarmed = is_widened(memory) or memory.clock < memory.alarmed_until
     if memory.distrusted > 0.0 and fix.status != NO_FIX:
         reject(problem, fix, memory)
@@ -187,9 +158,7 @@ def _judge(
 
 
 @inlined
-def _monitor(
-    problem: Problem, spread: Record, fix: Record, channels: np.ndarray, memory: Record
-) -> None:
+def _monitor(problem: Problem, fix: Record, channels: np.ndarray, memory: Record) -> None:
     """Also widens the covariance by what the weights did not yet allow for."""
     in_weights, calm = memory.error, is_calm(problem, fix, memory)
     is_unjust = fix.status != POOR_FIT and examine(problem, fix, calm, channels, memory)
@@ -200,7 +169,7 @@ def _monitor(
         memory.hint = watch_residuals(problem, fix, channels, memory)
     by_gain = 0.0 if problem.model.free_gain else watch_gain(problem, fix, memory)
     if not calm:
-        weigh(problem, spread, fix, is_unjust, memory)
+        weigh(problem, fix, is_unjust, memory)
     error = max(memory.hint, by_gain, memory.hidden_error)
     if error > in_weights:
-        add_model_error(problem, spread, error**2 - in_weights**2, fix)
+        add_model_error(problem, error**2 - in_weights**2, fix)
