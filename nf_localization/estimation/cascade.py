@@ -20,8 +20,8 @@ from nf_localization.estimation.solver.search import Starts, ml_weighting, refin
 from nf_localization.kernel.jit import Record, inlined, spliced, variable
 from nf_localization.kernel.vectors import load
 
-# Most sound frames need 3 starts, and hardly any more than 8.
-_HURRIED_STARTS, _STARTS_BEFORE_BLAME, _MOST_STARTS = variable(4), variable(8), variable(64)
+# Most sound frames need 3 starts, and hardly any more than 6.
+_HURRIED_STARTS, _STARTS_BEFORE_BLAME, _MOST_STARTS = variable(4), variable(6), variable(64)
 _FIRST = variable(0)
 _MOST_MOVES = 3  # from a minimum to a better neighbour
 
@@ -99,5 +99,5 @@ def _starts(problem: Problem, effort: Effort) -> Starts:
     if effort.is_hurried:
         in_vain = _HURRIED_STARTS
     elif effort.may_blame:
-        in_vain = _STARTS_BEFORE_BLAME * (3 if problem.model.flat else 1)
+        in_vain = _STARTS_BEFORE_BLAME * (5 if problem.model.flat else 1)
     return Starts(_FIRST, _MOST_STARTS, in_vain)

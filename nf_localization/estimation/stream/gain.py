@@ -44,6 +44,10 @@ def predict_gain(model: Record, memory: Record) -> bool:
     if memory.gain == 0.0 or (model.free_gain and not model.drifting):
         return False
     step, (level, mixed, rate) = memory.step, load(memory.gain_covariance)
+    if not (model.drifting or memory.alarmed > 0.0):  # without a rate, it sees an error sooner
+        store(memory.gain_covariance, (level + step * _LEVEL_WALK**2, 0.0, _FIRST_RATE**2))
+        memory.gain_rate = 0.0
+        return False
     rate += _RATE_WALK**2 * step
     level += step * (2.0 * mixed + step * rate + _LEVEL_WALK**2)
     store(memory.gain_covariance, (level, mixed + step * rate, rate))

@@ -117,7 +117,8 @@ def _solve(
         held = False
     if held and determined:
         add_gain_error(memory, problem.spread, fix)
-    if fix.status == OK and not (is_dimmed or on_probation or memory.run > 0.0):
+    is_sound = fix.status == OK or (determined and not (is_unknown or is_amiss(fix)))
+    if is_sound and not (is_dimmed or on_probation or memory.run > 0.0):
         update_gain(solved, load(fix.moment), memory)
     return solved, determined
 
