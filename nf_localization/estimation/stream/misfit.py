@@ -18,7 +18,7 @@ from nf_localization.estimation.solver.problem import (
 )
 from nf_localization.estimation.solver.results import POOR_FIT
 from nf_localization.estimation.stream.deviance import deviance, visibility
-from nf_localization.estimation.stream.means import correlation_factor, note_error
+from nf_localization.estimation.stream.means import HIDDEN_RANGE, correlation_factor, note_error
 from nf_localization.estimation.stream.memory import (
     HOLD,
     PROOF,
@@ -53,11 +53,14 @@ def widen(problem: Problem, by_motion: float, memory: Record) -> float:
 
 
 @inlined
-def can_spare(problem: Problem, anchors: float, memory: Record) -> bool:
-    """Whether a fix that leaves out so many anchors can be trusted. It may be a false minimum.
+def can_spare(problem: Problem, fix: Record, memory: Record) -> bool:
+    """Whether a fix can be trusted without the anchors that it lacks. It may be a false minimum.
 
     One can be spared within half the limits. Several need a site that shows no hint of an error.
+    A gain that is far from the site's counts as one.
     """
+    anchors = memory.masked + (fix.left_out != NOBODY)
+    anchors += not problem.model.free_gain and abs(fix.agent_gain - 1.0) > HIDDEN_RANGE[1]
     if anchors == 0.0 or redundancy(problem) > 2 * unknowns(problem):
         return True
     if anchors > 1.0:
@@ -136,7 +139,7 @@ def weigh(problem: Problem, fix: Record, is_unjust: bool, memory: Record) -> Non
     _adopt_the_proven(memory, least, _ERROR_LIMIT + 2.0 * claimed)
     if is_widened(memory) and memory.evidence[_AS_CLAIMED] < PROOF:
         memory.is_evidence = 1.0
-        note_error(memory, memory.error)
+        note_error(memory, max(memory.error, 0.25 * least * (memory.excess_noise > 0.0)))
 
 
 @inlined

@@ -134,8 +134,8 @@ def _judge(
 ) -> None:
     """Lets the anchors' health and the monitor learn from a fix, and then applies their verdict."""
     is_news = determined and redundancy(problem) > 0 and memory.run == 0.0
-    lacking, was_alarmed = memory.masked + (fix.left_out != NOBODY), memory.alarmed > 0.0
-    if fix.age > 1.0 and (lacking > 0.0 or fix.chi2 > gate(problem)):
+    was_alarmed = memory.alarmed > 0.0
+    if fix.age > 1.0 and (memory.masked > 0.0 or is_amiss(fix)):
         memory.is_evidence = 1.0
     if memory.probation > 0.0:
         fix.status, fix.unsearched = AMBIGUOUS if fix.status == OK else fix.status, _SEARCH_EVERY
@@ -145,7 +145,7 @@ def _judge(
     # Where two poses have been fitting alike, noise will now and then favour the false one.
     is_lucky = was_alarmed and previous.status == AMBIGUOUS and memory.was_lucky == 0.0
     memory.was_lucky = is_lucky and fix.status == OK and not is_near(problem, fix, previous)
-    if fix.status == OK and (memory.was_lucky or not can_spare(problem, lacking, memory)):
+    if fix.status == OK and (memory.was_lucky or not can_spare(problem, fix, memory)):
         fix.status = AMBIGUOUS
     if is_news:
         _monitor(problem, fix, channels, memory)
