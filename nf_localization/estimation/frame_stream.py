@@ -75,7 +75,9 @@ class FrameStream:
         is_frozen, is_clipped = bool(memory["frozen"]), memory["clock"] < memory["clipped_until"]
         is_trusted = not (is_frozen or memory["distrusted"])
         has_reason = bool(is_frozen or is_clipped or memory["alarmed"])
-        masked = channels_of(fix._rows[0], site)["masked"] == 1 if memory["masked"] else None
+        since = channels_of(fix._rows[0], site)["masked_since"]
+        until = memory["probation_since"] if memory["probation"] else np.inf
+        masked = (since > 0) & (since <= until) if memory["masked"] else None
         figures = float(error), float((1 + memory["margin"]) / gain), float(gain)
         return Judgement(is_frozen, is_trusted, has_reason, *figures, masked)
 
@@ -92,8 +94,9 @@ class FrameStream:
             self.latest = fix = Fix(fix._site, fix._rows.copy(), fix._case)
             health = channels_of(fix._rows[0], fix._site)[anchor]
             health["evidence"] = min(health["evidence"] + 0.75 * PROOF, 2 * PROOF)
-            if health["evidence"] > PROOF:
-                health["masked"] = memory_of(fix._rows[0], fix._site)["masked"] = 1
+            if health["evidence"] > PROOF and not health["masked_since"]:
+                memory = memory_of(fix._rows[0], fix._site)
+                health["masked_since"], memory["masked"] = memory["clock"], memory["masked"] + 1
 
     def reason_without_waiting(self) -> str:
         """The latest reason. While a diagnosis runs in the background, it has the last cause."""

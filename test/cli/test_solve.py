@@ -148,3 +148,8 @@ def test_without_true_poses_the_report_has_the_accuracy_that_is_claimed():
     median = 1000 * np.median(np.sqrt(variances[np.array(table["status"]) == "ok"]))
     assert f"claim, RMS: median {median:.3g} mm" in report
     assert "Warning" not in report
+
+
+def test_cold_fixes_are_called_unchecked():
+    assert "unchecked" in run(*SOLVE, "-o", "fixes.csv", "--cold")
+    assert "unchecked" not in run(*SOLVE, "-o", "fixes.csv")

@@ -3,12 +3,19 @@
 import math
 
 from nf_localization.estimation.solver.cost import Fit, evaluate, residual
-from nf_localization.estimation.solver.minima import GATE_SIGMAS
+from nf_localization.estimation.solver.minima import GATE_SIGMAS, NOBODY, clear, remember
 from nf_localization.estimation.solver.problem import Problem, chi2_quantile, posed
-from nf_localization.estimation.solver.search import find_basin, ml_weighting, refine
-from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.estimation.solver.search import (
+    Starts,
+    find_basin,
+    ml_weighting,
+    refine,
+    search,
+)
+from nf_localization.kernel.jit import Record, inlined, spliced, variable
 from nf_localization.kernel.vectors import Vector, dot, load
 
+_FIRST, _STARTS = variable(0), variable(4)  # as many as a hurried search has
 _GAIN = 5  # its column in a link's basis
 
 
@@ -48,16 +55,19 @@ def gain_evidence(problem: Problem, moment: Vector) -> tuple[float, float, float
     return step, unit_step**2 / length, max(1.0 - noisy / length, 0.0)
 
 
-@kernel
-def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Fit:
+@spliced
+def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Record:
     """The other excuse for a fit without `suspect`: every anchor is sound, but the gain is off.
 
     It leaves the problem as it was, with the links at `fit`.
     """
     free = posed(problem, problem.model_error, not problem.free_gain, 1.0)
     problem.links[suspect].used = True
+    rivals, basins = problem.pools[2], problem.pools[1]
+    clear(rivals)
     basin = find_basin(free, fit.position, fit.moment)
-    rival = refine(free, basin.position, basin.moment)
+    remember(free, rivals, refine(free, basin.position, basin.moment), NOBODY)
+    search(free, rivals, basins, NOBODY, Starts(_FIRST, _STARTS, _STARTS))
     problem.links[suspect].used = False
     evaluate(problem, ml_weighting(problem, fit.position, fit.moment), fit.position, fit.moment)
-    return rival
+    return rivals[0]

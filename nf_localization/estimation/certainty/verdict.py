@@ -125,8 +125,8 @@ def _gain_rivals_fault(problem: Problem, fit: Fit, left_out: int, fix: Record) -
     if left_out == NOBODY or problem.free_gain:
         return False
     rival = fit_with_free_gain(problem, fit, left_out)
-    is_elsewhere = _is_outside(problem, rival.position, unit(rival.moment), fix)
-    return is_elsewhere and rival.cost < fit.cost + RIVAL_MARGIN
+    is_elsewhere = _is_outside(problem, load(rival.position), unit(load(rival.moment)), fix)
+    return is_elsewhere and rival.score < fit.cost + RIVAL_MARGIN
 
 
 @kernel

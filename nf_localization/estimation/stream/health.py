@@ -26,7 +26,6 @@ _WILD = 8.0  # a reading 4 standard deviations off is a fault, even where none w
 _MOST_A_FRAME = 2.0  # so that masking takes 8 frames, and taking back at most 16
 _PROBATION = 15.0  # frames. Their summed chi² shows a false fit that each alone would pass.
 _ALLOWANCE = 1.5  # times its mean: a sound sum of 75 degrees of freedom stays below, 997 in 1,000
-_ON_PROBATION = 2.0  # in place of 1, for a mask
 _REST = 5.0  # frames before the next probation, for each that has failed. They are slow.
 
 
@@ -37,12 +36,17 @@ def apply_masks(problem: Problem, channels: np.ndarray, memory: Record) -> None:
         memory.masked, spare = 0.0, redundancy(problem)
         for anchor in range(len(channels)):
             link, health = problem.links[anchor], channels[anchor]
-            if health.masked > 0.0 and link.used and spare > 1:
-                link.used, spare, memory.masked = False, spare - 1, memory.masked + 1.0
-            elif link.used:
-                health.masked = 0.0
-            else:
-                memory.masked += health.masked > 0.0
+            if health.masked_since > 0.0 and link.used:
+                link.used, spare = spare < 2, spare - 1
+                health.masked_since *= not link.used
+            memory.masked += health.masked_since > 0.0
+
+
+@inlined
+def lift_masks(channels: np.ndarray, since: float) -> None:
+    for anchor in range(len(channels)):
+        if channels[anchor].masked_since > since:
+            channels[anchor].masked_since = channels[anchor].evidence = 0.0
 
 
 @inlined
@@ -53,8 +57,7 @@ def may_mask(problem: Problem, memory: Record, count: int) -> bool:
 
 @inlined
 def _mask(health: Record, memory: Record) -> None:
-    health.masked = _ON_PROBATION if memory.probation > 0.0 else 1.0
-    health.evidence, memory.masked = PROOF, memory.masked + 1.0
+    health.masked_since, health.evidence, memory.masked = memory.clock, PROOF, memory.masked + 1.0
 
 
 @kernel
@@ -89,13 +92,13 @@ def examine(
             is_unjust = odds < 0.0
             if memory.probation > 0.0 or (fix.status == OK and odds > 0.0):
                 _mask(health, memory)
-        elif health.masked > 0.0 and health.evidence == 0.0:
-            health.masked, memory.masked = 0.0, memory.masked - 1.0
+        elif health.masked_since > 0.0 and health.evidence == 0.0:
+            health.masked_since, memory.masked = 0.0, memory.masked - 1.0
         elif link.used and health.evidence > (PROOF if worst < 0 else channels[worst].evidence):
             worst = anchor
     if worst != NOBODY and fix.left_out == NOBODY and may_mask(problem, memory, 1):
         for anchor in range(len(channels)):  # the others have only been dragged along
-            channels[anchor].evidence *= channels[anchor].masked > 0.0
+            channels[anchor].evidence *= channels[anchor].masked_since > 0.0
         _mask(channels[worst], memory)
     return is_unjust
 
@@ -107,7 +110,8 @@ def consider_probation(previous: Record, fix: Record, memory: Record) -> None:
     if not is_widened(memory):
         memory.failures = 0.0
     elif is_uncured and fix.age >= memory.retry_at:
-        memory.probation, memory.excess, memory.has_worsened = _length(memory), 0.0, 0.0
+        memory.probation, memory.probation_since = _length(memory), memory.clock
+        memory.excess = memory.has_worsened = 0.0
 
 
 @inlined
@@ -139,13 +143,8 @@ def serve_probation(problem: Problem, fix: Record, channels: np.ndarray, memory:
         memory.excess += fix.chi2 - _ALLOWANCE * redundancy(problem)
         memory.probation -= 1.0
         has_failed = memory.excess > _ALLOWANCE * memory.probation
-    if has_failed or memory.probation == 0.0:
-        for anchor in range(len(channels)):
-            health = channels[anchor]
-            if has_failed and (health.masked == _ON_PROBATION or memory.distrusted > 0.0):
-                health.masked = health.evidence = 0.0
-            health.masked = min(health.masked, 1.0)
-            health.average *= has_failed
-        memory.failures, memory.probation = memory.failures + has_failed, 0.0
-        memory.retry_at = fix.age + _REST * min(memory.failures, 20.0)
+    if has_failed:
+        lift_masks(channels, 0.0 if memory.distrusted > 0.0 else memory.probation_since)
+        memory.failures, memory.probation = memory.failures + 1.0, 0.0
+    memory.retry_at = fix.age + _REST * min(memory.failures, 20.0)
     return memory.probation == 0.0 and not has_failed

@@ -32,10 +32,7 @@ _ALARM_SIGMAS = 5.0  # a few hours of sound frames at 50 Hz do not reach that
 HINT_SIGMAS = 2.25  # a few sound frames in 100 do, and pay with a slightly wider covariance
 _MOST_SIGMAS = 4.0  # of one frame, so that a stray reading raises no alarm
 _MARGIN = 2.0  # the residuals show a few draws of the error, which can all be small
-_FADING, _LONGEST_HIDING = (
-    3.0,
-    60.0,
-)  # s for which errors hid on simulated walks: usually, and never
+_FADING, _LONGEST_HIDING = 3.0, 60.0  # s. On simulated walks, no error hid for half as long.
 HIDDEN_RANGE = 1e-4, 0.12  # from what no covariance feels, to three times what is still trusted
 
 

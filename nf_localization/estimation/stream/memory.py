@@ -24,6 +24,7 @@ MEMORY = record(
     was_lucky=float,  # see step.py
     masked=float,  # from here on: see health.py
     probation=float,
+    probation_since=float,
     excess=float,
     failures=float,
     retry_at=float,
@@ -57,7 +58,7 @@ MEMORY = record(
 )
 CHANNEL = record(
     evidence=float,  # health.py
-    masked=float,
+    masked_since=float,  # by the clock; 0 if it is not masked
     level=float,  # rails.py
     peak=float,
     top=float,

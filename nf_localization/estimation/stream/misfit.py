@@ -7,6 +7,8 @@ and one that gathers enough takes over. Beyond a limit no covariance is honest, 
 
 import math
 
+import numpy as np
+
 from nf_localization.estimation.solver.cost import total_cost
 from nf_localization.estimation.solver.minima import NOBODY
 from nf_localization.estimation.solver.problem import (
@@ -69,11 +71,13 @@ def can_spare(problem: Problem, fix: Record, memory: Record) -> bool:
 
 
 @inlined
-def trust_again(memory: Record, but_not_the_gain: bool) -> None:
+def trust_again(channels: np.ndarray, memory: Record, but_not_the_gain: bool) -> None:
     """For when masks have explained what the weights were widened for."""
     _believe(memory, 0.0, 1.0)
     memory.alarmed, memory.alarmed_until = but_not_the_gain, memory.clock + HOLD * but_not_the_gain
     memory.shown_at = memory.hint = 0.0
+    for anchor in range(len(channels)):
+        channels[anchor].average = 0.0
 
 
 @inlined

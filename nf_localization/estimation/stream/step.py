@@ -30,6 +30,7 @@ from nf_localization.estimation.stream.health import (
     examine,
     is_amiss,
     is_gain_doubted,
+    lift_masks,
     may_mask,
     serve_probation,
 )
@@ -50,6 +51,7 @@ from nf_localization.kernel.jit import Record, entry_point, inlined, spliced
 from nf_localization.kernel.vectors import load
 
 _STRAY = 3.0  # times the gate: such a frame would swamp the running means
+_RECENT = 1.0  # s, which the monitor may need to notice a fault
 _SEARCH_EVERY = 10.0  # frames, where a false minimum may fit for as long as it is followed
 
 
@@ -140,10 +142,10 @@ def _judge(
     if memory.probation > 0.0:
         fix.status, fix.unsearched = AMBIGUOUS if fix.status == OK else fix.status, _SEARCH_EVERY
         if is_news and serve_probation(problem, fix, channels, memory):
-            trust_again(memory, is_gain_doubted(memory))
+            trust_again(channels, memory, is_gain_doubted(memory))
         return
-    # Where two poses have been fitting alike, noise will now and then favour the false one.
-    is_lucky = was_alarmed and previous.status == AMBIGUOUS and memory.was_lucky == 0.0
+    # Where two poses fit alike, noise will now and then favour the false one.
+    is_lucky = was_alarmed and previous.status != NO_FIX and memory.was_lucky == 0.0
     memory.was_lucky = is_lucky and fix.status == OK and not is_near(problem, fix, previous)
     if fix.status == OK and (memory.was_lucky or not can_spare(problem, fix, memory)):
         fix.status = AMBIGUOUS
@@ -156,6 +158,7 @@ def _judge(
         consider_probation(previous, fix, memory)
     elif memory.alarmed > 0.0:
         fix.unsearched, memory.alarmed_since = _SEARCH_EVERY, memory.clock
+        lift_masks(channels, memory.clock - _RECENT)  # they may have taken the blame for the site
 
 
 @inlined

@@ -11,6 +11,7 @@ from troubles import RATE, follow, parked, walk, with_faulty_anchors
 
 from nf_localization.estimation import Localizer, Tracker, TrackerSettings
 from nf_localization.model import Plane
+from nf_localization.model.building.error_map import ErrorMap
 from nf_localization.model.recording import Recording
 from nf_localization.simulation import random_poses, simulate_readings
 
@@ -103,3 +104,13 @@ def test_a_unipolar_converter_clips_at_zero_too():
     assert at_zero.sum() > 50
     assert np.isnan(outcome.fixes.residuals[at_zero]).all()
     assert outcome.wrong <= 0.003
+
+
+@pytest.mark.parametrize(("seconds", "warns"), [(3, False), (30, True)])
+def test_an_error_map_admits_a_slight_misfit_but_not_for_long(seconds, warns):
+    nodes = np.zeros((2, 2, 2, 10))
+    site = replace(ROOM, error_map=ErrorMap(ROOM.bounds[0], np.diag(ROOM.bounds[1]), nodes))
+    recording = walk(ROOM, 0, 30, agent_gain=0.97, fault_duration=seconds)
+    for each, expected in (ROOM, True), (site, warns):
+        reasons = [fix.reason for fix in follow(each, recording).fixes if fix.status == "ok"]
+        assert any(reasons) == expected
