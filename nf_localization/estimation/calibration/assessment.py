@@ -6,13 +6,16 @@ import numpy as np
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
-from nf_localization.estimation.calibration.fit.poses import find_poses, locate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.calibration.fit.poses import (
+    find_poses,
+    locate,
+    roughly,
+    without_receiver,
+)
 from nf_localization.estimation.calibration.result import SiteFit
-from nf_localization.estimation.calibration.robust import finite_median
-from nf_localization.estimation.calibration.selection import Frames
-from nf_localization.estimation.calibration.start.receiver import without_receiver
-from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR
+from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import Coupling, Site, position_error_bound
 from nf_localization.model.readings import usable_readings
@@ -31,9 +34,7 @@ def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
     strengths, readings = fit.equations.strengths, usable_readings(site, frames.readings)
     if site.amplitudes == "iq":
         readings = PhaseRemover(site).signed(readings)
-    site = with_anchors(without_receiver(site), phase=np.zeros(len(site.anchors)))
-    frames = replace(frames, readings=readings)
-    rough = replace(site, model_error=max(site.model_error, ROUGH_MODEL_ERROR))
+    frames, rough = replace(frames, readings=readings), roughly(without_receiver(site))
     poses = find_poses(rough, frames)
     equations = Equations(rough, poses, frames.readings)
     stds = np.hypot(rough.stacked("noise_std"), rough.model_error * equations.strengths)

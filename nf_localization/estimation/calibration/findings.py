@@ -7,12 +7,13 @@ import numpy as np
 
 from nf_localization.estimation.calibration import assessment
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.survey import COLUMNS, sensors_of
+from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.result import Calibration, ReferenceFit
 from nf_localization.estimation.calibration.selection import Selection
 from nf_localization.estimation.calibration.settings import QUANTITIES
-from nf_localization.estimation.calibration.start.preparation import Preparation
+from nf_localization.estimation.calibration.start.preparation import Preparation, rewired
+from nf_localization.estimation.explanations.anchors import sensors_of
 from nf_localization.model import Site
 
 _SUSPICIOUS = 5.0  # sigmas of the survey
@@ -37,10 +38,10 @@ def findings(
     after = assessment.relative_residuals(equations, equations.strengths)
     heard = np.isfinite(frames.readings).any(axis=0)
     departures = adjustment.departures[:, :6].copy()
-    departures[:, 0] += np.log(wiring.factors) / start.survey.sigmas[0]
+    departures[:, 0] += np.log(np.abs(wiring.scales)) / start.survey.sigmas[0]
     return Calibration(
         site=site,
-        rewired=replace(wiring, factors=np.ones(len(ids))).applied(given),
+        rewired=rewired(given, wiring),
         before=assessment.assess(given, frames, before),
         after=assessment.assess(site, frames, after),
         recorded=selection.recorded,
@@ -49,9 +50,9 @@ def findings(
         bad_frames=~screening.good_frames,
         outliers=equations.valid & ~screening.inliers & screening.good_frames[:, None],
         swapped={a: b for a, b in zip(site.ids, ids[wiring.order].tolist(), strict=True) if a != b},
-        reversed=tuple(ids[wiring.signs < 0].tolist()),
+        reversed=tuple(ids[wiring.scales < 0].tolist()),
         missing=tuple(ids[~heard].tolist()),
-        unrelated=tuple(ids[heard & ~start.usable].tolist()),
+        unrelated=tuple(ids[heard & ~wiring.usable].tolist()),
         undetermined=_named(
             site, start.survey.fitted[:, :6] & ~free & (not keeps_survey), _PARAMETERS
         ),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.estimation.calibration.result import Calibration
-from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.model import Site
 from nf_localization.model.motions import STILL, Motion
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.start.preparation import Preparation
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import Site
 
 
@@ -17,7 +17,7 @@ def fitted_site(start: Preparation, fit: Adjustment) -> Site:
     surveyed = start.survey.site.stacked("noise_std")
     hidden = noise.model_error * np.percentile(equations.strengths[equations.valid], 5) / 2
     estimated = np.maximum(noise.stds, np.minimum(surveyed, hidden))
-    noise_stds = np.where(start.usable & fit.noise_is_known, estimated, surveyed)
+    noise_stds = np.where(start.wiring.usable & fit.noise_is_known, estimated, surveyed)
     sources = [
         a.sources if a.sources is not None and a.sources[:, 3].any() else None for a in site.anchors
     ]

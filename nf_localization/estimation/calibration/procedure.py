@@ -25,11 +25,7 @@ from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.selection import Selection, select_frames
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.stages import (
-    FEWEST_POSES,
-    finished,
-    first_fit,
-)
+from nf_localization.estimation.calibration.stages import FEWEST_POSES, finished, first_fit
 from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import Progress, unreported

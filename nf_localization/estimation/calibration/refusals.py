@@ -4,11 +4,12 @@ import numpy as np
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.result import Calibration, SiteFit
-from nf_localization.estimation.calibration.robust import finite_median
 from nf_localization.estimation.calibration.room import is_near_bounds
-from nf_localization.estimation.calibration.selection import useful_level
 from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
-from nf_localization.model import InputError, Site
+from nf_localization.estimation.explanations.frames import useful_level
+from nf_localization.estimation.explanations.hypothesis import Fit
+from nf_localization.estimation.explanations.robust import finite_median
+from nf_localization.model import InputError
 
 _LARGEST_ERROR = 0.2  # of a reading: beyond it, the model does not describe the site
 _LEAST_KEPT = 0.5
@@ -37,9 +38,12 @@ def nothing_determined(settings: CalibrationSettings) -> InputError:
     )
 
 
-def check_positions(site: Site, positions: np.ndarray, misfit: float) -> None:
-    """Far outside the bounds, true positions (M, 3) count only if the survey's `misfit` is low."""
-    if misfit > _LARGEST_ERROR and is_near_bounds(site, positions).mean() < _LEAST_KEPT:
+def check_positions(survey: Fit) -> None:
+    """Far outside the bounds, true positions count only if the survey fits them roughly."""
+    site, frames = survey.hypothesis.site, survey.hypothesis.frames
+    positions = frames.positions[frames.placed]
+    is_outside = len(positions) and is_near_bounds(site, positions).mean() < _LEAST_KEPT
+    if is_outside and survey.shape_error() > _LARGEST_ERROR:
         middle = ", ".join(f"{value:.3g}" for value in np.median(positions, axis=0))
         raise InputError(
             f"the true positions lie around ({middle}), far outside the site's bounds, and the "

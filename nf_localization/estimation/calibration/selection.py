@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.estimation.explanations.frames import Frames, starting_noise
+from nf_localization.estimation.explanations.robust import column_medians
 from nf_localization.model import InputError, Site
 from nf_localization.model.readings import Conditioner
 from nf_localization.model.recording import Recording
@@ -15,53 +16,7 @@ _READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames
 _POOL = 4  # times the frames wanted: pauses are thinned out of the pool
 _SAME_POSE = 0.05  # the RMS relative difference of two frames' readings
 _REPEATS = 8
-_STRETCHES = 40
 _SMOOTH = 0.3  # a second difference over the reading; unrelated frames give about 3
-
-
-@dataclass(frozen=True)
-class Frames:
-    """Times `t` (M,), `readings` (M, N), and the true `positions` and `axes` (M, 3).
-
-    NaN is unknown. `slack` (M, 3) is the 1-sigma error of each true coordinate; 0 if it is exact.
-    """
-
-    t: np.ndarray
-    readings: np.ndarray
-    positions: np.ndarray
-    axes: np.ndarray
-    slack: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.readings)
-
-    def __getitem__(self, rows: np.ndarray) -> "Frames":
-        return Frames(*(column[rows] for column in vars(self).values()))
-
-    @property
-    def stretches(self) -> np.ndarray:
-        """(M,): numbers the parts of the path. Frames of one part are alike, and so are errors."""
-        return np.arange(len(self)) * min(len(self), _STRETCHES) // len(self)
-
-    @property
-    def placed(self) -> np.ndarray:
-        """(M,): whether the true position is known."""
-        return np.isfinite(self.positions).all(axis=1)
-
-    @property
-    def aimed(self) -> np.ndarray:
-        """(M,): whether the true axis is known."""
-        return np.isfinite(self.axes).all(axis=1)
-
-    def sample(self, count: int) -> "Frames":
-        return self[self.sample_rows(count)]
-
-    def sample_rows(self, count: int) -> np.ndarray:
-        """At most `count` frames. Where those with a true position are few, all of them stay."""
-        draws = np.random.default_rng(0).permutation(len(self))
-        placed = self.placed[draws]
-        rank_in_kind = np.where(placed, np.cumsum(placed), np.cumsum(~placed))
-        return np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])
 
 
 @dataclass(frozen=True)
@@ -163,15 +118,3 @@ def _same_poses(readings: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarra
             alike = alike[groups[alike] < 0]
             groups[alike], ranks[alike] = row, np.arange(len(alike))
     return groups, ranks
-
-
-def useful_level(readings: np.ndarray) -> float:
-    """The size of a typical frame's fifth strongest reading, the weakest that a fix relies on."""
-    sizes = -np.sort(-np.nan_to_num(np.abs(readings)), axis=1)
-    fifth = np.clip((sizes > 0).sum(axis=1), 1, 5) - 1
-    return float(np.median(sizes[np.arange(len(sizes)), fifth]))
-
-
-def starting_noise(site: Site, readings: np.ndarray) -> np.ndarray:
-    """The site's noise, but not so much as to drown the readings: its unit may be wrong."""
-    return np.minimum(site.stacked("noise_std"), useful_level(readings) / 10)

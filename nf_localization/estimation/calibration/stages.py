@@ -1,6 +1,7 @@
 """The fit of the anchors and the planes, before sources are tried, and its last touches."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +18,13 @@ from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.refusals import nothing_determined
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.start.conductors import with_conductors
-from nf_localization.estimation.calibration.start.preparation import Preparation
+from nf_localization.estimation.calibration.start.conductors import more_planes
+from nf_localization.estimation.calibration.start.preparation import Preparation, first_hypothesis
+from nf_localization.estimation.explanations.search import search
 from nf_localization.model import Plane
 
 FEWEST_POSES = 10
 """To fit anything without true positions, or to judge a site by them."""
-_MUCH_BETTER = 0.6  # a fitted site misses little, which any plane may happen to lessen
 
 
 def first_fit(
@@ -36,13 +37,14 @@ def first_fit(
     def fitted(planes: tuple[Plane, ...]) -> Adjustment:
         site = replace(start.survey.site, planes=_behind_anchors(planes, start))
         unknowns = Unknowns(
-            Survey(site, settings, start.usable, start.survey.sigmas[6]), fits_planes
+            Survey(site, settings, start.wiring.usable, start.survey.sigmas[6]), fits_planes
         )
         return _converged(Adjustment(unknowns, start.frames, repeats, tie), start)
 
     fit = fitted(start.survey.site.planes)
     if fits_planes and has_structure(fit):
-        planes = with_conductors(fit.site, fit.frames, room, _MUCH_BETTER, 0).planes
+        first = first_hypothesis(fit.site, fit.frames, 0.0)
+        planes = search(first, [partial(more_planes, room)]).hypothesis.site.planes
         if len(planes) > len(fit.site.planes):
             fit = fitted(planes)
     while fits_planes and len(planes := supported_planes(fit)) < len(fit.site.planes):

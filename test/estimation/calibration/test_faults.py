@@ -5,6 +5,7 @@ import pytest
 from sites import reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
+from nf_localization.estimation import Localizer, LocalizerSettings
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
 from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.refusals import check_improvement
@@ -114,8 +115,13 @@ def test_repeats_of_a_pose_average_the_noise_but_not_the_model_error():
 def test_a_robot_on_the_floor_leaves_gaps_that_the_stated_errors_cover():
     result = calibrate(ROOM, recorded(REAL, "none", 300, "wheeled", rate=2.5))
     assert result.undetermined
+    assert result.site.stacked("gain") == pytest.approx(REAL.stacked("gain"), rel=0.15)
+    fresh, every_anchor = (
+        recorded(REAL, "poses", 1000, seed=99),
+        LocalizerSettings(exclude_faulty=False),
+    )
     covered, bare = (
-        np.mean(fresh_errors(site, REAL, 1000)[1].status == "poor_fit")
+        np.mean(Localizer(site, every_anchor).locate_many(fresh.amplitudes).status == "poor_fit")
         for site in (result.site, replace(result.site, model_error=0.0, error_map=None))
     )
     assert covered < 0.03

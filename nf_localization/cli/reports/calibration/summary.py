@@ -8,7 +8,7 @@ from nf_localization.cli.reports.calibration.building import building_lines, ref
 from nf_localization.cli.reports.calibration.findings import finding_lines
 from nf_localization.cli.reports.units import length_text
 from nf_localization.estimation.calibration import Calibration
-from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.estimation.explanations.robust import column_medians
 from nf_localization.model import Site
 
 

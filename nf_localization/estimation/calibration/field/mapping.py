@@ -18,8 +18,8 @@ from nf_localization.estimation.calibration.fit.noise import (
     fit_noise,
     gaussian,
 )
-from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.room import Room
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import Coupling, Site
 from nf_localization.model.building.error_map import ErrorMap
 

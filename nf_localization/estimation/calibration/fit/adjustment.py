@@ -17,11 +17,12 @@ from nf_localization.estimation.calibration.fit.noise import (
 from nf_localization.estimation.calibration.fit.outliers import Screening, screen
 from nf_localization.estimation.calibration.fit.poses import Poses, find_poses
 from nf_localization.estimation.calibration.fit.steps import take_step
-from nf_localization.estimation.calibration.fit.survey import COLUMNS, sensors_of, with_anchors
+from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.system import PINNED, Prior, System
 from nf_localization.estimation.calibration.fit.unknowns import Unknowns
 from nf_localization.estimation.calibration.reference.tie import Tie
-from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
+from nf_localization.estimation.explanations.anchors import sensors_of, with_anchors
+from nf_localization.estimation.explanations.frames import Frames, starting_noise, useful_level
 from nf_localization.model import Site
 
 _MOST_STEPS = 25

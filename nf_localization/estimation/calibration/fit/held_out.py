@@ -4,8 +4,8 @@ import numpy as np
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.system import Prior
+from nf_localization.estimation.explanations.search import is_significant
 
-_SIGMAS = 2.5  # of the gain, over the stretches
 _LEAST_GAIN = 0.01  # in the logarithm of the variance: less is not worth a larger model
 
 
@@ -27,7 +27,7 @@ def held_out_residuals(fit: Adjustment, errors: np.ndarray) -> np.ndarray:
 def is_supported(fit: Adjustment, errors: np.ndarray, simpler_errors: np.ndarray) -> bool:
     """Whether a fit's held-out errors are clearly below those of a simpler one."""
     means = gains_over(fit, errors, simpler_errors)
-    return bool(means.mean() > max(_LEAST_GAIN, _SIGMAS * means.std() / np.sqrt(len(means))))
+    return bool(means.mean() > _LEAST_GAIN) and is_significant(means)
 
 
 def gains_over(fit: Adjustment, errors: np.ndarray, simpler_errors: np.ndarray) -> np.ndarray:

@@ -83,7 +83,10 @@ class _Likelihood:
         with warnings.catch_warnings():  # SciPy 1.11 reports steps that pass a limit by rounding
             warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
             found = minimize(self._cost, guess, jac=True, bounds=limits, method="SLSQP", tol=1e-7)
-        return self._noise(found.x)
+        # Where the noise hides the model error, the optimiser stops anywhere, and no fit settles.
+        unchanged = np.append(np.log(start.model_error), found.x[1:])
+        is_as_likely = (self._cost(unchanged)[0] - found.fun) * self.errors.freedom.sum() < 1
+        return self._noise(unchanged if is_as_likely else found.x)
 
     def _noise(self, logs: np.ndarray) -> Noise:
         return Noise(self.surveyed * np.exp(logs[1:][self.groups]), float(np.exp(logs[0])))

@@ -4,16 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.robust import column_medians
-from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.trial import ROUGH, Outcome
+from nf_localization.estimation.explanations.truth import with_truth
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.localizer import Localizer
-from nf_localization.estimation.settings import LocalizerSettings
 from nf_localization.model import Coupling, Site
 from nf_localization.model.directions import tangents
 from nf_localization.model.readings import usable_readings, with_ideal_receiver
-
-_DIRECTIONS, _READINGS_AT_ONCE = 300, 200
 
 
 @dataclass(frozen=True)
@@ -83,80 +82,28 @@ class Poses:
         )
 
 
-def locate(site: Site, frames: Frames, settings: LocalizerSettings | None = None) -> Fixes:
+def locate(site: Site, frames: Frames) -> Fixes:
     """Cold fixes. I/Q readings may have been made real already."""
     kind = complex if site.amplitudes == "iq" else float
-    return Localizer(site, settings).locate_many(frames.readings.astype(kind))
+    return Localizer(site).locate_many(frames.readings.astype(kind))
 
 
-def find_poses(site: Site, frames: Frames, settings: LocalizerSettings | None = None) -> Poses:
+def find_poses(site: Site, frames: Frames) -> Poses:
     """Poses near enough to the best for a descent, with no start needed."""
-    if site.stacked("offset").any():
-        frames = replace(frames, readings=usable_readings(site, frames.readings))
-        site = with_ideal_receiver(site)
-    placed, aimed = frames.placed, frames.aimed
-    positions, axes = frames.positions.copy(), frames.axes.copy()
-    if not placed.all():
-        fixes = locate(site, frames[~placed], settings)
-        positions[~placed] = fixes.position
-        axes[~placed & ~aimed] = fixes.axis[~aimed[~placed]]
-    fields = Coupling(site).fields(positions)[0]
-    if (rows := placed & ~aimed).any():
-        axes[rows] = _best_directions(site, fields[rows], frames.readings[rows])
-    return Poses.of(site, frames, positions, axes * _factors(site, fields, axes, frames.readings))
+    frames = replace(frames, readings=usable_readings(site, frames.readings))
+    site, found = with_ideal_receiver(site), np.empty((2, 0, 3))
+    if not frames.placed.all():
+        fixes = locate(site, frames[~frames.placed])
+        found = np.array([fixes.position, fixes.axis * fixes.agent_gain[:, None]])
+    return Poses.of(site, frames, *with_truth(site, Coupling(site), frames, Outcome(*found)))
 
 
-def find_poses_by_size(site: Site, frames: Frames) -> Poses:
-    """From the magnitudes alone, which no anchor's polarity changes."""
-    sizes = replace(frames, readings=np.abs(frames.readings))
-    return find_poses(replace(site, amplitudes="magnitude"), sizes)
+def without_receiver(site: Site) -> Site:
+    """The site for real frames in which offsets, clipping, phases and delays are allowed for."""
+    zeros = np.zeros(len(site.anchors))
+    return with_anchors(with_ideal_receiver(site), delay=zeros, phase=zeros)
 
 
-def disagreement(
-    readings: np.ndarray, predicted: np.ndarray, floor: np.ndarray | float
-) -> np.ndarray:
-    """From 0 where they are equal, or both below the floor, to 1. No outlier counts for more."""
-    return np.abs(readings - predicted) / (np.abs(readings) + np.abs(predicted) + floor)
-
-
-def _best_directions(site: Site, fields: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    """The best of many axes spread evenly over the sphere."""
-    index = np.arange(_DIRECTIONS)
-    heights, azimuths = 1 - (2 * index + 1) / _DIRECTIONS, index * np.pi * (3 - np.sqrt(5))
-    rings = np.sqrt(1 - heights**2)
-    directions = np.column_stack([rings * np.cos(azimuths), rings * np.sin(azimuths), heights])
-    floor, best = _floor(site, fields), []
-    for rows in np.array_split(np.arange(len(fields)), 1 + readings.size // _READINGS_AT_ONCE):
-        predicted = (directions @ fields[rows].swapaxes(1, 2)).reshape(-1, readings.shape[1])
-        predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
-        heard, floors = (np.repeat(each[rows], _DIRECTIONS, axis=0) for each in (readings, floor))
-        predicted *= _agent_gains(site, heard, predicted, floors)
-        costs = np.nansum(disagreement(heard, predicted, floors), axis=1)
-        best.append(costs.reshape(-1, _DIRECTIONS).argmin(axis=1))
-    return directions[np.concatenate(best)]
-
-
-def _factors(site: Site, fields: np.ndarray, axes: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    """(M, 1): the agent's gain, with the sign that I/Q readings leave open."""
-    predicted, floor = np.einsum("mnk,mk->mn", fields, axes), _floor(site, fields)
-    gains = _agent_gains(site, readings, predicted, floor)
-    if site.amplitudes != "iq":
-        return gains
-    forward, backward = (
-        disagreement(readings, sign * gains * predicted, floor) for sign in (1, -1)
-    )
-    return np.where(np.nansum(forward - backward, axis=1, keepdims=True) > 0, -gains, gains)
-
-
-def _agent_gains(
-    site: Site, readings: np.ndarray, predicted: np.ndarray, floor: np.ndarray
-) -> np.ndarray:
-    if not site.free_gain:
-        return np.ones((len(readings), 1))
-    ratios = np.where((np.abs(predicted) > floor) & (readings != 0), readings / predicted, np.nan)
-    return np.nan_to_num(column_medians(np.abs(ratios).T), nan=1.0)[:, None]
-
-
-def _floor(site: Site, fields: np.ndarray) -> np.ndarray:
-    """Below this, a reading is mostly noise, or near a null of the field."""
-    return 3 * site.stacked("noise_std") + 0.2 * np.linalg.norm(fields, axis=-1)
+def roughly(site: Site) -> Site:
+    """With the model error that a site is taken to have before it is calibrated."""
+    return replace(site, model_error=max(site.model_error, 2 * ROUGH))

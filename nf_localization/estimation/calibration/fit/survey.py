@@ -5,12 +5,12 @@ tilts, and its offset over its gain. A winding moves and tilts with its anchor.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.calibration.settings import CalibrationSettings
+from nf_localization.estimation.explanations.anchors import with_anchors as with_anchors
 from nf_localization.model import Anchor, Site
 from nf_localization.model.directions import tangents
 
@@ -60,24 +60,6 @@ class Survey:
 def prior_weights(departures: np.ndarray) -> np.ndarray:
     """1, but less for a blunder in the survey, which must not drag the whole frame along."""
     return _BLUNDER**2 / np.maximum(departures**2, _BLUNDER**2)
-
-
-def sensors_of(site: Site) -> list[np.ndarray]:
-    """The anchors that share a position, such as the coils of a three-axis sensor."""
-    _, labels, counts = np.unique(
-        site.stacked("position"), axis=0, return_inverse=True, return_counts=True
-    )
-    return [np.flatnonzero(labels.ravel() == label) for label in np.flatnonzero(counts > 1)]
-
-
-def with_anchors(site: Site, **columns: Any) -> Site:
-    """The site with new values, one for each anchor, of some of the anchors' attributes."""
-    lists = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in columns.items()}
-    anchors = [
-        replace(anchor, **{name: values[index] for name, values in lists.items()})
-        for index, anchor in enumerate(site.anchors)
-    ]
-    return replace(site, anchors=tuple(anchors))
 
 
 def _moved(anchor: Anchor, change: np.ndarray, turn: np.ndarray) -> Anchor:

@@ -10,10 +10,10 @@ from nf_localization.estimation.calibration.fit.poses import find_poses
 from nf_localization.estimation.calibration.reference.alignment import Alignment, find_alignment
 from nf_localization.estimation.calibration.reference.path import CoilPath
 from nf_localization.estimation.calibration.reference.tie import Tie
-from nf_localization.estimation.calibration.robust import finite_median
-from nf_localization.estimation.calibration.selection import Frames
 from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.estimation.calibration.start.preparation import prepare
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.model import InputError, InputWarning, Site
 from nf_localization.model.motions import Motion
 from nf_localization.model.recording import Recording

@@ -6,7 +6,7 @@ import numpy as np
 
 from nf_localization.estimation.calibration.reference.alignment import Alignment, rigid_fit
 from nf_localization.estimation.calibration.reference.path import CoilPath
-from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.model.motions import Motion
 
 _FIRST_SLACK, _LEAST_SLACK, _MOST_SLACK = 2e-3, 1e-5, 2e-2  # of the site's size

@@ -1,9 +1,10 @@
-"""Finds anchors from true poses alone, wherever the survey has them.
+"""Proposes places for anchors from true poses alone, wherever the survey has them.
 
 For a given position, a dipole's readings are linear in its moment and in its offset. So only the
 position is searched for, first among many candidates and then by a descent.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -12,15 +13,19 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from nf_localization.estimation.calibration.fit.survey import sensors_of
-from nf_localization.estimation.calibration.selection import Frames
+from nf_localization.estimation.explanations.anchors import sensors_of
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.proposals.cables import Cables
+from nf_localization.estimation.explanations.search import RATIO
 from nf_localization.model import Anchor, Site
+from nf_localization.model.coil_table import coil_table
 
-FEWEST_POSES = 14  # twice the unknowns of an anchor
-_FRAMES, _CANDIDATES, _DESCENTS = 120, 1500, 3
+_FEWEST_POSES = 9  # training frames among 14, which is twice the unknowns of an anchor
+_CANDIDATES = 1500  # places, so that one of the best three lies in the right basin
 _PAIRS = tuple(np.array(list(combinations_with_replacement(range(3), 2))).T)
-_EQUAL = 1.3
-_TOGETHER = 0.1  # of the distance to the coil
+_FOUND = 0.08  # a dipole's misfit: twice what a taped survey leaves
+_FAR, _ASKEW = 0.1, np.radians(25)  # of the distance to the coil; a descent covers less
 
 
 class Dipole(NamedTuple):
@@ -28,15 +33,46 @@ class Dipole(NamedTuple):
 
     position: np.ndarray
     moment: np.ndarray
-    offset: float
     misfit: float
 
 
-class Finder:
+def relocations(cables: Cables, fit: Fit) -> Iterator[Fit]:
+    """Of the channels that fit poorly, those that a dipole far from every coil explains."""
+    hypothesis, site = fit.hypothesis, fit.hypothesis.site
+    frames = hypothesis.frames[hypothesis.training]
+    frames, poor = frames[frames.placed & frames.aimed].sample(120), ~fit.sound_channels
+    if not poor.any() or len(frames) < _FEWEST_POSES:
+        return
+    finder, dipoles = _Finder(site, frames), {}
+    for index in np.flatnonzero(poor | (poor.mean() > 0.5)).tolist():
+        dipole = finder.dipole(index, site.anchors[index].position)
+        if dipole and dipole.misfit < _FOUND:
+            dipoles[index] = dipole
+    if far := _far_from_every_coil(site, frames, dipoles):
+        moved = Hypothesis.of(_with_dipoles(site, far, frames), hypothesis.frames)
+        yield cables.rewired(moved, Fit(moved))
+
+
+def _far_from_every_coil(
+    site: Site, frames: Frames, dipoles: dict[int, Dipole]
+) -> dict[int, Dipole]:
+    """A dipole at another surveyed coil is a swapped cable, unless most are at none."""
+    places, axes, far = site.stacked("position"), site.stacked("axis"), {}
+    radii = coil_table(site)[0]["radius"]  # from nearby, a winding looks like a dipole behind it
+    for index, dipole in dipoles.items():
+        reach = np.median(np.linalg.norm(frames.positions - dipole.position, axis=1))
+        is_near = np.linalg.norm(places - dipole.position, axis=1) < _FAR * reach + radii
+        cosines = np.abs(axes @ dipole.moment) / np.linalg.norm(dipole.moment)
+        if not (is_near & (cosines > np.cos(_ASKEW))).any():
+            far[index] = dipole
+    return dipoles if len(far) > len(places) / 2 else far
+
+
+class _Finder:
     """Readings that have no sign, or none that lasts, are searched by their squares."""
 
     def __init__(self, site: Site, frames: Frames) -> None:
-        self._frames = frames = frames[frames.placed & frames.aimed].sample(_FRAMES)
+        self._frames = frames
         self._is_signed = site.amplitudes == "signed"
         rng, extent = np.random.default_rng(0), np.linalg.norm(np.ptp(frames.positions, axis=0))
         self._extent = max(float(extent), site.size / 100)
@@ -50,20 +86,20 @@ class Finder:
         readings = self._frames.readings[:, channel]
         rows = np.isfinite(readings)
         readings = readings[rows] if self._is_signed else np.abs(readings[rows])
-        if len(readings) < FEWEST_POSES or not np.ptp(readings):
+        if len(readings) < _FEWEST_POSES or not np.ptp(readings):
             return None
         swings = np.abs(readings - self._is_signed * np.median(readings))
         weights = 1 / (swings + 2 * np.median(swings) + 1e-3 * swings.mean())
         candidates = np.vstack([self._candidates, surveyed])
         slopes = np.vstack([self._slopes, self._slopes_at(surveyed)[None]])
         moments, costs = self._linear_fits(slopes[:, rows], readings, weights)
-        starts = [*np.argsort(costs)[:_DESCENTS], -1]
+        starts = [*np.argsort(costs)[:3], -1]
         found = [
             self._descent(candidates[start], moments[start], rows, readings, weights)
             for start in starts
         ]
         least = min(dipole.misfit for dipole in found)
-        equals = [dipole for dipole in found if dipole.misfit <= _EQUAL * least] or found
+        equals = [dipole for dipole in found if dipole.misfit <= RATIO * least] or found
         return min(equals, key=lambda dipole: float(np.linalg.norm(dipole.position - surveyed)))
 
     def _slopes_at(self, positions: np.ndarray) -> np.ndarray:
@@ -108,8 +144,8 @@ class Finder:
 
         start = np.append(np.zeros(6), -np.median(misses(np.zeros(7)) / weights) / units[6])
         best = least_squares(misses, start, loss="soft_l1", f_scale=0.05, max_nfev=40, ftol=1e-4)
-        shift, change, offset = np.split(best.x * units, [3, 6])
-        return Dipole(position + shift, moment + change, offset[0], np.abs(best.fun).mean())
+        shift, change, _ = np.split(best.x * units, [3, 6])
+        return Dipole(position + shift, moment + change, np.abs(best.fun).mean())
 
 
 def _least_squares(designs: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +156,7 @@ def _least_squares(designs: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray,
     return values[..., 0] / lengths[:, 0], (((designs @ values)[..., 0] - wanted) ** 2).sum(axis=1)
 
 
-def with_dipoles(site: Site, dipoles: dict[int, Dipole], frames: Frames) -> Site:
+def _with_dipoles(site: Site, dipoles: dict[int, Dipole], frames: Frames) -> Site:
     """These anchors in the dipoles' places. Coils of one sensor that come out near stay one."""
     places = {index: dipole.position for index, dipole in dipoles.items()}
     for sensor in sensors_of(site):
@@ -128,7 +164,7 @@ def with_dipoles(site: Site, dipoles: dict[int, Dipole], frames: Frames) -> Site
         if len(found) == len(sensor):
             middle = np.median(found, axis=0)
             reach = np.nanmedian(np.linalg.norm(frames.positions - middle, axis=1))
-            near = np.linalg.norm(found - middle, axis=1) < _TOGETHER * reach
+            near = np.linalg.norm(found - middle, axis=1) < _FAR * reach
             places.update(dict.fromkeys(sensor[near].tolist(), middle))
     anchors = [
         _placed(anchor, places[index], dipoles[index].moment) if index in dipoles else anchor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nf_localization.estimation.calibration.robust import column_medians
+from nf_localization.estimation.explanations.robust import column_medians, leading_vector
 from nf_localization.model.rotations import wrapped
 
 _ROUNDS, _OFFSET_ROUNDS = 20, 4
@@ -59,11 +59,6 @@ def quadrature_offsets(readings: np.ndarray, noise_stds: np.ndarray) -> np.ndarr
 def common_phases(frames: np.ndarray) -> np.ndarray:
     """(M, 1), up to π: of weighted frames whose anchors' phases are taken off."""
     return np.angle(np.nansum(frames**2, axis=1, keepdims=True)) / 2
-
-
-def leading_vector(rows: np.ndarray) -> np.ndarray:
-    """The vector (N,) of which the rows (M, N) are most nearly multiples."""
-    return np.linalg.eigh(rows.T @ rows.conj())[1][:, -1]
 
 
 def _most_central(turns: np.ndarray) -> np.ndarray:

@@ -1,33 +1,42 @@
 """Turns the given site and frames into a start from which a descent reaches the right site."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
+from nf_localization.estimation.calibration.fit.poses import roughly, without_receiver
+from nf_localization.estimation.calibration.fit.survey import Survey
 from nf_localization.estimation.calibration.refusals import advice, check_positions
-from nf_localization.estimation.calibration.room import is_near_bounds
-from nf_localization.estimation.calibration.selection import Frames, starting_noise, useful_level
+from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.start.conductors import misfits
+from nf_localization.estimation.calibration.start.clipping import Clipping
+from nf_localization.estimation.calibration.start.conductors import more_planes
+from nf_localization.estimation.calibration.start.lost import relocations
 from nf_localization.estimation.calibration.start.phases import (
     common_phases,
     fit_phases,
     quadrature_offsets,
 )
-from nf_localization.estimation.calibration.start.receiver import Clipping, without_receiver
-from nf_localization.estimation.calibration.start.reconciling import reconcile
-from nf_localization.estimation.calibration.start.wiring import ROUGH_MODEL_ERROR, Wiring
+from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.frames import Frames, starting_noise, useful_level
+from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.proposals.cables import Cables, background
+from nf_localization.estimation.explanations.proposals.matching import Matching
+from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
+from nf_localization.estimation.explanations.robust import finite_median
+from nf_localization.estimation.explanations.search import Proposer, search
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
+_FRAMES = 180  # 60 to hold out, so that a gain of a third of their scatter is significant
 _WILD = 1.7  # within this factor, the descent finds a gain, and a rough estimate may be wrong
-_OTHER_UNIT = 2.0  # a factor on all gains beyond this is no error of the survey, and no drift
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """`frames` have real readings of an ideal receiver, and of the `usable` anchors only.
+    """`frames` have real readings of an ideal receiver, and of the usable anchors only.
 
     The survey's site describes those, so its phases and offsets are zero. What was taken off the
     recorded readings is in `offsets` and `phases` (N,); a real reading of 1 stands for `carriers`.
@@ -35,47 +44,88 @@ class Preparation:
 
     survey: Survey
     frames: Frames
-    wiring: Wiring
-    usable: np.ndarray
+    wiring: Hypothesis
     relocated: np.ndarray
     clipping: Clipping
     offsets: np.ndarray
-    has_large_offsets: bool
     phases: np.ndarray
     carriers: np.ndarray
+
+    @property
+    def has_large_offsets(self) -> bool:
+        return bool(self.wiring.offsets[self.wiring.usable].any())
 
 
 def prepare(given: Site, frames: Frames, settings: CalibrationSettings) -> Preparation:
     clipping, offsets = Clipping.suspected(frames), given.stacked("offset")
     readings = np.where(clipping.readings, np.nan, frames.readings) - offsets
-    site, phases, carriers = without_receiver(given), given.stacked("phase"), np.ones(len(offsets))
-    rough = replace(site, model_error=max(site.model_error, ROUGH_MODEL_ERROR))
-    if site.amplitudes == "iq":
-        readings, across, phases, carriers = _in_phase(rough, readings, settings)
-        rough, offsets = with_anchors(rough, phase=0 * phases), offsets + across
-    frames = replace(frames, readings=readings)
-    if len(placed := frames[frames.placed]) and not is_near_bounds(site, placed.positions).all():
-        check_positions(site, placed.positions, misfits(rough, placed).mean())
-    rough, wiring, follows, large, relocated = reconcile(rough, frames, settings.quantities)
-    usable = _usable(follows, np.isfinite(readings).any(axis=0), settings)
-    factors, unit = _factors_to_keep(site, wiring.factors, usable, settings)
-    wiring = replace(wiring, factors=factors)
-    start = wiring.applied(rough)
-    start = with_anchors(start, noise_std=start.stacked("noise_std") * unit)
-    frames = replace(frames, readings=np.where(usable, readings - large, np.nan))
+    phases, carriers = given.stacked("phase"), np.ones(len(offsets))
+    if given.amplitudes == "iq":
+        readings, across, phases, carriers = _in_phase(roughly(given), readings, settings)
+        offsets = offsets + across
+    frames, site = replace(frames, readings=readings), without_receiver(given)
+    wiring = _explained(site, frames, settings)
+    usable = _usable(wiring.usable, np.isfinite(readings).any(axis=0), settings)
+    factors, unit = _factors_to_keep(site, np.abs(wiring.scales), usable, settings)
+    scales = np.where(usable, np.copysign(factors, wiring.scales), factors)
+    wiring = replace(wiring, scales=scales, usable=usable)
+    start = rewired(roughly(replace(wiring.site, model_error=given.model_error)), wiring)
+    start = with_anchors(
+        start, gain=start.stacked("gain") * factors, noise_std=start.stacked("noise_std") * unit
+    )
+    frames = replace(frames, readings=np.where(usable, readings - wiring.offsets, np.nan))
     level = useful_level(frames.readings / start.stacked("gain"))
+    moved = (wiring.site.stacked("position") != site.stacked("position")).any(axis=1)
     return Preparation(
         survey=Survey(start, settings, usable, level),
         frames=frames,
         wiring=wiring,
-        usable=usable,
-        relocated=relocated & usable,
+        relocated=moved[wiring.order] & usable,
         clipping=clipping,
-        offsets=np.where(usable, offsets + large, given.stacked("offset")),
-        has_large_offsets=bool(large.any()),
+        offsets=np.where(usable, offsets + wiring.offsets, given.stacked("offset")),
         phases=np.where(usable, phases, given.stacked("phase")),
         carriers=carriers,
     )
+
+
+def first_hypothesis(site: Site, frames: Frames, error: float = ROUGH) -> Fit:
+    """On a sample of the frames, and whatever errors the site claims."""
+    frames = frames.sample(max(_FRAMES, 3 * len(site.anchors)))
+    return Fit(Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames, error))
+
+
+def rewired(site: Site, wiring: Hypothesis) -> Site:
+    """Ids, noise and phases belong to the channels; all else comes with the coil."""
+    coils = [site.anchors[index] for index in wiring.order]
+    pairs = list(zip(coils, np.sign(wiring.scales).astype(int), strict=True))
+    return with_anchors(
+        site,
+        position=[coil.position for coil in coils],
+        axis=[sign * coil.axis + 0.0 for coil, sign in pairs],
+        wire=[None if coil.wire is None else coil.wire[::sign] for coil, sign in pairs],
+        sources=[
+            None if coil.sources is None else coil.sources * [1, 1, 1, sign] for coil, sign in pairs
+        ],
+        gain=[coil.gain for coil in coils],
+    )
+
+
+def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hypothesis:
+    """The best hypothesis, with the gains and the usable channels that its own poses show."""
+    quantities, first = settings.quantities, first_hypothesis(site, frames)
+    check_positions(first)
+    cables = Cables(True, fits_offsets="offset" in quantities and site.amplitudes != "iq")
+    proposers: list[Proposer] = [cables]
+    if "field" in quantities:
+        proposers.append(partial(more_planes, Room.of(site, frames.positions)))
+    if {"gain", "position", "axis"} <= quantities:
+        proposers.append(partial(relocations, cables))
+    best = search(search(first, [background] * cables.fits_offsets), proposers)
+    matching, order = Matching(best), best.hypothesis.order
+    gains = matching.gains(order)
+    gains = np.where(np.isfinite(gains), gains, finite_median(gains, 1.0))
+    scales = np.copysign(gains, best.hypothesis.scales)
+    return replace(best.hypothesis, scales=scales, usable=matching.follows(order))
 
 
 def _in_phase(
@@ -113,7 +163,7 @@ def _factors_to_keep(
     unit that they suggest, or 1.
     """
     common = float(np.median(factors[usable]))
-    unit = common if abs(np.log(common)) > np.log(_OTHER_UNIT) else 1.0
+    unit = common if abs(np.log(common)) > np.log(OTHER_UNIT) else 1.0
     if "gain" not in settings.quantities:
         if unit != 1 and not site.free_gain:
             raise InputError(

@@ -14,3 +14,8 @@ def column_medians(values: np.ndarray) -> np.ndarray:
 def finite_median(values: np.ndarray, default: float = np.nan) -> float:
     finite = values[np.isfinite(values)]
     return float(np.median(finite)) if len(finite) else default
+
+
+def leading_vector(rows: np.ndarray) -> np.ndarray:
+    """The vector (N,) of which the rows (M, N) are most nearly multiples."""
+    return np.linalg.eigh(rows.T @ rows.conj())[1][:, -1]

@@ -1,14 +1,10 @@
-"""What the receiver does to the readings, as far as that shows before anything is fitted."""
+"""Clipped readings. They are suspected before anything is fitted, and confirmed by the fit."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.survey import with_anchors
-from nf_localization.estimation.calibration.robust import column_medians
-from nf_localization.estimation.calibration.selection import Frames
-from nf_localization.model import Site
-from nf_localization.model.readings import with_ideal_receiver
+from nf_localization.estimation.explanations.frames import Frames
 
 _AT_THE_LIMIT = 2e-3  # a 10-bit converter's two limits differ by this share
 _FEWEST_CLIPPED = 3
@@ -45,15 +41,3 @@ def _piled_up_at(sizes: np.ndarray) -> float:
     count = at_top.sum()
     is_pile = count >= _FEWEST_CLIPPED and near_top.sum() < 2 * count < len(sizes)
     return float(sizes[at_top].min()) if is_pile else np.inf
-
-
-def typical_levels(site: Site, frames: Frames) -> np.ndarray:
-    """(N,): a guess of the offsets. Most of the time an anchor is far, or the coil faces away."""
-    if site.amplitudes == "magnitude":
-        return np.nan_to_num(np.fmin.reduce(frames.readings))
-    return np.nan_to_num(column_medians(frames.readings))
-
-
-def without_receiver(site: Site) -> Site:
-    """The site for frames in which offsets, clipping and delays are already allowed for."""
-    return with_anchors(with_ideal_receiver(site), delay=np.zeros(len(site.anchors)))

@@ -1,0 +1,66 @@
+"""Sample frames, with as much of their true poses as is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nf_localization.model import Site
+
+_STRETCHES = 40  # 15 s each of a ten-minute walk, which takes the coil across a room
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Times `t` (M,), `readings` (M, N), and the true `positions` and `axes` (M, 3).
+
+    NaN is unknown. `slack` (M, 3) is the 1-sigma error of each true coordinate; 0 if it is exact.
+    """
+
+    t: np.ndarray
+    readings: np.ndarray
+    positions: np.ndarray
+    axes: np.ndarray
+    slack: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def __getitem__(self, rows: np.ndarray) -> "Frames":
+        return Frames(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def stretches(self) -> np.ndarray:
+        """(M,): numbers the parts of the path. Frames of one part are alike, and so are errors."""
+        return np.arange(len(self)) * min(len(self), _STRETCHES) // len(self)
+
+    @property
+    def placed(self) -> np.ndarray:
+        """(M,): whether the true position is known."""
+        return np.isfinite(self.positions).all(axis=1)
+
+    @property
+    def aimed(self) -> np.ndarray:
+        """(M,): whether the true axis is known."""
+        return np.isfinite(self.axes).all(axis=1)
+
+    def sample(self, count: int) -> "Frames":
+        return self[self.sample_rows(count)]
+
+    def sample_rows(self, count: int) -> np.ndarray:
+        """At most `count` frames. Where those with a true position are few, all of them stay."""
+        draws = np.random.default_rng(0).permutation(len(self))
+        placed = self.placed[draws]
+        rank_in_kind = np.where(placed, np.cumsum(placed), np.cumsum(~placed))
+        return np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])
+
+
+def useful_level(readings: np.ndarray) -> float:
+    """The size of a typical frame's fifth strongest reading, the weakest that a fix relies on."""
+    sizes = -np.sort(-np.nan_to_num(np.abs(readings)), axis=1)
+    fifth = np.clip((sizes > 0).sum(axis=1), 1, 5) - 1
+    return float(np.median(sizes[np.arange(len(sizes)), fifth]))
+
+
+def starting_noise(site: Site, readings: np.ndarray) -> np.ndarray:
+    """The site's noise, but not so much as to drown the readings: its unit may be wrong."""
+    return np.minimum(site.stacked("noise_std"), useful_level(readings) / 10)

@@ -1,0 +1,1 @@
+"""Changes to a site that may explain its frames. search.py tests them."""

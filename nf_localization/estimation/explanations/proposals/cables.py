@@ -1,0 +1,95 @@
+"""Proposes cables, polarity, gains, large offsets and dead anchors.
+
+All come from one matching of channels to coils, which needs poses that are roughly right. So the
+proposals differ only in how they find poses that the faults have not spoilt.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.proposals.matching import Matching
+from nf_localization.estimation.explanations.proposals.units import at_any_gain, rough_scales
+from nf_localization.estimation.explanations.robust import column_medians, finite_median
+
+_MOST_SUSPECTS = 4  # two swapped pairs; more come out in later rounds
+_FEW = 12  # frames, and anchors to try on them: all of the reference room's, in 20 ms
+
+
+@dataclass(frozen=True)
+class Cables:
+    """Along a short path, any pose fits once every channel may change. So unless the frames
+    `cover_the_site`, only channels that the poses were found without are suspects.
+    """
+
+    cover_the_site: bool
+    fits_offsets: bool = False
+
+    def __call__(self, fit: Fit) -> Iterator[Fit]:
+        hypothesis = fit.hypothesis
+        yield self.rewired(hypothesis, fit)
+        if fit.is_sound or (hypothesis.frames.placed & hypothesis.frames.aimed).all():
+            return
+        for scales in rough_scales(hypothesis, self.cover_the_site):
+            yield self.rewired(hypothesis, Fit(at_any_gain(replace(hypothesis, scales=scales))))
+        if self.fits_offsets:
+            yield (levelled := Fit(_without_levels(hypothesis)))
+            yield self.rewired(levelled.hypothesis, levelled)
+        starts = [fit if hypothesis.common_gain == 1 else Fit(at_any_gain(hypothesis))]
+        if hypothesis.site.amplitudes != "magnitude":  # sizes place the coil whatever the polarity
+            sizes = hypothesis.with_site(replace(hypothesis.site, amplitudes="magnitude"))
+            yield self.rewired(hypothesis, by_size := Fit(sizes))
+            starts += [by_size] * self.cover_the_site
+        for start in starts:
+            for fewer in _without_the_worst(start.hypothesis):
+                yield self.rewired(hypothesis, Fit(fewer))
+
+    def rewired(self, hypothesis: Hypothesis, at: Fit) -> Fit:
+        """The hypothesis with the wiring that the poses of another fit suggest."""
+        suspects = ~at.hypothesis.usable | self.cover_the_site
+        suspects |= hypothesis.order != np.arange(len(suspects))
+        suspects |= np.abs(hypothesis.scales) != hypothesis.common_gain
+        silent = suspects & _silent(at) & (not self.cover_the_site)
+        found = Matching(at, silent).rewired(hypothesis, suspects, self.fits_offsets)
+        is_dead = silent & (found.order == hypothesis.order)
+        return Fit(replace(found, usable=found.usable & ~is_dead))
+
+
+def _silent(fit: Fit) -> np.ndarray:
+    """(N,): the channels that read only noise. On a few frames, that can match any coil."""
+    rows = fit.hypothesis.training
+    read, due = (column_medians(np.abs(each[rows])) for each in (fit.readings, fit.predicted))
+    return (read < 2 * fit.noise) & (due > 2 * fit.noise)
+
+
+def background(fit: Fit) -> Iterator[Fit]:
+    """Offsets that dwarf the signal. They go first, as wild gains would pass for them."""
+    readings = fit.hypothesis.frames.readings[fit.hypothesis.training]
+    levels = column_medians(readings)
+    swings = column_medians(np.abs(readings - levels))
+    if not fit.is_sound and finite_median(np.abs(levels) / swings) > 3:
+        yield Fit(_without_levels(fit.hypothesis))
+
+
+def _without_levels(hypothesis: Hypothesis) -> Hypothesis:
+    """Guesses the offsets: most of the time an anchor is far, or the coil faces away."""
+    readings = hypothesis.frames.readings[hypothesis.training]
+    is_magnitude = hypothesis.site.amplitudes == "magnitude"
+    levels = np.fmin.reduce(readings) if is_magnitude else column_medians(readings)
+    return replace(hypothesis, offsets=np.nan_to_num(levels))
+
+
+def _without_the_worst(hypothesis: Hypothesis) -> Iterator[Hypothesis]:
+    """Leaves out ever more channels, each time the one that helps most, until the rest fit."""
+    best = Fit(hypothesis.on_a_sample(max(_FEW // 2, len(hypothesis.order) // 2)))
+    heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=1))
+    for _ in range(min(_MOST_SUSPECTS, int(heard) - hypothesis.site.unknowns - 2)):
+        usable, channels = best.hypothesis.usable, np.argsort(-best.channel_losses())
+        masks = [usable & (np.arange(len(usable)) != n) for n in channels[usable[channels]][:_FEW]]
+        fits = [Fit(replace(best.hypothesis, usable=mask)) for mask in masks]
+        best = min(fits, key=lambda fit: fit.losses[:, fit.hypothesis.usable].mean())
+        yield replace(hypothesis, usable=best.hypothesis.usable)
+        if best.is_sound:
+            return
