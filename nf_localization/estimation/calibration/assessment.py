@@ -14,15 +14,12 @@ from nf_localization.estimation.calibration.fit.poses import (
 )
 from nf_localization.estimation.calibration.result import SiteFit
 from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.frames import SAMPLE, Frames
 from nf_localization.estimation.explanations.robust import finite_median
+from nf_localization.estimation.explanations.search import is_significant
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import Coupling, Site, position_error_bound
 from nf_localization.model.readings import usable_readings
-
-_LOCATED_FRAMES = 300
-_CLEARLY_NEARER = 0.9
-_RANDOM_POSES = 500
 
 
 def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
@@ -52,7 +49,7 @@ def relative_residuals(equations: Equations, strengths: np.ndarray) -> np.ndarra
 
 def assess(site: Site, frames: Frames, residuals: np.ndarray) -> SiteFit:
     """`frames` hold the readings as recorded."""
-    sample = frames.sample(_LOCATED_FRAMES)
+    sample = frames.sample(SAMPLE)
     fixes = locate(with_anchors(site, delay=np.zeros(len(site.anchors))), sample)
     errors = np.linalg.norm(fixes.position - sample.positions, axis=1)
     return SiteFit(residuals, float(np.mean(fixes.status == "ok")), finite_median(errors))
@@ -60,12 +57,12 @@ def assess(site: Site, frames: Frames, residuals: np.ndarray) -> SiteFit:
 
 def locates_better(first: Adjustment, second: Adjustment) -> bool:
     """Whether the first site clearly puts the coil nearer to its true positions."""
-    frames = first.frames[first.frames.placed & first.screening.good_frames].sample(_LOCATED_FRAMES)
+    frames = first.frames[first.frames.placed & first.screening.good_frames].sample(SAMPLE)
     errors = [
         np.linalg.norm(locate(fit.site, frames).position - frames.positions, axis=1)
         for fit in (first, second)
     ]
-    return finite_median(errors[0] / errors[1]) < _CLEARLY_NEARER
+    return is_significant(np.nan_to_num(np.log(errors[1] / errors[0])))
 
 
 def _claimed_errors(site: Site, positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -77,9 +74,9 @@ def _claimed_errors(site: Site, positions: np.ndarray, axes: np.ndarray) -> np.n
 def typical_errors(site: Site, fit: Adjustment) -> tuple[float, float]:
     """The median of those at the poses of the recording, and at any pose in the bounds."""
     rng, good = np.random.default_rng(0), np.flatnonzero(fit.screening.good_frames)
-    rows = rng.permutation(good)[:_RANDOM_POSES]
+    rows = rng.permutation(good)[:SAMPLE]
     visited = fit.poses.positions[rows], fit.poses.moments[rows]
     low, high = site.bounds
-    anywhere = rng.uniform(low, high, (_RANDOM_POSES, 3)), rng.normal(size=(_RANDOM_POSES, 3))
+    anywhere = rng.uniform(low, high, (SAMPLE, 3)), rng.normal(size=(SAMPLE, 3))
     first, second = (float(np.median(_claimed_errors(site, *each))) for each in (visited, anywhere))
     return first, second

@@ -16,7 +16,7 @@ from nf_localization.estimation.calibration.start.preparation import Preparation
 from nf_localization.estimation.explanations.anchors import sensors_of
 from nf_localization.model import Site
 
-_SUSPICIOUS = 5.0  # sigmas of the survey
+_SUSPICIOUS = 5.0  # sigmas of the survey, which chance gives once in 1,000 sites of 256 anchors
 _PARAMETERS = ("gain", "x", "y", "z", "axis", "axis")
 _QUANTITIES = ("gain", "position", "position", "position", "axis", "axis")
 

@@ -5,7 +5,7 @@ import numpy as np
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.start.preparation import Preparation
 from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.model import Site
+from nf_localization.model import Coupling, Site
 
 
 def fitted_site(start: Preparation, fit: Adjustment) -> Site:
@@ -27,7 +27,8 @@ def fitted_site(start: Preparation, fit: Adjustment) -> Site:
 def with_receiver(site: Site, survey: Site, start: Preparation, fit: Adjustment) -> Site:
     """The site for the readings as they were recorded."""
     offsets = start.offsets + start.carriers * site.stacked("offset")
-    predicted = fit.poses.readings(site)
+    predicted = Coupling(site).amplitudes(fit.poses.positions, fit.poses.moments)
+    predicted = np.abs(predicted) if site.amplitudes == "magnitude" else predicted
     limits = np.minimum(survey.stacked("full_scale"), start.clipping.confirmed(predicted + offsets))
     return with_anchors(
         site, phase=start.phases, offset=offsets, full_scale=limits, delay=survey.stacked("delay")

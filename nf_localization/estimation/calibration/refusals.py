@@ -9,14 +9,14 @@ from nf_localization.estimation.calibration.settings import QUANTITIES, Calibrat
 from nf_localization.estimation.explanations.frames import useful_level
 from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.estimation.explanations.robust import finite_median
+from nf_localization.estimation.explanations.search import RATIO
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError
 
-_LARGEST_ERROR = 0.2  # of a reading: beyond it, the model does not describe the site
-_LEAST_KEPT = 0.5
-_WORSE = 1.25
+_LARGEST_ERROR = 4 * ROUGH  # of a reading: beyond it, the model does not describe the site
+_MAJORITY = 0.5  # robust estimates hold only while most readings, frames or fixes are good
 _WORSE_HELD_OUT = 1.1  # those fits lack a quarter of the frames
-# A survey that is wrong in many ways is believed to be so only if the new site is clearly right.
-_MANY, _SMALL_ERROR, _MOSTLY_OK, _NEAR = 1 / 3, 0.05, 0.5, 0.2
+_MANY = 1 / 3  # of the anchors; so wrong a survey is believed only if the new site is clearly right
 _MARGIN, _STRAYS = 0.02, 0.05  # of the site's size and of the path: bounds are only taped
 
 
@@ -42,7 +42,7 @@ def check_positions(survey: Fit) -> None:
     """Far outside the bounds, true positions count only if the survey fits them roughly."""
     site, frames = survey.hypothesis.site, survey.hypothesis.frames
     positions = frames.positions[frames.placed]
-    is_outside = len(positions) and is_near_bounds(site, positions).mean() < _LEAST_KEPT
+    is_outside = len(positions) and is_near_bounds(site, positions).mean() < _MAJORITY
     if is_outside and survey.shape_error() > _LARGEST_ERROR:
         middle = ", ".join(f"{value:.3g}" for value in np.median(positions, axis=0))
         raise InputError(
@@ -55,7 +55,7 @@ def check_positions(survey: Fit) -> None:
 def check_fit(fit: Adjustment, settings: CalibrationSettings) -> None:
     """Refuses a fit that explains the readings only by calling them noise or outliers."""
     kept = fit.screening.kept.sum() / np.isfinite(fit.frames.readings).sum()
-    if kept < _LEAST_KEPT:
+    if kept < _MAJORITY:
         raise InputError(f"no site explains over {kept:.0%} of the readings; {advice(settings)}")
     if (error := _error(fit)) > _LARGEST_ERROR:
         raise InputError(f"the best fit misses the readings by {error:.0%}; {advice(settings)}")
@@ -81,10 +81,10 @@ def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationS
         return
     extent = np.linalg.norm(result.positions[~result.bad_frames].std(axis=0))
     doubts = {
-        f"misses the readings by {_error(fit):.0%}": _error(fit) > _SMALL_ERROR,
+        f"misses the readings by {_error(fit):.0%}": _error(fit) > ROUGH,
         f"misses the true positions by {after.median_error:.2g} m": after.median_error
-        > _NEAR * extent,
-        f"gives only {after.ok_share:.0%} of the frames a good fix": after.ok_share < _MOSTLY_OK,
+        > _LARGEST_ERROR * extent,
+        f"gives only {after.ok_share:.0%} of the frames a good fix": after.ok_share < _MAJORITY,
     }
     if doubt := next((text for text, holds in doubts.items() if holds), ""):
         raise InputError(
@@ -99,7 +99,7 @@ def check_improvement(before: SiteFit, after: SiteFit, held_out: np.ndarray) -> 
     old, new, unseen = (
         finite_median(np.abs(each)) for each in (before.residuals, after.residuals, held_out)
     )
-    if after.median_error > _WORSE * before.median_error and new > old / _WORSE:
+    if after.median_error**2 > RATIO * before.median_error**2 and RATIO * new**2 > old**2:
         how = f"a median error of {after.median_error:.3g} m against {before.median_error:.3g} m"
     elif unseen > _WORSE_HELD_OUT * old:
         how = f"it misses frames that were held out by {unseen:.2%} against {old:.2%}"

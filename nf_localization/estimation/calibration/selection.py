@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 
 from nf_localization.estimation.explanations.frames import Frames, starting_noise
 from nf_localization.estimation.explanations.robust import column_medians
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, Site
 from nf_localization.model.readings import Conditioner
 from nf_localization.model.recording import Recording
 
-_READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames
-_POOL = 4  # times the frames wanted: pauses are thinned out of the pool
-_SAME_POSE = 0.05  # the RMS relative difference of two frames' readings
-_REPEATS = 8
+_READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames, so that the memory stays
+_POOL = 4  # times the frames wanted, so that a recording may be three quarters pauses
+_REPEATS = 8  # frames of one pose, which average its noise down to a third
 _SMOOTH = 0.3  # a second difference over the reading; unrelated frames give about 3
 
 
@@ -105,12 +105,12 @@ def _known(vectors: np.ndarray | None, count: int) -> np.ndarray:
 
 
 def _same_poses(readings: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
-    """Groups the frames whose readings are alike: each frame's group, and its rank in it."""
+    """Groups the frames that agree to the rough error: each frame's group, and its rank in it."""
     sizes = np.abs(readings)
     typical = np.nan_to_num(column_medians(sizes))
-    scale = np.maximum(typical, 2.5 / _SAME_POSE * starting_noise(site, readings))
+    scale = np.maximum(typical, 2.5 / ROUGH * starting_noise(site, readings))
     points = np.arcsinh(np.where(np.isfinite(sizes), sizes, typical) / scale)
-    tree, radius = KDTree(points), _SAME_POSE * np.sqrt(points.shape[1])
+    tree, radius = KDTree(points), ROUGH * np.sqrt(points.shape[1])
     groups, ranks = np.full((2, len(points)), -1)
     for row, point in enumerate(points):
         if groups[row] < 0:

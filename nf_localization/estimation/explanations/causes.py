@@ -11,7 +11,12 @@ from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables
 from nf_localization.estimation.explanations.proposals.parameters import EACH_ANCHORS, Parameters
 from nf_localization.estimation.explanations.proposals.units import magnitudes
-from nf_localization.estimation.explanations.search import RATIO, is_clearly_better, search
+from nf_localization.estimation.explanations.search import (
+    RATIO,
+    is_clearly_better,
+    search,
+    simplified,
+)
 from nf_localization.estimation.explanations.trial import ROUGH, Outcome
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import Site
@@ -56,8 +61,12 @@ def _gross_fault(site: Site, frames: Frames) -> str:
     first = Fit(Hypothesis.of(site, frames[rows], ROUGH / 5))
     if _is_enough(first):
         return ""
-    best = search(first, [magnitudes, Cables(False)], _is_enough, rounds=2)
+    cables = Cables(cover_the_site=False)
+    if (best := search(first, [magnitudes, cables], _is_enough, rounds=2)) is first:
+        return ""
+    best = simplified(best, cables.rewired(best.hypothesis, best))  # takes back sound channels
     before, after = (_misfit(Fit(replace(f.hypothesis, error=ROUGH))) for f in (first, best))
+    # A fitted gain helps with any fault, so each must earn a further factor.
     gains = len({*np.abs(best.hypothesis.scales).tolist(), 1.0}) - 1
     return words.wiring_words(best) if after * 2.5**gains < min(1.0, before / 4) else ""
 

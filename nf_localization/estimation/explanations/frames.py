@@ -6,6 +6,8 @@ import numpy as np
 
 from nf_localization.model import Site
 
+SAMPLE = 400
+"""Frames or poses from which a median or a share is known to 5%."""
 _STRETCHES = 40  # 15 s each of a ten-minute walk, which takes the coil across a room
 
 

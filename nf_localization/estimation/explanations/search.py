@@ -7,9 +7,9 @@ import numpy as np
 from nf_localization.estimation.explanations.hypothesis import Fit
 
 RATIO = 1.5
-"""By which a misfit is clearly lower. With 40 residuals, a variance is known to half of that."""
-_SIGMAS = 2.5  # chance gives so much in under 1% of tests
-_ROUNDS = 8  # twice what swapped, reversed and dead anchors between two slabs need
+"""By which a misfit is clearly lower: 2 sigmas of a variance that is taken from 32 residuals."""
+SIGMAS = 2.5
+"""By which a gain is significant. Chance gives so much in under 1% of tests."""
 
 Proposer = Callable[[Fit], Iterable[Fit]]
 """From a fit to its rivals, simplest first. It may look at the training frames only."""
@@ -17,7 +17,7 @@ Proposer = Callable[[Fit], Iterable[Fit]]
 
 def is_significant(gains: np.ndarray) -> bool:
     """Whether gains in log-likelihood, each from other held-out frames, are more than chance."""
-    return bool(gains.mean() > _SIGMAS * gains.std() / np.sqrt(len(gains)))
+    return bool(gains.mean() > SIGMAS * gains.std() / np.sqrt(len(gains)))
 
 
 def is_clearly_better(rival: Fit, fit: Fit) -> bool:
@@ -28,11 +28,16 @@ def is_clearly_better(rival: Fit, fit: Fit) -> bool:
     return bool((fit.channel_losses(rows) - rival.channel_losses(rows)).max() > np.log(RATIO))
 
 
+def simplified(fit: Fit, simpler: Fit) -> Fit:
+    """An early change may have stood in for a later one, so it must pass the test once more."""
+    return fit if is_clearly_better(fit, simpler) else simpler
+
+
 def search(
     best: Fit,
     proposers: Sequence[Proposer],
     is_enough: Callable[[Fit], bool] = lambda fit: fit.is_sound,
-    rounds: int = _ROUNDS,
+    rounds: int = 8,
 ) -> Fit:
     """Each round keeps the best rival, and the next goes on from it, so that explanations compose.
 

@@ -116,6 +116,16 @@ def test_iq_phases_from_any_offsets(truth):
     assert_works(result, real)
 
 
+def test_eight_iq_anchors_of_any_phase_need_no_true_poses():
+    phases = np.random.default_rng(2).uniform(-np.pi, np.pi, 8)
+    survey = replace(ROOM, anchors=[ROOM.anchors[n] for n in range(12) if n % 3], amplitudes="iq")
+    real = with_anchors(as_built(survey), phase=phases)
+    result = calibrate(replace(survey, model_error=0.05), recorded(real, "none", 300))
+    misses = result.site.stacked("phase") + np.pi * np.isin(survey.ids, result.reversed) - phases
+    assert len(result.reversed) >= 3
+    assert np.abs(wrapped(misses - misses[0])).max() < 0.01
+
+
 def test_truth_and_readings_with_gaps():
     recording, rng = recorded(REAL, "poses", 300), np.random.default_rng(2)
     recording.positions[rng.random(300) < 0.8] = np.nan

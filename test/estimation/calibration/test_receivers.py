@@ -88,3 +88,35 @@ def test_measured_magnetometers_with_the_background_field_left_in():
     survey = load_site(folder / "run3.yaml")
     recording = read_recording(folder / "run3_raw.csv", survey)
     assert judged(calibrate(survey, recording[::2]).site, recording[1::2]).median_error <= 0.0002
+
+
+def spoilt(recording, order, background, limit):
+    readings = (recording.amplitudes[:, order] + background).clip(-limit, limit)
+    return replace(recording, amplitudes=readings)
+
+
+@pytest.mark.parametrize(("truth", "size"), [("poses", 300), ("poses", 10_000), ("none", 1000)])
+def test_a_background_swapped_cables_and_clipping_are_found_together(truth, size):
+    order, offsets = np.r_[0, 7, 2:7, 1, 8:12], np.random.default_rng(1).normal(0, size * NOISE)
+    limit = np.abs(offsets).max() + 1000 * NOISE[0]
+    result = calibrate(ROOM, spoilt(recorded(REAL, truth), order, offsets, limit), NO_FIELD)
+    assert result.swapped == {"a2": "a8", "a8": "a2"}
+    assert not any([result.reversed, result.relocated, result.unrelated])
+    assert np.abs((result.site.stacked("offset") - offsets) / NOISE).max() < 1
+    assert result.site.stacked("full_scale") == pytest.approx(limit, rel=0.002)
+
+
+def test_measured_magnetometers_with_a_background_swapped_sensors_and_clipping():
+    folder, order = measured_data("magnet_array"), np.r_[30:33, 3:30, :3, 33:46, 47, 46]
+    survey = load_site(folder / "run3.yaml")
+    background = survey.stacked("axis") @ [3000, -2000, 1000]
+    recording = spoilt(read_recording(folder / "run3_raw.csv", survey), order, background, 6000)
+    result = calibrate(survey, recording[::2])
+    assert result.swapped == {survey.ids[n]: survey.ids[k] for n, k in enumerate(order) if n != k}
+    assert result.site.stacked("full_scale") == pytest.approx(6000, rel=0.002)
+    assert judged(result.site, recording[1::2]).median_error <= 0.0002
+
+
+def test_swapped_cables_alone_bring_no_offsets():
+    walk = recorded(REAL, "poses", 300, "tumble", rate=10.0, fault="swapped", fault_anchor="a6,a11")
+    assert not calibrate(ROOM, walk, NO_FIELD).site.stacked("offset").any()

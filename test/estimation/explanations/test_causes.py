@@ -68,6 +68,14 @@ def test_swapped_cables_are_found_on_a_site_that_is_not_calibrated():
     assert found.startswith("swapped cables: a3 and a8;")
 
 
+def test_faults_that_come_together_are_each_named():
+    signs = np.where(np.arange(12) == 10, -1, 1)
+    swapped = np.r_[0, 1, 7, 3:7, 2, 8:12]
+    found = cause(fault="dead", fault_anchor="a5", spoil=lambda frames: signs * frames[:, swapped])
+    causes = ("swapped cables: a3 and a8;", "dead anchor: a5 ", "reversed polarity: a11;")
+    assert all(each in found for each in causes)
+
+
 def test_what_the_site_declares_is_no_cause():
     keys = {"offset": 1e-7, "full_scale": 2e-5, "delay": 0.008 * (np.arange(12) - 5.5)}
     assert cause(with_anchors(ROOM, **keys)) == cause() == ""

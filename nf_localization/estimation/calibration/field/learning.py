@@ -17,6 +17,7 @@ from nf_localization.estimation.calibration.fit.noise import gaussian
 from nf_localization.estimation.calibration.fit.system import PINNED
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
 from nf_localization.estimation.calibration.room import Room
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import Plane
 from nf_localization.model.progress import Progress
 
@@ -24,10 +25,9 @@ MOST_ANCHORS = 100
 """For sources. Beyond it, each anchor would be left with too few patterns."""
 FEWEST_POSES = 60
 """For sources. With fewer, held-out frames are too far from the others to support any."""
-_COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once
-_MOST_SLOPES = 20_000_000  # frames times anchors times values: this bounds the memory
-_ROUNDS, _STEPS = 5, 4
-_WEAKEST = 0.05  # sources stand in for a weaker plane
+_COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once: a matrix of 46 MB
+_MOST_SLOPES = 20_000_000  # frames times anchors times values: 160 MB
+_ROUNDS, _STEPS = 5, 4  # choices of sources, and steps after each; each round takes seconds
 
 
 class Learnt(NamedTuple):
@@ -49,9 +49,7 @@ def supported_planes(fit: Adjustment) -> tuple[Plane, ...]:
             0,
             unknowns.shared(fit.values)[index, 1] - unknowns.strength_values(0)[index],
         )
-        if abs(plane.strength) > _WEAKEST and is_supported(
-            fit, errors, held_out_errors(fit, prior)
-        ):
+        if abs(plane.strength) > ROUGH and is_supported(fit, errors, held_out_errors(fit, prior)):
             kept.append(plane)
     return tuple(kept)
 

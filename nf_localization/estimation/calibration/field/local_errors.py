@@ -8,13 +8,13 @@ from scipy.spatial import KDTree
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.equations import Equations
 from nf_localization.estimation.calibration.fit.noise import MOST_MODEL_ERROR, Noise
+from nf_localization.estimation.calibration.fit.outliers import OUTLIER
+from nf_localization.estimation.explanations.search import RATIO, SIGMAS
 
-_NEIGHBOURS = 16
-_LEVELS = 48
-_TAILS = 8.0  # degrees of freedom of Student's t
-_MOST_BLAME = 12.0  # in the log-likelihood, from one frame: its pose may be wrong
-_STRUCTURE_SIGMAS = 4.0
-_SHARED, _SIGMAS = 1.4, 2.5  # the median of F is 1 ± 1 / √frames for independent errors
+_NEIGHBOURS = 16  # frames, whose 100 spare readings give an error to 7%
+_LEVELS = 48  # of the model error, 10 to 30% apart
+_TAILS = 8.0  # degrees of freedom of Student's t, which then has 1.5 times a Gaussian's kurtosis
+_MOST_BLAME = 12.0  # in the log-likelihood, as of 5 sigmas, from one frame: its pose may be wrong
 
 
 def local_model_errors(
@@ -58,8 +58,9 @@ def unexplained_shift(fit: Adjustment, errors: np.ndarray) -> float:
     moves = inverses @ weighted[..., None]
     explained = ((slopes @ moves) ** 2).sum(axis=(1, 2))
     scales = ((weighted**2).sum(axis=1) - explained) / spare
+    # For independent errors, the median of this F statistic is 1 ± 1 / √frames.
     if np.median(explained / fit.site.unknowns / scales) < max(
-        _SHARED, 1 + _SIGMAS / np.sqrt(len(rows))
+        RATIO, 1 + SIGMAS / np.sqrt(len(rows))
     ):
         return 0.0
     excess = (moves[:, :3] ** 2).sum(axis=(1, 2)) - scales * (inverses[:, :3] ** 2).sum(axis=(1, 2))
@@ -80,4 +81,4 @@ def has_structure(fit: Adjustment) -> bool:
         alike = (moments[later, None] * moments[nearest]).sum(axis=2)
         products.append((alike[..., None] * scores[later, None] * scores[nearest]).ravel())
     values = np.nan_to_num(np.concatenate([[0.0], *products]))
-    return bool(values.sum() > _STRUCTURE_SIGMAS * np.linalg.norm(values))
+    return bool(values.sum() > OUTLIER * np.linalg.norm(values))

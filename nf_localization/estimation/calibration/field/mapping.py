@@ -23,12 +23,10 @@ from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import Coupling, Site
 from nf_localization.model.building.error_map import ErrorMap
 
-_SAMPLES = 96
-_UPPER = np.triu_indices(3)
-_CELL = 0.15  # spacings of the anchors
-_MOST_NODES = 3000
-_READINGS_AT_ONCE = 12_000
-_FLAT = 0.1  # cells: a path whose height varies less is a drive
+_SAMPLES = 96  # draws, which give a standard deviation to 7%
+_CELL = 0.15  # spacings of the anchors: about the nearest sources' distance from the room
+_MOST_NODES = 3000  # a site file of about 200 kB
+_READINGS_AT_ONCE = 12_000  # times the draws, 9 MB
 # Unknown poses absorb much of what sources cannot fit, and no residual shows that part. In
 # simulated buildings the real shift was up to twice the posterior's.
 _BLIND = 2.0
@@ -95,7 +93,7 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
     variances, directions = np.linalg.eigh(shifts + unexplained * np.eye(3))
     roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
     added = np.sqrt((errors**2 - least**2).clip(0))
-    nodes = np.column_stack([added, roots[:, _UPPER[0], _UPPER[1]], turns])
+    nodes = np.column_stack([added, roots[(slice(None), *np.triu_indices(3))], turns])
     return replace(
         site,
         model_error=least,
@@ -112,7 +110,7 @@ def _grid(room: Room, visited: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     cells = np.ceil(sides / cell).clip(1)
     steps = np.maximum(sides / cells, cell / 10)
     lowest, height, highest = np.percentile(visited[:, 2], [10, 50, 90])
-    if highest - lowest < _FLAT * cell and (below := (low[2] - height) % steps[2]):
+    if highest - lowest < cell / 10 and (below := (low[2] - height) % steps[2]):
         low[2], cells[2] = low[2] - below, cells[2] + 1
     return low, steps, cells.astype(int) + 1
 
@@ -134,15 +132,10 @@ def _split(
     """
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     scales = 1 / site.stacked("noise_std")[usable, None]
-    fields, gradients = (np.nan_to_num(each[:, usable]) for each in Coupling(site).fields(points))
-    fields, gradients, draws = (
-        fields * scales,
-        gradients * scales[..., None],
-        draws[:, :, usable] * scales,
-    )
-    powers = (fields**2).sum(axis=2)[:, None]
-    by_turn = np.cross(np.eye(3)[:, None], fields[:, None])
-    slopes = np.concatenate([np.moveaxis(gradients, 3, 1), by_turn / site.size], axis=3)
+    model = Coupling(site).linearised(points[:, None], np.eye(3))
+    slopes = np.concatenate([model.by_position, model.by_turn / site.size], axis=3)
+    slopes, draws = (np.nan_to_num(each[:, :, usable]) * scales for each in (slopes, draws))
+    powers = np.nan_to_num(model.strengths[:, :, usable] * scales[:, 0]) ** 2
     errors = totals = _as_model_error(local, powers, draws, has_sources)
     for _ in range(3):
         weighted = slopes / (1 + errors[..., None] ** 2 * powers)[..., None]

@@ -14,17 +14,18 @@ from scipy.linalg import lapack
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, source_readings
 from nf_localization.estimation.calibration.room import Room
+from nf_localization.estimation.explanations.frames import SAMPLE
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import Site
 from nf_localization.model.building.planes import mirrors_of
 
-_STANDOFFS = 0.115 * 2.0 ** np.arange(5)  # of the boxes, in spacings of the anchors
+_STANDOFFS = 0.115 * 2.0 ** np.arange(5)  # in spacings of the anchors: 0.6 to 10 m in a room
 _PITCH = 1.2  # standoffs between neighbours; much more, and single sources would show
-_CANDIDATES, _FEWEST_SOURCES = 600, 90  # of one anchor
+_CANDIDATES, _FEWEST_SOURCES = 600, 90  # of one anchor; the time grows with the cube of the first
 # Sources and images together, of one anchor and of all. A fix takes time in proportion.
 _ELEMENTS, _ALL_ELEMENTS = 230, 11_000
-_FIRST_RESPONSE, _LEAST_RESPONSE = 0.05, 1e-6
-_UPDATES = 5
-_TRIAL_POSES = 400
+_LEAST_RESPONSE = 1e-6  # far below the least model error
+_UPDATES = 5  # of the responses in each choice; the next choice goes on from them
 
 
 class Choice(NamedTuple):
@@ -43,7 +44,7 @@ class Sources:
         self._boxes = np.repeat(np.arange(len(boxes)), [len(box) for box in boxes])
         images = np.count_nonzero(mirrors_of(site.planes, anchors).weights) // len(anchors)
         self._count = max(_FEWEST_SOURCES, min(_ELEMENTS, _ALL_ELEMENTS // len(anchors)) - images)
-        self._responses = np.full(len(self._places), _FIRST_RESPONSE)
+        self._responses = np.full(len(self._places), ROUGH)
         standoffs = _STANDOFFS[self._boxes] * room.spacing
         squares = ((self._places - anchors[:, None]) ** 2).sum(axis=2) + standoffs**2
         # From afar, only large features show: each anchor takes those that look largest to it.
@@ -55,7 +56,7 @@ class Sources:
         if is_smooth:
             self._responses[self._boxes == 0] = _LEAST_RESPONSE
         elif (self._responses[self._boxes == 0] == _LEAST_RESPONSE).all():
-            self._responses[self._boxes == 0] = _FIRST_RESPONSE / 10  # from 0 it could not grow
+            self._responses[self._boxes == 0] = ROUGH / 10  # from 0 it could not grow
         site = fit.site
         evidence = [
             self._evidence(fit, index, anchor.gain, anchor.sources)
@@ -125,7 +126,7 @@ class Sources:
         """How much each candidate, at a response of 1, can change readings in the room."""
         anchor = fit.unknowns.survey.site.anchors[index]
         points = np.random.default_rng(0).uniform(
-            self._room.coil[0], self._room.coil[1], (_TRIAL_POSES, 3)
+            self._room.coil[0], self._room.coil[1], (SAMPLE, 3)
         )
         fields = anchor.gain / np.linalg.norm(points - anchor.position, axis=1) ** 3
         variances = fit.noise.stds[index] ** 2 + (fit.noise.model_error * fields) ** 2

@@ -20,28 +20,22 @@ class Equations:
     """
 
     def __init__(self, site: Site, poses: Poses, readings: np.ndarray) -> None:
-        fields, gradients = Coupling(site).fields(poses.positions)
-        predicted = np.einsum("mnk,mk->mn", fields, poses.moments)
+        model = Coupling(site).linearised(poses.positions, poses.moments)
         readings = readings - site.stacked("offset")
         if site.amplitudes == "magnitude":
-            readings = readings * np.copysign(1, predicted)
-        self.valid = np.isfinite(readings - predicted)
-        self.residuals = np.where(self.valid, readings - predicted, 0)
-        moments = np.nan_to_num(poses.moments, nan=1.0)
-        fields = np.where(self.valid[..., None], fields, 0)
-        slopes = np.einsum("mnjk,mk->mnj", gradients, poses.moments)
+            readings = readings * np.copysign(1, model.readings)
+        self.valid = np.isfinite(readings - model.readings)
+        self.residuals, self.predicted, self.strengths = (
+            np.where(self.valid, each, 0)
+            for each in (readings - model.readings, model.readings, model.strengths)
+        )
         arms = np.nan_to_num(poses.positions)[:, None] - site.stacked("position")
         self.reach = np.linalg.norm(arms, axis=-1).min(axis=1) + site.size / 1000
-        gains = np.linalg.norm(moments, axis=1, keepdims=True)
-        self.strengths = np.linalg.norm(fields, axis=-1) * gains
-        by_position = np.where(self.valid[..., None], slopes, 0) * self.reach[:, None, None]
-        by_tilt = fields @ (tangents(moments) * gains[..., None])
-        self.predicted = by_gain = np.where(self.valid, predicted, 0)
-        self.by_pose = np.dstack([by_position, by_tilt, by_gain]) * poses.free[:, None]
-        self._stiffness, self._pulls = (
-            np.full(poses.free.shape, _DAMPING),
-            np.zeros(poses.free.shape),
-        )
+        by_tilt = model.by_moment @ (tangents(poses.moments) * poses.gains[..., None])
+        slopes = np.dstack([model.by_position * self.reach[:, None, None], by_tilt, model.readings])
+        self.by_pose = np.where(self.valid[..., None] & poses.free[:, None], slopes, 0)
+        self._stiffness = np.full(poses.free.shape, _DAMPING)
+        self._pulls = np.zeros(poses.free.shape)
         self._stiffness[:, :3] += poses.stiffness * self.reach[:, None]
         self._pulls[:, :3] = poses.pulls
 
@@ -120,7 +114,8 @@ def refine_poses(
     for remaining in range(steps if poses.free.any() else 0, -1, -1):
         equations = Equations(site, poses, readings)
         chi2 = equations.chi2(weights)
-        best, lowest = poses.where(chi2 < lowest, best), np.fmin(chi2, lowest)
+        rows, lowest = chi2 < lowest, np.fmin(chi2, lowest)
+        best = best.with_rows(rows, poses.positions[rows], poses.moments[rows])
         if remaining:
             poses = poses.moved(equations.pose_steps(weights))
     return best, lowest

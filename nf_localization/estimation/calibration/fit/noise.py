@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from nf_localization.estimation.calibration.fit.outliers import OUTLIER
+
 LEAST_MODEL_ERROR = 1e-5  # keeps the weights within what double precision can eliminate
-MOST_MODEL_ERROR = 0.9
-_OWN_NOISE = 4.0  # standard deviations by which an anchor's noise must differ from the others'
+MOST_MODEL_ERROR = 0.9  # a site takes only values below 1
 _CAUCHY_SCALE = 0.612  # of the Cauchy distribution that best fits a standard normal one
 
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -57,7 +58,7 @@ def fit_noise(
     variances = shared.of(errors.strengths) ** 2
     shares = shared.stds**2 / variances
     excess = (errors.freedom * shares * (loss(errors.values**2 / variances)[1] - 1)).sum(axis=0)
-    differs = excess**2 > _OWN_NOISE**2 * 2 * (errors.freedom * shares**2).sum(axis=0)
+    differs = excess**2 > OUTLIER**2 * 2 * (errors.freedom * shares**2).sum(axis=0)
     if not differs.any():
         return shared
     groups[differs] = 1 + np.arange(differs.sum())

@@ -6,8 +6,9 @@ import numpy as np
 
 from nf_localization.estimation.calibration.fit.equations import Equations
 
-_OUTLIER = 4.5  # standard deviations
-_MOST_REMOVED = 12
+OUTLIER = 4.5
+"""Standard deviations that chance gives once in three recordings of 4,000 frames of 12."""
+_MOST_REMOVED = 12  # from one frame; each costs a pass over the frames that are left
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def screen(equations: Equations, stds: np.ndarray) -> Screening:
         scores = used * fit.residuals / np.sqrt(fit.freedom)
         errors[rows] = np.where(used, scores * stds[rows], errors[rows])
         freedom[rows] = np.where(used, fit.freedom, freedom[rows])
-        failed = np.abs(scores).max(axis=1) > _OUTLIER
+        failed = np.abs(scores).max(axis=1) > OUTLIER
         rows, worst = rows[failed], np.abs(scores[failed]).argmax(axis=1)
         good[rows] = removed < allowed[rows]
         inliers[rows, worst] = False

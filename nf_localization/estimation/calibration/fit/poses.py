@@ -55,11 +55,6 @@ class Poses:
     def gains(self) -> np.ndarray:
         return np.linalg.norm(self.moments, axis=1, keepdims=True)
 
-    def readings(self, site: Site) -> np.ndarray:
-        """(M, N): what the site predicts at these poses, without its offsets."""
-        signed = Coupling(site).amplitudes(self.positions, self.moments)
-        return np.abs(signed) if site.amplitudes == "magnitude" else signed
-
     def moved(self, steps: np.ndarray) -> "Poses":
         axes = self.moments / self.gains + np.einsum(
             "mij,mj->mi", tangents(self.moments), steps[:, 3:5]
@@ -67,19 +62,11 @@ class Poses:
         gains = self.gains * np.exp(steps[:, 5:]) / np.linalg.norm(axes, axis=1, keepdims=True)
         return replace(self, positions=self.positions + steps[:, :3], moments=gains * axes)
 
-    def with_rows(self, rows: np.ndarray, others: "Poses") -> "Poses":
+    def with_rows(self, rows: np.ndarray, positions: np.ndarray, moments: np.ndarray) -> "Poses":
         """With other poses, one for each marked row."""
-        positions, moments = self.positions.copy(), self.moments.copy()
-        positions[rows], moments[rows] = others.positions, others.moments
-        return replace(self, positions=positions, moments=moments)
-
-    def where(self, rows: np.ndarray, others: "Poses") -> "Poses":
-        """These poses in the marked rows, and the others elsewhere."""
-        return replace(
-            self,
-            positions=np.where(rows[:, None], self.positions, others.positions),
-            moments=np.where(rows[:, None], self.moments, others.moments),
-        )
+        poses = replace(self, positions=self.positions.copy(), moments=self.moments.copy())
+        poses.positions[rows], poses.moments[rows] = positions, moments
+        return poses
 
 
 def locate(site: Site, frames: Frames) -> Fixes:

@@ -1,17 +1,15 @@
 """One step of the bundle adjustment."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
 from nf_localization.estimation.calibration.fit.poses import Poses
+from nf_localization.estimation.calibration.fit.state import State
 
-if TYPE_CHECKING:
-    from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-
-_CORRECTIONS, _STIFFER = 2, 1000.0
-_LONGEST_STEP = 30.0  # sigmas of the survey
+_STIFFER = 1000.0  # on the prior's weights, so that a correction leaves the site's frame alone
+_LONGEST_STEP = 30.0  # sigmas of the survey: 1 rad of a tilt
 
 
 class _Trial(NamedTuple):
@@ -20,14 +18,14 @@ class _Trial(NamedTuple):
     cost: float
 
 
-def take_step(fit: "Adjustment") -> float:
+def take_step(fit: State) -> float:
     """One Gauss-Newton step, shortened until it helps. Returns the site's gain in chi²."""
     step = _best_step(fit)
     promise, step = step @ fit.system.downhill(fit.prior), _shortened(fit, step)
     start = _cost(fit, fit.equations.chi2(fit.screening.inliers / fit.stds), fit.values)
     for fraction in (1, 0.3, 0.1, 0):
         trial = _tried(fit, fit.values + fraction * step, fit.poses)
-        for _ in range(_CORRECTIONS if fraction else 0):
+        for _ in range(2 if fraction else 0):
             if trial.cost < start - fraction * promise / 2 or promise < fit.tolerance:
                 break
             corrected = _tried(fit, trial.values + _correction(fit, trial), trial.poses)
@@ -40,19 +38,19 @@ def take_step(fit: "Adjustment") -> float:
     return 0.0
 
 
-def _shortened(fit: "Adjustment", step: np.ndarray) -> np.ndarray:
+def _shortened(fit: State, step: np.ndarray) -> np.ndarray:
     limits = np.maximum(1 / _LONGEST_STEP, fit.unknowns.survey.sigmas * [1, 0, 0, 0, 2, 2, 0])
     return step / max(1, (np.abs(fit.unknowns.departures(step)) * limits).max())
 
 
-def _tried(fit: "Adjustment", values: np.ndarray, poses: Poses) -> _Trial:
+def _tried(fit: State, values: np.ndarray, poses: Poses) -> _Trial:
     values[fit.system.equal[:, 1]] = values[fit.system.equal[:, 0]]  # to the last bit
     site, weights = fit.unknowns.site(values), fit.screening.inliers / fit.stds
     poses, chi2 = refine_poses(site, poses, fit.frames.readings, weights)
     return _Trial(values, poses, _cost(fit, chi2, values))
 
 
-def _correction(fit: "Adjustment", trial: _Trial) -> np.ndarray:
+def _correction(fit: State, trial: _Trial) -> np.ndarray:
     """Moving the whole site and all poses follows a narrow, curved valley, which a straight
     step leaves. This leads back to its floor, with the same matrix and a stiffer prior.
     """
@@ -63,7 +61,7 @@ def _correction(fit: "Adjustment", trial: _Trial) -> np.ndarray:
     return _shortened(fit, posterior.times(there.pull(there.projection.residuals)) * fit.free)
 
 
-def _best_step(fit: "Adjustment") -> np.ndarray:
+def _best_step(fit: State) -> np.ndarray:
     """A plane whose strength would pass its limit is pinned there."""
     unknowns, prior = fit.unknowns, fit.prior
     posterior = fit.system.posterior(prior.weights)
@@ -78,7 +76,7 @@ def _best_step(fit: "Adjustment") -> np.ndarray:
     return step * fit.free
 
 
-def _cost(fit: "Adjustment", chi2: np.ndarray, values: np.ndarray) -> float:
+def _cost(fit: State, chi2: np.ndarray, values: np.ndarray) -> float:
     """Flattened far out, so that one frame whose pose lags behind cannot veto a step."""
     knee = 100 * len(fit.departures)
     by_frames = knee * np.log1p(chi2[fit.screening.good_frames] / knee).sum()

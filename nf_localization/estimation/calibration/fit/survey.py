@@ -15,8 +15,9 @@ from nf_localization.model import Anchor, Site
 from nf_localization.model.directions import tangents
 
 COLUMNS = {"gain": slice(0, 1), "position": slice(1, 4), "axis": slice(4, 6), "offset": slice(6, 7)}
-_POSITION_SIGMA = 0.002  # of the site's longest side
-_BLUNDER = 3.0  # sigmas
+_POSITION_SIGMA = 0.002  # of the site's longest side: a tape's 2 cm in 10 m
+BLUNDER = 3.0
+"""Sigmas of the survey, beyond which a departure is none of its usual errors."""
 
 
 class Survey:
@@ -59,7 +60,7 @@ class Survey:
 
 def prior_weights(departures: np.ndarray) -> np.ndarray:
     """1, but less for a blunder in the survey, which must not drag the whole frame along."""
-    return _BLUNDER**2 / np.maximum(departures**2, _BLUNDER**2)
+    return BLUNDER**2 / np.maximum(departures**2, BLUNDER**2)
 
 
 def _moved(anchor: Anchor, change: np.ndarray, turn: np.ndarray) -> Anchor:

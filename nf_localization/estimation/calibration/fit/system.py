@@ -9,7 +9,7 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from nf_localization.estimation.calibration.fit.equations import Projection
 from nf_localization.estimation.calibration.fit.unknowns import Slopes
 
-_FOLDS = 4
+_FOLDS = 4  # each costs a factorisation, and its fit lacks that share of the frames
 PINNED = 1e12
 """A weight of the prior that leaves a value no choice."""
 

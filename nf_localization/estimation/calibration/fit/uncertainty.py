@@ -4,10 +4,9 @@ import numpy as np
 from scipy.linalg import orth
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.survey import Survey
+from nf_localization.estimation.calibration.fit.survey import BLUNDER, Survey
 
-_UNDETERMINED = 0.5  # of the survey's variance is left
-_CLEARLY_OFF = 3.0  # sigmas of the survey
+_UNDETERMINED = 0.5  # of the survey's variance is left: the frames say less than it does
 
 
 class Uncertainty:
@@ -48,7 +47,7 @@ class Uncertainty:
         a combination of parameters, one of them then stays free to match it.
         """
         covariance, fitted = self.covariance.copy(), self._fitted
-        candidates = np.abs(departures[fitted]) < _CLEARLY_OFF
+        candidates = np.abs(departures[fitted]) < BLUNDER
         found = np.zeros(len(covariance), bool)
         while (variances := np.diag(covariance) * candidates).max(initial=0) > _UNDETERMINED:
             worst = variances.argmax()

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.calibration.reference.path import CoilPath
+from nf_localization.estimation.explanations.frames import SAMPLE
+from nf_localization.estimation.explanations.search import RATIO
 from nf_localization.model import InputError
 from nf_localization.model.motions import Motion
 
-_FRAMES, _MOST_LAGS, _LAGS_AT_ONCE = 200, 20_000, 500
-_LAG_STEP = 0.05  # of the path's extent, covered from one lag to the next
-_LEAST_OVERLAP = 0.5  # of the shorter of recording and reference
-_MOST_MISFIT = 0.35  # of the path's extent
-_CLEARLY_BETTER = 1.3
-_SCALES = {"millimetres": 1000, "centimetres": 100}
+_MOST_LAGS, _LAGS_AT_ONCE = 20_000, 500  # which bound the time to seconds, and the memory
+_LAG_STEP = 0.05  # of the path's extent from one lag to the next: the error of a rough fix
+_MOST_MISFIT = 0.35  # of the path's extent; an unrelated path leaves about 1
 
 
 class Alignment(NamedTuple):
@@ -30,7 +29,7 @@ class Alignment(NamedTuple):
 def find_alignment(path: CoilPath, t: np.ndarray, positions: np.ndarray) -> Alignment:
     """Tries every lag at which the two overlap. Raises InputError unless one is clearly right."""
     rows = np.flatnonzero(np.isfinite(positions).all(axis=1))
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _FRAMES).astype(int))]
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, SAMPLE // 2).astype(int))]
     t, positions = t[rows], positions[rows]
     extent = _extent(positions)
     _check_shape(path, extent)
@@ -82,14 +81,14 @@ def _check_shape(path: CoilPath, extent: float) -> None:
             "the reference runs along one line or stands still, which fixes no frame; "
             "drive loops through the whole site"
         )
-    for unit, factor in _SCALES.items():
+    for unit, factor in (("millimetres", 1000), ("centimetres", 100)):
         if 0.3 < _extent(path.positions) / extent / factor < 3:
             raise InputError(f"the reference seems to be in {unit}; give it in metres")
 
 
 def _lags(path: CoilPath, t: np.ndarray) -> np.ndarray:
-    """Evenly spaced. One of them is 0, if the clocks can be the same."""
-    overlap = _LEAST_OVERLAP * min(np.ptp(t), np.ptp(path.t))
+    """Evenly spaced, and overlapping by half. One of them is 0, if the clocks can be the same."""
+    overlap = min(np.ptp(t), np.ptp(path.t)) / 2
     first, last = path.t[0] + overlap - t.max(), path.t[-1] - overlap - t.min()
     speed = np.linalg.norm(np.diff(path.positions, axis=0), axis=1).sum() / np.ptp(path.t)
     step = max(_LAG_STEP * _extent(path.positions) / speed, (last - first) / _MOST_LAGS)
@@ -114,7 +113,7 @@ def _misfits(
 
 def _chosen_lag(lags: np.ndarray, misfits: np.ndarray) -> float:
     """A path that repeats itself fits at several lags. Then only clocks that agree can decide."""
-    good = np.flatnonzero(misfits < _CLEARLY_BETTER * misfits.min())
+    good = np.flatnonzero(misfits**2 < RATIO * misfits.min() ** 2)
     valleys = np.split(good, np.flatnonzero(np.diff(good) > 10) + 1)
     bottoms = [valley[misfits[valley].argmin()] for valley in valleys]
     nearest = min(bottoms, key=lambda bottom: abs(lags[bottom]))

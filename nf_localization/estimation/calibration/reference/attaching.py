@@ -12,17 +12,18 @@ from nf_localization.estimation.calibration.reference.path import CoilPath
 from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.estimation.calibration.start.preparation import prepare
-from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.frames import SAMPLE, Frames
+from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.estimation.explanations.robust import finite_median
+from nf_localization.estimation.explanations.search import is_clearly_better
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, InputWarning, Site
 from nf_localization.model.motions import Motion
 from nf_localization.model.recording import Recording
 from nf_localization.model.rotations import quaternions_from_axes, quaternions_from_yaws
 from nf_localization.model.trajectory import Trajectory
 
-_ROUGH_FRAMES = 400
-_FLAT = 0.05  # of a path's extent: rough fixes do not show the sign of a smaller height
-_WIDEST_TILT = 35.0  # degrees between the reference's axes and those of rough fixes
+_WIDEST_TILT = 35.0  # degrees; rough fixes err by far less, and a wrong axis of the base by 90
 
 
 def with_unused_base_told(chunks: Iterable[Recording]) -> Iterator[Recording]:
@@ -69,7 +70,7 @@ class Reference:
         return tie
 
     def _aligned(self, path: CoilPath, site: Site, frames: Frames) -> Tie:
-        start = prepare(site, frames.sample(_ROUGH_FRAMES), self._settings)
+        start = prepare(site, frames.sample(SAMPLE), self._settings)
         poses = find_poses(start.survey.site, start.frames)
         alignment = find_alignment(path, start.frames.t, poses.positions)
         axes = Tie.of(path, alignment, True, start.frames, site.size).applied(start.frames).axes
@@ -81,7 +82,22 @@ class Reference:
                 f"the coil's axis is {tilt:.0f} deg from where the reference puts it; "
                 "give the direction that it faces on the base with --coil-axis"
             )
-        return Tie.of(path, alignment, True, frames, site.size)
+        tie = Tie.of(path, alignment, True, frames, site.size)
+        return self._at_its_height(tie, site) if tie.has_exact_height else tie
+
+    def _at_its_height(self, tie: Tie, site: Site) -> Tie:
+        """Over steel, rough fixes of a drive can be a metre too high. So a floor's reference is on
+        the site's floor, unless the height that they give is clearly better.
+        """
+        ties, fits = (tie.on_the_same_floor(), tie), []
+        if abs(tie.alignment.motion.shift[2]) < ROUGH / 2 * site.size:
+            return ties[0]
+        for each in ties:
+            try:
+                fits.append(Fit(prepare(site, each.applied(each.frames), self._settings).wiring))
+            except InputError:  # the readings do not follow a coil at that height
+                return ties[each is ties[0]]
+        return ties[is_clearly_better(fits[1], fits[0])]
 
     def _trajectory(self) -> Trajectory:
         if self._given is not None:
@@ -102,8 +118,8 @@ class Reference:
 
 
 def _check_upright(path: CoilPath, alignment: Alignment) -> None:
-    """The mirror image of a flat path fits too, when it is turned over."""
-    is_flat = path.positions[:, 2].std() < _FLAT * path.positions[:, :2].std(axis=0).max()
+    """The mirror image of a path fits too, turned over, if rough fixes cannot show its height."""
+    is_flat = path.positions[:, 2].std() < ROUGH * path.positions[:, :2].std(axis=0).max()
     if is_flat and alignment.motion.vectors(np.array([0.0, 0, 1]))[2] < 0:
         raise InputError(
             "the reference fits the coil's path only upside down or mirrored; check that its frame "

@@ -9,7 +9,7 @@ from nf_localization.model import InputError
 from nf_localization.model.rotations import matrices_from_quaternions
 from nf_localization.model.trajectory import Trajectory
 
-_LONGEST_GAP = 5.0  # usual periods, over which poses are still interpolated
+_LONGEST_GAP = 5.0  # usual periods: a few dropped poses are interpolated, and an outage is not
 
 
 class CoilPath(NamedTuple):

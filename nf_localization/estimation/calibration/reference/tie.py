@@ -9,8 +9,8 @@ from nf_localization.estimation.calibration.reference.path import CoilPath
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.model.motions import Motion
 
-_FIRST_SLACK, _LEAST_SLACK, _MOST_SLACK = 2e-3, 1e-5, 2e-2  # of the site's size
-_SAME_FLOOR = 0.025  # of the site's size: rough fixes cannot tell heights apart that are nearer
+# Of the site's size. In a room: a SLAM's 3 cm, a motion capture's 0.1 mm, and a rough fix's 30 cm.
+_FIRST_SLACK, _LEAST_SLACK, _MOST_SLACK = 2e-3, 1e-5, 2e-2
 _FLAT = 1e-3  # of the site's size: a reference whose height varies less is that of a floor
 
 
@@ -38,10 +38,12 @@ class Tie:
         cls, path: CoilPath, alignment: Alignment, is_aligned: bool, frames: Frames, size: float
     ) -> "Tie":
         covered = path.covers(frames.t + alignment.lag)
-        tie = cls(path, alignment, is_aligned, frames, covered, size, _FIRST_SLACK * size)
-        if tie._has_exact_height and abs(alignment.motion.shift[2]) < _SAME_FLOOR * size:
-            alignment = alignment._replace(motion=_at_height(alignment.motion, 0.0))
-        return replace(tie, alignment=alignment)
+        return cls(path, alignment, is_aligned, frames, covered, size, _FIRST_SLACK * size)
+
+    def on_the_same_floor(self) -> "Tie":
+        """With the reference's z = 0 at the site's."""
+        motion = _at_height(self.alignment.motion, 0.0)
+        return replace(self, alignment=self.alignment._replace(motion=motion))
 
     def applied(self, frames: Frames) -> Frames:
         axes = self.alignment.motion.vectors(self._at(self.path.axes))
@@ -50,7 +52,7 @@ class Tie:
             np.where(self.covered[:, None], each, np.nan) for each in (self._positions(), axes)
         )
         slack = np.full(positions.shape, self.slack)
-        slack[:, 2] *= not self._has_exact_height
+        slack[:, 2] *= not self.has_exact_height
         return replace(frames, positions=positions, axes=axes, slack=slack)
 
     def refitted(self, positions: np.ndarray, good: np.ndarray) -> "Tie":
@@ -64,7 +66,7 @@ class Tie:
             return tie
         misses, stretches = (positions - tie._positions())[used], self.frames.stretches[used]
         sums = np.array([np.bincount(stretches, column) for column in misses.T])
-        slack = np.sqrt((sums**2).sum() / used.sum() / (3 - self._has_exact_height))
+        slack = np.sqrt((sums**2).sum() / used.sum() / (3 - self.has_exact_height))
         slack = np.clip(
             slack, max(self.slack / 4, _LEAST_SLACK * self.size), _MOST_SLACK * self.size
         )
@@ -89,7 +91,7 @@ class Tie:
         )[0][:2]
 
     @property
-    def _has_exact_height(self) -> bool:
+    def has_exact_height(self) -> bool:
         return bool(
             self.alignment.is_level and np.ptp(self.path.positions[:, 2]) < _FLAT * self.size
         )
@@ -111,7 +113,7 @@ class Tie:
         later = float((weighted * misses).sum() / ((weighted * velocities).sum() + 1e-300))
         references = self._at(self.path.positions, later)
         motion = Motion(*rigid_fit(references, positions, used, self.alignment.is_level))
-        if self._has_exact_height:
+        if self.has_exact_height:
             motion = _at_height(motion, self.alignment.motion.shift[2])
         return Alignment(motion, self.alignment.lag + later, self.alignment.is_level)
 

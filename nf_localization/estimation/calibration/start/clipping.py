@@ -7,8 +7,8 @@ import numpy as np
 from nf_localization.estimation.explanations.frames import Frames
 
 _AT_THE_LIMIT = 2e-3  # a 10-bit converter's two limits differ by this share
-_FEWEST_CLIPPED = 3
-_BEYOND = 1.01  # times the limit: what the model must predict for a reading that was clipped
+_FEWEST_CLIPPED = 3  # two readings can be that near by chance
+_BEYOND = 1.01  # times the limit: more than a calibrated model's error at its strongest readings
 
 
 class Clipping(NamedTuple):

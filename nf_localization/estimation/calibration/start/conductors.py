@@ -23,8 +23,9 @@ def more_planes(room: Room, fit: Fit) -> Iterator[Fit]:
     if fit.is_sound or not (sites := list(_with_more_planes(hypothesis.site, room))):
         return
     sample = hypothesis.on_a_sample(max(60, len(hypothesis.order)))
-    best = min(sites, key=lambda site: Fit(sample.with_site(site)).shape_error())
-    yield (rival := Fit(hypothesis.with_site(best)))
+    sites.sort(key=lambda site: Fit(sample.with_site(site)).shape_error())
+    rivals = [Fit(hypothesis.with_site(site)) for site in sites[:3]]
+    yield (rival := min(rivals, key=lambda each: each.losses[hypothesis.training].mean()))
     yield Cables(cover_the_site=True).rewired(rival.hypothesis, rival)
 
 

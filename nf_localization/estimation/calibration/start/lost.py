@@ -22,7 +22,7 @@ from nf_localization.model import Anchor, Site
 from nf_localization.model.coil_table import coil_table
 
 _FEWEST_POSES = 9  # training frames among 14, which is twice the unknowns of an anchor
-_CANDIDATES = 1500  # places, so that one of the best three lies in the right basin
+_CANDIDATES = 1500  # places: one batch of linear fits that takes tens of milliseconds
 _PAIRS = tuple(np.array(list(combinations_with_replacement(range(3), 2))).T)
 _FOUND = 0.08  # a dipole's misfit: twice what a taped survey leaves
 _FAR, _ASKEW = 0.1, np.radians(25)  # of the distance to the coil; a descent covers less

@@ -3,11 +3,11 @@
 import numpy as np
 
 from nf_localization.estimation.explanations.robust import column_medians, leading_vector
+from nf_localization.estimation.explanations.search import RATIO
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model.rotations import wrapped
 
-_ROUNDS, _OFFSET_ROUNDS = 20, 4
-_RELATIVE_ERROR = 0.1  # of a reading, for its weight
-_CLEARLY_LESS = 0.7
+_ROUNDS, _OFFSET_ROUNDS = 20, 4  # of reweighting, and of Gauss-Newton on a nearly linear problem
 
 
 def fit_phases(readings: np.ndarray, noise_stds: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
@@ -43,11 +43,11 @@ def quadrature_offsets(readings: np.ndarray, noise_stds: np.ndarray) -> np.ndarr
         turned = rest * np.exp(
             -1j * (phases := fit_phases(rest, noise_stds, np.zeros(len(offsets))))
         )
-        stds = np.hypot(noise_stds, _RELATIVE_ERROR * np.abs(rest))
+        stds = np.hypot(noise_stds, 2 * ROUGH * np.abs(rest))
         carriers = np.exp(1j * (phases + common_phases(turned / stds)))
         misses = (rest / carriers).imag / stds
         across.append(np.nanmedian(np.abs(misses)))
-        if len(across) == 2 and not across[1] < _CLEARLY_LESS * across[0]:
+        if len(across) == 2 and not RATIO * across[1] < across[0]:
             return 0 * offsets
         slopes = np.nan_to_num(np.dstack([-carriers.imag, carriers.real]) / stds[..., None])
         normal = np.einsum("mni,mnj->nij", slopes, slopes)

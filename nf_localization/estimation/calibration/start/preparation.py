@@ -19,18 +19,26 @@ from nf_localization.estimation.calibration.start.phases import (
     quadrature_offsets,
 )
 from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.estimation.explanations.frames import Frames, starting_noise, useful_level
+from nf_localization.estimation.explanations.frames import (
+    SAMPLE,
+    Frames,
+    starting_noise,
+    useful_level,
+)
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables, background
 from nf_localization.estimation.explanations.proposals.matching import Matching
 from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
 from nf_localization.estimation.explanations.robust import finite_median
-from nf_localization.estimation.explanations.search import Proposer, search
+from nf_localization.estimation.explanations.search import (
+    Proposer,
+    search,
+    simplified,
+)
 from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
-_FRAMES = 180  # 60 to hold out, so that a gain of a third of their scatter is significant
 _WILD = 1.7  # within this factor, the descent finds a gain, and a rough estimate may be wrong
 
 
@@ -90,7 +98,7 @@ def prepare(given: Site, frames: Frames, settings: CalibrationSettings) -> Prepa
 
 def first_hypothesis(site: Site, frames: Frames, error: float = ROUGH) -> Fit:
     """On a sample of the frames, and whatever errors the site claims."""
-    frames = frames.sample(max(_FRAMES, 3 * len(site.anchors)))
+    frames = frames.sample(max(SAMPLE // 2, 3 * len(site.anchors)))
     return Fit(Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames, error))
 
 
@@ -115,17 +123,28 @@ def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hyp
     quantities, first = settings.quantities, first_hypothesis(site, frames)
     check_positions(first)
     cables = Cables(True, fits_offsets="offset" in quantities and site.amplitudes != "iq")
-    proposers: list[Proposer] = [cables]
-    if "field" in quantities:
+    proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit.hypothesis, fit)]]
+    if "field" in quantities:  # before the offsets, which a bent field looks much like
         proposers.append(partial(more_planes, Room.of(site, frames.positions)))
+    proposers.append(cables)
     if {"gain", "position", "axis"} <= quantities:
         proposers.append(partial(relocations, cables))
-    best = search(search(first, [background] * cables.fits_offsets), proposers)
+    best = search(search(first, [background] * cables.fits_offsets), proposers, _is_enough)
+    if best.hypothesis.offsets.any():  # the fit finds small ones, and can reject them
+        best = simplified(best, Fit(replace(best.hypothesis, offsets=first.hypothesis.offsets)))
+    if len(best.hypothesis.site.planes) > len(site.planes):
+        without = replace(best.hypothesis.site, planes=site.planes)
+        best = simplified(best, Fit(best.hypothesis.with_site(without)))
     matching, order = Matching(best), best.hypothesis.order
     gains = matching.gains(order)
     gains = np.where(np.isfinite(gains), gains, finite_median(gains, 1.0))
     scales = np.copysign(gains, best.hypothesis.scales)
     return replace(best.hypothesis, scales=scales, usable=matching.follows(order))
+
+
+def _is_enough(fit: Fit) -> bool:
+    """Wild gains can make up for a plane, so they do not end a round."""
+    return fit.is_sound and bool((np.abs(fit.hypothesis.scales) == 1).all())
 
 
 def _in_phase(

@@ -20,8 +20,8 @@ from nf_localization.estimation.explanations.robust import (
 from nf_localization.estimation.explanations.search import RATIO
 from nf_localization.estimation.explanations.trial import ROUGH
 
-_UNRELATED = 0.45  # the scatter of noise against any field is 0.7 or more
-_FEWEST_FRAMES = 8  # to tell two coils apart: their scatter is then known to about the ratio
+_UNRELATED = 0.45  # Gaussian noise has a scatter of 0.7 against a steady field
+_FEWEST_FRAMES = 8  # to tell two coils apart: their scatter is then known to 40%
 
 
 class Matching:
@@ -81,7 +81,7 @@ class Matching:
         return np.where((loudness > 0) & (loudness >= np.minimum(loudest, 10)), fields, np.nan)
 
     def _differences(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the readings and of the fields, between about 100 pairs of frames that are far apart."""
+        """Of readings and fields, in about 100 pairs of frames that are far apart."""
         count, fields = len(self._fields), self._as_read()
         lags = np.linspace(count / 2, count / 4, max(1, 100 // count), dtype=int)
         ones, others = np.tile(range(count), len(lags)), np.add.outer(lags, range(count)) % count
