@@ -7,7 +7,7 @@ from scipy.special import polygamma
 
 from nf_localization.estimation.explanations import words
 from nf_localization.estimation.explanations.frames import Frames
-from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.hypothesis import FOLDS, Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables
 from nf_localization.estimation.explanations.proposals.parameters import EACH_ANCHORS, Parameters
 from nf_localization.estimation.explanations.proposals.units import magnitudes
@@ -58,17 +58,24 @@ def _gross_fault(site: Site, frames: Frames) -> str:
         places = site.stacked("position")
         site = replace(site, bounds=np.array([places.min(axis=0), places.max(axis=0)]))
     rows = np.linspace(0, len(frames) - 1, min(_FEW, len(frames))).round().astype(int)
-    first = Fit(Hypothesis.of(site, frames[rows], ROUGH / 5))
+    first = best = Fit(Hypothesis.of(site, frames[rows], ROUGH / 5))
     if _is_enough(first):
         return ""
-    cables = Cables(cover_the_site=False)
-    if (best := search(first, [magnitudes, cables], _is_enough, rounds=2)) is first:
-        return ""
-    best = simplified(best, cables.rewired(best.hypothesis, best))  # takes back sound channels
-    before, after = (_misfit(Fit(replace(f.hypothesis, error=ROUGH))) for f in (first, best))
-    # A fitted gain helps with any fault, so each must earn a further factor.
-    gains = len({*np.abs(best.hypothesis.scales).tolist(), 1.0}) - 1
-    return words.wiring_words(best) if after * 2.5**gains < min(1.0, before / 4) else ""
+    cables, before = Cables(cover_the_site=False), _roughly(first)
+    for _ in range(2):  # further changes would only explain the survey's errors
+        best = search(best, [magnitudes, cables], _is_enough, rounds=1)
+        best = simplified(best, cables.rewired(best))  # takes back channels that now fit
+        # A fitted gain helps with any fault, so each must earn a further factor.
+        after, gains = _roughly(best), len({*np.abs(best.hypothesis.scales).tolist(), 1.0}) - 1
+        if after * RATIO ** (2 * gains) < min(1.0, before / RATIO**3):
+            return words.wiring_words(best)
+        if RATIO * after > before:
+            break
+    return ""
+
+
+def _roughly(fit: Fit) -> float:
+    return _misfit(Fit(replace(fit.hypothesis, error=ROUGH), fit.poses))
 
 
 def _fine_fault(parameters: Parameters, site: Site) -> str:
@@ -78,13 +85,15 @@ def _fine_fault(parameters: Parameters, site: Site) -> str:
         return ""
     best = search(first, [parameters], _is_enough, rounds=1)
     for name, values in best.hypothesis.causes.items():
-        if _misfit(best) - 1 < max(1.0, _misfit(first) / _GROSS):
+        # Values from a few frames add their own errors to those of the held-out ones.
+        freedom = (np.isfinite(best.readings).sum(axis=1) - site.unknowns).sum() * (1 - 1 / FOLDS)
+        if _misfit(best) * (1 - len(values) / freedom) - 1 < max(1.0, _misfit(first) / _GROSS):
             rivals = set(EACH_ANCHORS) - {name} if name in EACH_ANCHORS else set()
             is_decided = all(is_clearly_better(best, parameters.fitted(each)) for each in rivals)
             return words.parameter_words(site, name, values) if is_decided else ""
     if _misfit(first) < RATIO:
         return ""
-    if _is_noise(first):
+    if best is first and _is_noise(first):
         factor = np.sqrt(np.nanmean(first.residuals**2))
         return f"noise: it is about {factor:.2g} times noise_std; find its source, or raise that"
     return words.FIELD

@@ -26,7 +26,7 @@ def more_planes(room: Room, fit: Fit) -> Iterator[Fit]:
     sites.sort(key=lambda site: Fit(sample.with_site(site)).shape_error())
     rivals = [Fit(hypothesis.with_site(site)) for site in sites[:3]]
     yield (rival := min(rivals, key=lambda each: each.losses[hypothesis.training].mean()))
-    yield Cables(cover_the_site=True).rewired(rival.hypothesis, rival)
+    yield Cables(cover_the_site=True).rewired(rival)
 
 
 def _with_more_planes(site: Site, room: Room) -> Iterator[Site]:

@@ -50,7 +50,7 @@ def relocations(cables: Cables, fit: Fit) -> Iterator[Fit]:
             dipoles[index] = dipole
     if far := _far_from_every_coil(site, frames, dipoles):
         moved = Hypothesis.of(_with_dipoles(site, far, frames), hypothesis.frames)
-        yield cables.rewired(moved, Fit(moved))
+        yield cables.rewired(Fit(moved))
 
 
 def _far_from_every_coil(

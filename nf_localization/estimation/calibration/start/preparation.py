@@ -30,11 +30,7 @@ from nf_localization.estimation.explanations.proposals.cables import Cables, bac
 from nf_localization.estimation.explanations.proposals.matching import Matching
 from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
 from nf_localization.estimation.explanations.robust import finite_median
-from nf_localization.estimation.explanations.search import (
-    Proposer,
-    search,
-    simplified,
-)
+from nf_localization.estimation.explanations.search import Proposer, search, simplified
 from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
@@ -123,7 +119,7 @@ def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hyp
     quantities, first = settings.quantities, first_hypothesis(site, frames)
     check_positions(first)
     cables = Cables(True, fits_offsets="offset" in quantities and site.amplitudes != "iq")
-    proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit.hypothesis, fit)]]
+    proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit)]]
     if "field" in quantities:  # before the offsets, which a bent field looks much like
         proposers.append(partial(more_planes, Room.of(site, frames.positions)))
     proposers.append(cables)

@@ -29,32 +29,36 @@ class Cables:
 
     def __call__(self, fit: Fit) -> Iterator[Fit]:
         hypothesis = fit.hypothesis
-        yield self.rewired(hypothesis, fit)
+        yield self.rewired(fit)
         if fit.is_sound or (hypothesis.frames.placed & hypothesis.frames.aimed).all():
             return
         for scales in rough_scales(hypothesis, self.cover_the_site):
-            yield self.rewired(hypothesis, Fit(at_any_gain(replace(hypothesis, scales=scales))))
+            yield self.rewired(fit, Fit(at_any_gain(replace(hypothesis, scales=scales))))
         if self.fits_offsets:
             yield (levelled := Fit(_without_levels(hypothesis)))
-            yield self.rewired(levelled.hypothesis, levelled)
+            yield self.rewired(levelled)
         starts = [fit if hypothesis.common_gain == 1 else Fit(at_any_gain(hypothesis))]
         if hypothesis.site.amplitudes != "magnitude":  # sizes place the coil whatever the polarity
             sizes = hypothesis.with_site(replace(hypothesis.site, amplitudes="magnitude"))
-            yield self.rewired(hypothesis, by_size := Fit(sizes))
+            yield self.rewired(fit, by_size := Fit(sizes))
             starts += [by_size] * self.cover_the_site
         for start in starts:
             for fewer in _without_the_worst(start.hypothesis):
-                yield self.rewired(hypothesis, Fit(fewer))
+                yield self.rewired(fit, Fit(fewer))
 
-    def rewired(self, hypothesis: Hypothesis, at: Fit) -> Fit:
-        """The hypothesis with the wiring that the poses of another fit suggest."""
+    def rewired(self, fit: Fit, at: Fit | None = None) -> Fit:
+        """With the wiring that the fit's own poses suggest, or those of another."""
+        hypothesis, at = fit.hypothesis, at or fit
         suspects = ~at.hypothesis.usable | self.cover_the_site
         suspects |= hypothesis.order != np.arange(len(suspects))
         suspects |= np.abs(hypothesis.scales) != hypothesis.common_gain
         silent = suspects & _silent(at) & (not self.cover_the_site)
         found = Matching(at, silent).rewired(hypothesis, suspects, self.fits_offsets)
         is_dead = silent & (found.order == hypothesis.order)
-        return Fit(replace(found, usable=found.usable & ~is_dead))
+        found = replace(found, usable=found.usable & ~is_dead)
+        keys = ("order", "scales", "offsets", "usable")
+        is_same = all(np.array_equal(getattr(found, k), getattr(hypothesis, k)) for k in keys)
+        return fit if is_same else Fit(found)
 
 
 def _silent(fit: Fit) -> np.ndarray:

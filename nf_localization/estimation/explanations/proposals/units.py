@@ -34,7 +34,8 @@ def rough_scales(hypothesis: Hypothesis, each_its_own: bool) -> Iterator[np.ndar
     """The scales as they are, and then from the readings' size, if that suggests another unit."""
     yield hypothesis.scales
     frames = hypothesis.frames[hypothesis.training]
-    anywhere = np.random.default_rng(0).uniform(*hypothesis.site.bounds, (len(frames), 3))
+    low, high = hypothesis.site.bounds
+    anywhere = np.random.default_rng(0).uniform(low, high, (len(frames), 3))
     positions = np.where(frames.placed[:, None], frames.positions, anywhere)
     strengths = np.linalg.norm(hypothesis.trial.coupling.fields(positions)[0], axis=-1)
     sizes = np.abs((frames.readings - hypothesis.offsets) / hypothesis.scales)
