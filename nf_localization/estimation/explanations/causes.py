@@ -35,7 +35,7 @@ def likeliest_cause(site: Site, clocks: np.ndarray, raw: np.ndarray, rail: float
     usable = np.where(sizes_of(raw) < (0.999 * rail or np.inf), usable_readings(site, raw), np.nan)
     site, unknown = with_ideal_receiver(site), np.full((len(raw), 3), np.nan)
     frames = Frames(clocks, usable, unknown, unknown, unknown)
-    frames = frames[np.isfinite(usable).sum(axis=1) > site.unknowns]
+    frames = frames[(np.abs(usable) > 0).sum(axis=1) > site.unknowns]
     if len(frames) < 3:
         return ""
     real = frames
@@ -63,8 +63,9 @@ def _gross_fault(site: Site, frames: Frames) -> str:
         return ""
     cables, before = Cables(cover_the_site=False), _roughly(first)
     for _ in range(2):  # further changes would only explain the survey's errors
-        best = search(best, [magnitudes, cables], _is_enough, rounds=1)
-        best = simplified(best, cables.rewired(best))  # takes back channels that now fit
+        if (found := search(best, [magnitudes, cables], _is_enough, rounds=1)) is best:
+            break
+        best = simplified(found, cables.rewired(found))  # takes back channels that now fit
         # A fitted gain helps with any fault, so each must earn a further factor.
         after, gains = _roughly(best), len({*np.abs(best.hypothesis.scales).tolist(), 1.0}) - 1
         if after * RATIO ** (2 * gains) < min(1.0, before / RATIO**3):

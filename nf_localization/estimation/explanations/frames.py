@@ -65,4 +65,4 @@ def useful_level(readings: np.ndarray) -> float:
 
 def starting_noise(site: Site, readings: np.ndarray) -> np.ndarray:
     """The site's noise, but not so much as to drown the readings: its unit may be wrong."""
-    return np.minimum(site.stacked("noise_std"), useful_level(readings) / 10)
+    return np.minimum(site.stacked("noise_std"), useful_level(readings) / 10 or np.inf)

@@ -76,6 +76,12 @@ def test_faults_that_come_together_are_each_named():
     assert all(each in found for each in causes)
 
 
+def test_frames_of_zeros_are_passed_over():
+    assert cause(spoil=np.zeros_like) == ""
+    some = cause(agent_gain=1.5, spoil=lambda frames: frames * (np.arange(43) % 3 == 0)[:, None])
+    assert some.startswith("common gain: all readings are 1.5")
+
+
 def test_what_the_site_declares_is_no_cause():
     keys = {"offset": 1e-7, "full_scale": 2e-5, "delay": 0.008 * (np.arange(12) - 5.5)}
     assert cause(with_anchors(ROOM, **keys)) == cause() == ""

@@ -11,29 +11,32 @@ from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.estimation.explanations.proposals.cables import Cables
 from nf_localization.model import InputError, Plane, Site
 
-# Depths in spacings of the anchors, a factor of 3 apart, and strengths of a mesh and of iron.
-_GUESSES = ((0.02, 0.9), (0.07, 0.9), (0.2, 0.9), (0.07, -0.6))
+# Depths in spacings of the anchors, 3 times apart, and strengths of a mesh and of iron.
+_GUESSES = ((0.07, 0.9), (0.02, 0.9), (0.2, 0.9), (0.07, -0.6))
 _SIDES = list(product((2, 0, 1), (0, 1)))  # the direction across each, and its end of the room
 _TOGETHER = [_SIDES[:2], _SIDES[2:]]  # slabs or walls may help only all at once
 
 
 def more_planes(room: Room, fit: Fit) -> Iterator[Fit]:
-    """The best guess, with the wiring as it is and with the one that the guess suggests."""
+    """The guesses for the likeliest sides, and the best of them with the wiring it suggests."""
     hypothesis = fit.hypothesis
-    if fit.is_sound or not (sites := list(_with_more_planes(hypothesis.site, room))):
+    if fit.is_sound or not (choices := list(_with_more_planes(hypothesis.site, room))):
         return
     sample = hypothesis.on_a_sample(max(60, len(hypothesis.order)))
-    sites.sort(key=lambda site: Fit(sample.with_site(site)).shape_error())
-    rivals = [Fit(hypothesis.with_site(site)) for site in sites[:3]]
-    yield (rival := min(rivals, key=lambda each: each.losses[hypothesis.training].mean()))
-    yield Cables(cover_the_site=True).rewired(rival)
+    best = min(
+        choices, key=lambda sites: min(Fit(sample.with_site(s)).shape_error() for s in sites)
+    )
+    yield from (rivals := [Fit(hypothesis.with_site(site)) for site in best])
+    likeliest = min(rivals, key=lambda each: each.losses[hypothesis.training].mean())
+    yield Cables(cover_the_site=True).rewired(likeliest)
 
 
-def _with_more_planes(site: Site, room: Room) -> Iterator[Site]:
-    for sides, guess in product([*([side] for side in _SIDES), *_TOGETHER], _GUESSES):
-        planes = [_behind(room, *side, *guess) for side in sides]
+def _with_more_planes(site: Site, room: Room) -> Iterator[list[Site]]:
+    """For each choice of sides, a site for each guess."""
+    for sides in [*([side] for side in _SIDES), *_TOGETHER]:
+        guesses = [[_behind(room, *side, *guess) for side in sides] for guess in _GUESSES]
         try:
-            yield replace(site, planes=(*site.planes, *planes))
+            yield [replace(site, planes=(*site.planes, *planes)) for planes in guesses]
         except InputError:  # that side has a plane already
             continue
 
