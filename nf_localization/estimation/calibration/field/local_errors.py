@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.equations import Equations
 from nf_localization.estimation.calibration.fit.noise import MOST_MODEL_ERROR, Noise
-from nf_localization.estimation.calibration.fit.outliers import OUTLIER
 from nf_localization.estimation.explanations.search import RATIO, SIGMAS
 
 _NEIGHBOURS = 16  # frames, whose 100 spare readings give an error to 7%
 _LEVELS = 48  # of the model error, 10 to 30% apart
 _TAILS = 8.0  # degrees of freedom of Student's t, which then has 1.5 times a Gaussian's kurtosis
+_STRUCTURE_SIGMAS = 4.0  # above the usual 2.5, since the products share their residuals
 _MOST_BLAME = 12.0  # in the log-likelihood, as of 5 sigmas, from one frame: its pose may be wrong
 
 
@@ -81,4 +81,4 @@ def has_structure(fit: Adjustment) -> bool:
         alike = (moments[later, None] * moments[nearest]).sum(axis=2)
         products.append((alike[..., None] * scores[later, None] * scores[nearest]).ravel())
     values = np.nan_to_num(np.concatenate([[0.0], *products]))
-    return bool(values.sum() > OUTLIER * np.linalg.norm(values))
+    return bool(values.sum() > _STRUCTURE_SIGMAS * np.linalg.norm(values))

@@ -31,8 +31,9 @@ class Parameters:
         signed = Hypothesis.of(replace(site, amplitudes="signed"), frames)
         self._signed = replace(signed, is_cross_validated=True)
         turns = self._turns_to_signed(frames.readings, rough)
-        self._slopes = np.gradient((frames.readings * turns).real, frames.t, axis=0) * turns.conj()
-        self._readings = frames.readings - site.stacked("delay") * np.nan_to_num(self._slopes)
+        slopes = np.gradient((frames.readings * turns).real, frames.t, axis=0) * turns.conj()
+        self._slopes = np.where(np.isfinite(slopes), slopes, 0)
+        self._readings = frames.readings - site.stacked("delay") * self._slopes
         self._fits: dict[str, Fit] = {}
         self.as_claimed = self._solved(self._readings, rough, 0.0)
 
