@@ -45,18 +45,24 @@ class Adjustment(State):
         return other
 
     def converge(self, loss: Loss, most_steps: int = _MOST_STEPS) -> None:
-        """Steps until neither the site nor the noise change by much against their errors."""
+        """Steps until neither the site nor the noise change by much against their errors.
+
+        A model error that the noise hides never settles. It falls, and then jumps up again.
+        """
+        idle_steps = 0
         for _ in range(most_steps):
-            improvement = take_step(self)
+            idle_steps = idle_steps + 1 if take_step(self) < self.tolerance else 0
             if self.tie:
                 self.tie = self.tie.refitted(self.poses.positions, self.screening.good_frames)
                 self.frames = self.tie.applied(self.frames)
                 site = self.unknowns.survey.site
                 self.poses = Poses.of(site, self.frames, self.poses.positions, self.poses.moments)
             self._linearize()
-            change = self._update_noise(loss)
+            before, change = self.noise.model_error, self._update_noise(loss)
             self._linearize()
-            if improvement < self.tolerance and change < 0.02:
+            if (idle_steps and change < 0.02) or (
+                idle_steps > 2 and self.noise.model_error > before
+            ):
                 return
 
     def search_poses_again(self) -> None:

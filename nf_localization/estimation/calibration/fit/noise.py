@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from nf_localization.estimation.calibration.fit.outliers import OUTLIER
-
 LEAST_MODEL_ERROR = 1e-5  # keeps the weights within what double precision can eliminate
 MOST_MODEL_ERROR = 0.9  # a site takes only values below 1
+_OWN_NOISE = 4.0  # sigmas for an anchor's own noise; at 4.5, steel floors came out worse
 _CAUCHY_SCALE = 0.612  # of the Cauchy distribution that best fits a standard normal one
 
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -58,7 +57,7 @@ def fit_noise(
     variances = shared.of(errors.strengths) ** 2
     shares = shared.stds**2 / variances
     excess = (errors.freedom * shares * (loss(errors.values**2 / variances)[1] - 1)).sum(axis=0)
-    differs = excess**2 > OUTLIER**2 * 2 * (errors.freedom * shares**2).sum(axis=0)
+    differs = excess**2 > _OWN_NOISE**2 * 2 * (errors.freedom * shares**2).sum(axis=0)
     if not differs.any():
         return shared
     groups[differs] = 1 + np.arange(differs.sum())
@@ -84,10 +83,7 @@ class _Likelihood:
         with warnings.catch_warnings():  # SciPy 1.11 reports steps that pass a limit by rounding
             warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
             found = minimize(self._cost, guess, jac=True, bounds=limits, method="SLSQP", tol=1e-7)
-        # Where the noise hides the model error, the optimiser stops anywhere, and no fit settles.
-        unchanged = np.append(np.log(start.model_error), found.x[1:])
-        is_as_likely = (self._cost(unchanged)[0] - found.fun) * self.errors.freedom.sum() < 1
-        return self._noise(unchanged if is_as_likely else found.x)
+        return self._noise(found.x)
 
     def _noise(self, logs: np.ndarray) -> Noise:
         return Noise(self.surveyed * np.exp(logs[1:][self.groups]), float(np.exp(logs[0])))
