@@ -190,7 +190,8 @@ def test_swapped_ids_give_no_pose_and_show_in_the_residuals(robot):
     robot.report("fix", lambda status, _: status.message.startswith("poor_fit"))
 
 
-def test_the_reason_tells_the_bounds_and_too_few_readings_from_a_bad_fit(robot):
+def test_the_reason_tells_the_bounds_and_too_few_readings_from_a_bad_fit(ros):
+    robot = Robot(ros, "astray", coil_frame="astray_coil")  # one that has seen no other fault
     beyond_a_wall = Coupling(SITE).amplitudes([11.5, 5, 1], [0, 0.6, 0.8])
     five_readings = np.where(np.arange(len(FRAME)) < 5, FRAME, np.nan)
     for frame, cause in ((beyond_a_wall, "outside the bounds"), (five_readings, "no reading is")):
@@ -199,6 +200,7 @@ def test_the_reason_tells_the_bounds_and_too_few_readings_from_a_bad_fit(robot):
         assert cause in fix.reason
         robot.report("fix", lambda status, _, cause=cause: cause in status.message)
         assert not robot.gave_pose(fix)
+    assert robot.process.stop() == 0
 
 
 def test_lost_tracking_gives_no_pose_and_silence_is_an_error(robot):
@@ -246,6 +248,8 @@ def test_faults_that_last_are_named_in_the_fix_and_the_diagnostics(ros):
         frames = iter(Simulator(SITE, SimulationSettings(**settings)).take(5000).amplitudes)
         while words not in (fix := robot.locate(next(frames))).reason or fix.status != status:
             pass
+        robot.forget_reports()
+        robot.report("fix")  # it still covers the frames before the fault was named
         for frame in itertools.islice(frames, 20):
             robot.locate(frame)
         entry, _ = robot.report("fix", lambda entry, _, words=words: words in entry.message)
