@@ -13,7 +13,7 @@ from scipy.stats import chi2
 
 from nf_localization.estimation import Localizer
 from nf_localization.estimation.calibration import calibrate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.model import Site

@@ -77,6 +77,11 @@ def check_frame(result: Calibration) -> None:
 
 def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationSettings) -> None:
     changed, after = {*result.swapped, *result.relocated, *result.suspicious}, result.after
+    if _error(fit) > ROUGH and after.ok_share < _MAJORITY:
+        raise InputError(
+            f"the best fit misses the readings by {_error(fit):.0%}, and gives only "
+            f"{after.ok_share:.0%} of the frames a good fix; {advice(settings)}"
+        )
     if len(changed) <= _MANY * len(result.site.anchors):
         return
     extent = np.linalg.norm(result.positions[~result.bad_frames].std(axis=0))

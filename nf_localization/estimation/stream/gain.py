@@ -15,6 +15,7 @@ from nf_localization.estimation.stream.health import is_gain_doubted
 from nf_localization.estimation.stream.means import (
     HIDDEN_RANGE,
     HINT_SIGMAS,
+    LIKELY_ERROR,
     correlation_factor,
     note_error,
 )
@@ -27,7 +28,6 @@ _FIRST_RATE = 1e-2  # 1/s
 _LEVEL_WALK, _RATE_WALK = 5e-4, 1e-3  # 1/√s and 1/s/√s
 _HELD_BELOW = 0.5  # of a single frame's variance
 _ALARM_SIGMAS = 6.5  # more than for noise, since curvature biases the gain where anchors are few
-_LIKELY_ERROR = 0.01  # whatever has changed the gain may well have changed the field by so much
 _MAPPED = 0.2  # of a frame's variance: where a calibration left a shift, it may pass for a gain
 _LAG_MEMORY, _LAG_SIGMAS = 8.0, 3.5  # frames; standard deviations of the mean innovation
 
@@ -77,7 +77,7 @@ def watch_gain(problem: Problem, fix: Record, memory: Record) -> float:
     is_hinted = error**2 > HINT_SIGMAS**2 * doubt
     if error**2 > _ALARM_SIGMAS**2 * doubt or (is_hinted and memory.alarmed > 0.0):
         raise_alarm(memory)
-        note_error(memory, min(0.25 * error, _LIKELY_ERROR))
+        note_error(memory, min(0.25 * error, LIKELY_ERROR))
     if is_widened(memory):  # other errors may pass for a gain
         return min(abs(fix.agent_gain - 1.0), HIDDEN_RANGE[1])
     return error if is_hinted and fix.agent_gain == 1.0 else 0.0

@@ -5,7 +5,8 @@ has filtered. The test allows for both.
 
 For seconds of a path, an error can move the pose and leave hardly a residual. So the largest error
 that has lately shown stays in the covariance, as the *hidden error*, and fades while none shows.
-It fades more slowly if it has hidden before and come back.
+It fades more slowly if it has hidden before and come back, and for a minute it stays at least as
+large as the means could miss.
 """
 
 import math
@@ -33,6 +34,7 @@ HINT_SIGMAS = 2.25  # a few sound frames in 100 do, and pay with a slightly wide
 _MOST_SIGMAS = 4.0  # of one frame, so that a stray reading raises no alarm
 _MARGIN = 2.0  # the residuals show a few draws of the error, which can all be small
 _FADING, _LONGEST_HIDING = 3.0, 60.0  # s. On simulated walks, no error hid for half as long.
+LIKELY_ERROR = 0.01  # whatever has raised an alarm may well have changed the field by so much
 HIDDEN_RANGE = 1e-4, 0.12  # from what no covariance feels, to three times what is still trusted
 
 
@@ -49,14 +51,16 @@ def watch_residuals(problem: Problem, fix: Record, channels: np.ndarray, memory:
         own.residual = misfit
     memory.roughness += 0.5 * _SHARE * (changes / (2.0 * freedom) - 1.0 - memory.roughness)
     expected = min(_SHARE / (2.0 - _SHARE) * correlation_factor(memory), 1.0)
-    hinting, seen = chi2_quantile(freedom, HINT_SIGMAS), 0.0
-    if squares > hinting * expected:
-        seen = visibility(problem, moment)
+    hinting = chi2_quantile(freedom, HINT_SIGMAS)
+    has_shown = memory.shown_at > max(memory.clock - _LONGEST_HIDING, 0.0)
+    seen = visibility(problem, moment) if has_shown or squares > hinting * expected else 0.0
+    if seen > 0.0:
         admitted = model_error_at(problem, load(fix.position), moment) ** 2 * seen / freedom
         expected += min(2.0 * admitted, 1.0)
     if not (squares > hinting * expected and seen > 0.0):
-        memory.hidden_error /= 1.0 + memory.step / (_FADING + 2.0 * memory.longest_hiding)
-        memory.hidden_error *= memory.hidden_error > HIDDEN_RANGE[0]
+        faded = memory.hidden_error / (1.0 + memory.step / (_FADING + 2.0 * memory.longest_hiding))
+        unseen = math.sqrt(hinting * _SHARE / 2.0 / seen) if has_shown and seen > 0.0 else 0.0
+        memory.hidden_error = max(faded * (faded > HIDDEN_RANGE[0]), min(unseen, LIKELY_ERROR))
         return 0.0
     if squares > chi2_quantile(freedom, _ALARM_SIGMAS) * expected:
         raise_alarm(memory)

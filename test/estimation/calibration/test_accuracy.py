@@ -6,7 +6,7 @@ from sites import reference_room
 from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import Coupling
 from nf_localization.model.rotations import wrapped
 from nf_localization.model.windings import rectangle

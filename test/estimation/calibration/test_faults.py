@@ -7,9 +7,9 @@ from surveys import TRUTHS, as_built, assert_works, fresh_errors, recorded, with
 
 from nf_localization.estimation import Localizer, LocalizerSettings
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
 from nf_localization.estimation.calibration.refusals import check_improvement
 from nf_localization.estimation.calibration.result import SiteFit
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import Coupling, InputError
 from nf_localization.model.windings import circle
 

@@ -6,8 +6,9 @@ from sites import poses, reference_room
 from surveys import as_built, judged, recorded
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import Survey, with_anchors
+from nf_localization.estimation.calibration.fit.survey import Survey
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.formats import load_site, save_site
 from nf_localization.model import Coupling, InputError, Plane
 from nf_localization.model.windings import rectangle

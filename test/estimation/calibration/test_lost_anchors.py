@@ -6,7 +6,7 @@ from sites import measured_data, reference_room
 from surveys import as_built, assert_works, judged, recorded, with_anchor
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.formats import load_site, read_recording
 from nf_localization.model import InputError
 

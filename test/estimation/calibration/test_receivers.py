@@ -6,9 +6,10 @@ from sites import measured_data, reference_room
 from surveys import as_built, judged, recorded
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
-from nf_localization.estimation.calibration.fit.survey import with_anchors
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.formats import load_site, read_recording
 from nf_localization.model import Coupling
+from nf_localization.model.errors import InputError
 
 ROOM = reference_room()
 REAL = as_built(ROOM)
@@ -120,3 +121,14 @@ def test_measured_magnetometers_with_a_background_swapped_sensors_and_clipping()
 def test_swapped_cables_alone_bring_no_offsets():
     walk = recorded(REAL, "poses", 300, "tumble", rate=10.0, fault="swapped", fault_anchor="a6,a11")
     assert not calibrate(ROOM, walk, NO_FIELD).site.stacked("offset").any()
+
+
+def test_a_site_that_fits_loosely_and_gives_few_good_fixes_is_refused():
+    rng, order = np.random.default_rng(1), np.arange(12)
+    walk = recorded(as_built(ROOM, 1), "none", 300, "tumble", seed=1, rate=2.0)
+    offsets = rng.normal(0, 20 * NOISE)
+    pairs = rng.permutation(12)[:4].reshape(2, 2)
+    order[pairs] = pairs[:, ::-1]
+    limit = np.quantile(np.abs(walk.amplitudes[:, order] + offsets), 0.85)
+    with pytest.raises(InputError, match="the best fit"):
+        calibrate(ROOM, spoilt(walk, order, offsets, limit))

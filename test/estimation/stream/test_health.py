@@ -7,7 +7,7 @@ import pytest
 from scenes import random_site
 from scores import Score
 from sites import reference_room, with_anchors
-from troubles import RATE, follow, parked, walk, with_faulty_anchors
+from troubles import RATE, follow, parked, slightly_off, walk, with_faulty_anchors
 
 from nf_localization.estimation import Localizer, Tracker, TrackerSettings
 from nf_localization.model import Plane
@@ -80,6 +80,10 @@ def test_the_covariance_recovers_within_20_s_of_a_cure(fault):
         for settings in (fault | {"fault_duration": 13}, {})
     )
     assert np.median(np.sqrt(cured / sound)) < 1.2
+
+
+def test_an_error_that_has_shown_once_stays_covered_where_the_path_hides_it():
+    assert follow(ROOM, walk(slightly_off(ROOM, 106), 106, 20)).wrong < 0.01
 
 
 def test_no_fix_is_ok_behind_a_conducting_floor():
