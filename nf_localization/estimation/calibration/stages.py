@@ -1,13 +1,11 @@
 """The fit of the anchors and the planes, before sources are tried, and its last touches."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from nf_localization.estimation.calibration import assessment
 from nf_localization.estimation.calibration.field.learning import supported_planes
-from nf_localization.estimation.calibration.field.local_errors import has_structure
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.choices import choose_offsets, part_sensors
 from nf_localization.estimation.calibration.fit.noise import cauchy, gaussian
@@ -16,11 +14,8 @@ from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.fit.unknowns import Unknowns
 from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.refusals import nothing_determined
-from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.start.conductors import more_planes
-from nf_localization.estimation.calibration.start.preparation import Preparation, first_hypothesis
-from nf_localization.estimation.explanations.search import search
+from nf_localization.estimation.calibration.start.preparation import Preparation
 from nf_localization.model import Plane
 
 FEWEST_POSES = 10
@@ -30,9 +25,8 @@ FEWEST_POSES = 10
 def first_fit(
     start: Preparation, repeats: np.ndarray, tie: Tie | None, settings: CalibrationSettings
 ) -> Adjustment:
-    """A better site can show a plane that the survey hid, or that one is not there."""
+    """A better site can show that a plane is not there."""
     fits_planes = "field" in settings.quantities
-    room = Room.of(start.survey.site, start.frames.positions)
 
     def fitted(planes: tuple[Plane, ...]) -> Adjustment:
         site = replace(start.survey.site, planes=_behind_anchors(planes, start))
@@ -42,11 +36,6 @@ def first_fit(
         return _converged(Adjustment(unknowns, start.frames, repeats, tie), start)
 
     fit = fitted(start.survey.site.planes)
-    if fits_planes and has_structure(fit):
-        first = first_hypothesis(fit.site, fit.frames, 0.0)
-        planes = search(first, [partial(more_planes, room)]).hypothesis.site.planes
-        if len(planes) > len(fit.site.planes):
-            fit = fitted(planes)
     while fits_planes and len(planes := supported_planes(fit)) < len(fit.site.planes):
         fit = fitted(planes)
     choose_offsets(fit, start.has_large_offsets)

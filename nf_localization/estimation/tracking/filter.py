@@ -83,7 +83,7 @@ class Filter:
             jolted = self._fit(state, frame, used, len(used), ANY_MODE)
             if jolted.plausible:
                 return jolted
-        return usual if usual.plausible and not self._fix_needs(dropped, frame) else None
+        return usual if usual.plausible else None
 
     def _are_few(self, frame: Frame) -> bool:
         """Too few for a fix, so that only the prediction can tell a faulty anchor from a move."""
@@ -98,12 +98,6 @@ class Filter:
         gaussian = belief.gaussians[belief.leader][:, :3]
         apart, covariance = fix.position - gaussian[0], fix.covariance[:3, :3] + gaussian[1:4]
         return bool(apart @ np.linalg.solve(covariance, apart) > _FIX_GATE)
-
-    def _fix_needs(self, dropped: list[int], frame: Frame) -> bool:
-        """Whether several anchors seem to fail at once, though the frame's own fix uses them."""
-        if len(dropped) < 2 or frame.fix.status != "ok":
-            return False
-        return not np.isin(self._site.ids, frame.fix.excluded)[dropped].any()
 
     def _fit(
         self, state: State, frame: Frame, used: np.ndarray, fewest: int, mode: int

@@ -7,7 +7,7 @@ import numpy as np
 from nf_localization.estimation.calibration.fit.equations import Equations
 from nf_localization.estimation.calibration.fit.noise import Noise
 from nf_localization.estimation.calibration.fit.outliers import Screening, screen
-from nf_localization.estimation.calibration.fit.poses import Poses, find_poses
+from nf_localization.estimation.calibration.fit.poses import find_poses
 from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.system import PINNED, Prior, System
 from nf_localization.estimation.calibration.fit.unknowns import Unknowns
@@ -74,7 +74,11 @@ class State:
     @property
     def system(self) -> System:
         if self._system is None:
-            self._system = self.system_at(self.values, self.poses, self.equations)
+            weights = self.weights
+            slopes = self.unknowns.slopes(self.values, self.poses.positions, self.poses.moments)
+            for part in slopes:
+                part *= weights[..., None]
+            self._system = System(slopes, self.equations.projection(weights), self._equal())
         return self._system
 
     @property
@@ -88,12 +92,6 @@ class State:
         self.stds = self.noise.of(strengths * np.sqrt(self._repeats))
         self.screening = screening or screen(equations, self.noise.of(strengths))
         self._system = None
-
-    def system_at(self, values: np.ndarray, poses: Poses, equations: Equations) -> System:
-        weights, slopes = self.weights, self.unknowns.slopes(values, poses.positions, poses.moments)
-        for part in slopes:
-            part *= weights[..., None]
-        return System(slopes, equations.projection(weights), self._equal())
 
     def _equal(self) -> np.ndarray:
         """(K, 2): the indices of the free coordinates of two coils of one sensor."""

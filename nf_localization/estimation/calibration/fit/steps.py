@@ -1,64 +1,33 @@
 """One step of the bundle adjustment."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.equations import Equations, refine_poses
-from nf_localization.estimation.calibration.fit.poses import Poses
+from nf_localization.estimation.calibration.fit.equations import refine_poses
 from nf_localization.estimation.calibration.fit.state import State
 
-_STIFFER = 1000.0  # on the prior's weights, so that a correction leaves the site's frame alone
 _LONGEST_STEP = 30.0  # sigmas of the survey: 1 rad of a tilt
-
-
-class _Trial(NamedTuple):
-    values: np.ndarray
-    poses: Poses
-    cost: float
 
 
 def take_step(fit: State) -> float:
     """One Gauss-Newton step, shortened until it helps. Returns the site's gain in chi²."""
     step = _best_step(fit)
     promise, step = step @ fit.system.downhill(fit.prior), _shortened(fit, step)
-    start = _cost(fit, fit.equations.chi2(fit.screening.inliers / fit.stds), fit.values)
+    weights = fit.screening.inliers / fit.stds
+    start = _cost(fit, fit.equations.chi2(weights), fit.values)
     for fraction in (1, 0.3, 0.1, 0):
-        trial = _tried(fit, fit.values + fraction * step, fit.poses)
-        for _ in range(2 if fraction else 0):
-            if trial.cost < start - fraction * promise / 2 or promise < fit.tolerance:
-                break
-            corrected = _tried(fit, trial.values + _correction(fit, trial), trial.poses)
-            if not corrected.cost < trial.cost:
-                break
-            trial = corrected
-        if trial.cost <= start:
-            fit.values, fit.poses = trial.values, trial.poses
-            return min(start - trial.cost, promise)
+        values = fit.values + fraction * step
+        values[fit.system.equal[:, 1]] = values[fit.system.equal[:, 0]]  # to the last bit
+        site = fit.unknowns.site(values)
+        poses, chi2 = refine_poses(site, fit.poses, fit.frames.readings, weights)
+        if (cost := _cost(fit, chi2, values)) <= start:
+            fit.values, fit.poses = values, poses
+            return min(start - cost, promise)
     return 0.0
 
 
 def _shortened(fit: State, step: np.ndarray) -> np.ndarray:
     limits = np.maximum(1 / _LONGEST_STEP, fit.unknowns.survey.sigmas * [1, 0, 0, 0, 2, 2, 0])
     return step / max(1, (np.abs(fit.unknowns.departures(step)) * limits).max())
-
-
-def _tried(fit: State, values: np.ndarray, poses: Poses) -> _Trial:
-    values[fit.system.equal[:, 1]] = values[fit.system.equal[:, 0]]  # to the last bit
-    site, weights = fit.unknowns.site(values), fit.screening.inliers / fit.stds
-    poses, chi2 = refine_poses(site, poses, fit.frames.readings, weights)
-    return _Trial(values, poses, _cost(fit, chi2, values))
-
-
-def _correction(fit: State, trial: _Trial) -> np.ndarray:
-    """Moving the whole site and all poses follows a narrow, curved valley, which a straight
-    step leaves. This leads back to its floor, with the same matrix and a stiffer prior.
-    """
-    values, poses, _ = trial
-    equations = Equations(fit.unknowns.site(values), poses, fit.frames.readings)
-    there = fit.system_at(values, poses, equations)
-    posterior = fit.system.posterior(_STIFFER * fit.prior.weights)
-    return _shortened(fit, posterior.times(there.pull(there.projection.residuals)) * fit.free)
 
 
 def _best_step(fit: State) -> np.ndarray:

@@ -31,7 +31,6 @@ from nf_localization.estimation.explanations.proposals.matching import Matching
 from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import Proposer, search, simplified
-from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 
@@ -92,10 +91,10 @@ def prepare(given: Site, frames: Frames, settings: CalibrationSettings) -> Prepa
     )
 
 
-def first_hypothesis(site: Site, frames: Frames, error: float = ROUGH) -> Fit:
+def _first_hypothesis(site: Site, frames: Frames) -> Fit:
     """On a sample of the frames, and whatever errors the site claims."""
     frames = frames.sample(max(SAMPLE // 2, 3 * len(site.anchors)))
-    return Fit(Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames, error))
+    return Fit(Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames))
 
 
 def rewired(site: Site, wiring: Hypothesis) -> Site:
@@ -116,7 +115,7 @@ def rewired(site: Site, wiring: Hypothesis) -> Site:
 
 def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hypothesis:
     """The best hypothesis, with the gains and the usable channels that its own poses show."""
-    quantities, first = settings.quantities, first_hypothesis(site, frames)
+    quantities, first = settings.quantities, _first_hypothesis(site, frames)
     check_positions(first)
     cables = Cables(True, fits_offsets="offset" in quantities and site.amplitudes != "iq")
     proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit)]]
