@@ -7,11 +7,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
-from nf_localization.model import Anchor, Site
+from nf_localization.model import Agent, AgentCoil, Anchor, Plane, Site
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 REFERENCE_ROOM = REPOSITORY / "config" / "reference_room.yaml"
+
+WAND = Agent(
+    "wand",
+    coils=(
+        AgentCoil("u", [0.02, 0, 0.01], [1, 0, 0]),
+        AgentCoil("v", [0, 0.04, 0], [0, 1, 0], 1.3),
+        AgentCoil("w", [-0.01, 0, 0.03], [0, 0, 1], 0.9),
+    ),
+)
+CART = Agent("cart", coils=(AgentCoil("left", [0, 0.25, 0.1]), AgentCoil("right", [0, -0.25, 0.1])))
+WET_FLOOR = Plane([0, 0, -0.2], [0, 0, 1], 0.1, [[0.5, 0.1, 0.3], [2, 0.4, -0.2]])
 
 
 def reference_room(**changes):
@@ -44,3 +56,11 @@ def measured_data(name):
 def poses(site, count, rng):
     axes = rng.normal(size=(count, 3))
     return rng.uniform(*site.bounds, (count, 3)), axes / np.linalg.norm(axes, axis=1)[:, None]
+
+
+def agent_poses(site, count, rng):
+    """As `poses`, but with quaternions for an agent whose readings show its full rotation."""
+    positions, axes = poses(site, count, rng)
+    return positions, Rotation(
+        rng.normal(size=(count, 4))
+    ).as_quat() if site.body.has_twist else axes

@@ -102,6 +102,25 @@ def largest_row(matrix: Matrix) -> Vector:
 
 
 @inlined
+def add_matrix(matrix: Matrix, factor: float, other: Matrix) -> Matrix:
+    """matrix + factor other"""
+    return (
+        add_scaled(matrix[0], factor, other[0]),
+        add_scaled(matrix[1], factor, other[1]),
+        add_scaled(matrix[2], factor, other[2]),
+    )
+
+
+@inlined
+def turned(a: Vector, turn: Vector) -> Vector:
+    """a, rotated by a rotation vector (Rodrigues' formula)."""
+    angle, axis = norm(turn), unit(turn)
+    across = cross(axis, a)
+    swung = add_scaled(a, math.sin(angle), across)
+    return add_scaled(swung, 1.0 - math.cos(angle), cross(axis, across))
+
+
+@inlined
 def add_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
     """matrix + a bᵀ"""
     return (

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nf_localization.kernel.jit import record
-from nf_localization.model.building.planes import Mirrors, mirrors_of
+from nf_localization.model.building.planes import Mirrors, layer_mirrors, mirrors_of
+from nf_localization.model.radiation import wave_number
 from nf_localization.model.site import Anchor, Site
 from nf_localization.model.windings import area_vector
 
@@ -15,35 +16,42 @@ COIL = record(
     radius=float,  # of the winding; 0 for a dipole
     is_wire=np.bool_,
     has_elements=np.bool_,
-    starts=(np.int64, 4),  # among the elements: its vertices, dipoles and sources, and their end
+    starts=(np.int64, 5),  # among the elements: its vertices, dipoles, sources, waves and their end
+    wave_number=float,  # rad/m; 0 without radiation
 )
 _FAR = 20.0  # radii from the bounds, where the image of a winding is a dipole to 0.3%
 
 
 def coil_table(site: Site, unit: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """COIL records, and the elements (6, E) of all their fields, but for an anchor's own dipole.
+    """COIL records, and the elements (9, E) of all their fields, but for an anchor's own dipole.
 
     An element is a position and then: for a vertex, the current that flows to it from the one
-    before; for a dipole, its moment; for a source, its strength. Fields come out as multiples of
-    `unit`, which may differ from anchor to anchor.
+    before; for a dipole, its moment; for a source, its strength. A wave is a dipole whose field
+    is complex. After its moment come the two parts of its strength, and the share of its static
+    field that the other elements already hold. Fields come out as multiples of `unit`, which may
+    differ from anchor to anchor.
     """
     coils = np.zeros(len(site.anchors), COIL)
     coils["position"], coils["axis"] = site.stacked("position"), site.stacked("axis")
     coils["unit"], coils["gain"] = unit, site.stacked("gain") / unit
     coils["radius"] = [_radius(anchor) for anchor in site.anchors]
     coils["is_wire"] = coils["radius"] > 0
-    if not site.planes and all(a.wire is None and a.sources is None for a in site.anchors):
-        return coils, np.empty((6, 0))
+    coils["wave_number"] = wave_number(site)
+    is_bare = all(a.wire is None and a.sources is None for a in site.anchors)
+    if is_bare and not (site.planes or site.radiation):
+        return coils, np.empty((9, 0))
     matrices, shifts, weights = mirrors_of(site.planes, coils["position"])
-    blocks = []
+    blocks, layers = [], layer_mirrors(site.planes)
     for anchor, gain, own in zip(site.anchors, coils["gain"], weights, strict=True):
         images = Mirrors(matrices[own != 0], shifts[own != 0], own[own != 0])
-        for block in _elements(anchor, images, site.bounds):
-            blocks.append(np.zeros((len(block), 6)))
-            blocks[-1][:, :3], blocks[-1][:, 3 : block.shape[1]] = block[:, :3], gain * block[:, 3:]
+        waves = _waves(anchor, images, layers, site.radiation)
+        for block in (*_elements(anchor, images, site.bounds), waves):
+            blocks.append(np.zeros((len(block), 9)))
+            blocks[-1][:, : block.shape[1]] = block
+            blocks[-1][:, 3:6] *= gain
     starts = np.cumsum([0, *map(len, blocks)])
-    coils["starts"] = starts[3 * np.arange(len(coils))[:, None] + np.arange(4)]
-    coils["has_elements"] = np.diff(starts[::3]) > 0
+    coils["starts"] = starts[4 * np.arange(len(coils))[:, None] + np.arange(5)]
+    coils["has_elements"] = coils["starts"][:, 3] > coils["starts"][:, 0]
     return coils, np.ascontiguousarray(np.concatenate(blocks).T)
 
 
@@ -65,6 +73,18 @@ def _elements(anchor: Anchor, images: Mirrors, bounds: np.ndarray) -> list[np.nd
         handedness = np.sign(np.linalg.det(matrix))
         loops.append(_loop(anchor.wire @ matrix.T + shift, handedness * weight * current))
     return [np.vstack(loops), dipoles[~near], sources]
+
+
+def _waves(anchor: Anchor, images: Mirrors, layers: Mirrors, radiates: bool) -> np.ndarray:
+    """(W, 9). A winding radiates as its dipole does."""
+    itself = Mirrors(np.eye(3)[None], np.zeros((1, 3)), np.ones(1))
+    kinds = [(layers, 0.0), (itself, 1.0), (images, 1.0)] if radiates else [(layers, 0.0)]
+    blocks = []
+    for (matrices, shifts, weights), static in kinds:
+        places, moments = matrices @ anchor.position + shifts, matrices @ anchor.axis
+        strengths = weights.real, weights.imag, static * weights.real
+        blocks.append(np.column_stack([places, moments, *strengths]))
+    return np.vstack(blocks)
 
 
 def _loop(wire: np.ndarray, current: float) -> np.ndarray:

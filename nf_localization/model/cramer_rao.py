@@ -1,8 +1,10 @@
-"""Fisher information and the Cramér-Rao bounds, for arrays of poses (..., 3).
+"""Fisher information and the Cramér-Rao bounds, for arrays of poses.
 
-The parameters are x, y, z, two tilts of the axis in rad and, where the site's `agent_gain` is free,
-the logarithm of that gain. Tilts replace the paper's spherical angles, which are singular for an
-upright coil. A bound is infinite where the readings do not determine the pose.
+`axes` are the agent's z axes (..., 3), or quaternions (..., 4) as x, y, z, w. The parameters are
+x, y, z, the turns in rad and, where the site's `agent_gain` is free, the logarithm of that gain.
+An agent of several coils turns about the site's three axes. One coil has two tilts, in place of
+the paper's spherical angles, which are singular for an upright coil. Unknown phases are nuisance
+parameters. A bound is infinite where the readings do not determine the pose.
 """
 
 import numpy as np
@@ -12,11 +14,11 @@ from nf_localization.model.coupling import Coupling
 from nf_localization.model.directions import tangents
 from nf_localization.model.site import Site
 
-_POSITION, _TILTS = [0, 1, 2], [3, 4]
+_POSITION = [0, 1, 2]
 
 
 def fisher_information(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
-    """The information matrices (..., 5, 5), or (..., 6, 6) with a free agent gain."""
+    """The information matrices (..., U, U), with U the site's `unknowns`."""
     jacobian = whitened_jacobian(site, positions, axes)
     return jacobian.swapaxes(-1, -2) @ jacobian
 
@@ -26,27 +28,45 @@ def position_error_bound(
 ) -> np.ndarray:
     """The PEB: the least RMS position error of any unbiased estimator, m."""
     jacobian = whitened_jacobian(site, positions, axes)
-    return _bound(jacobian, _POSITION, known=_TILTS if axis_known else [])
+    return _bound(jacobian, _POSITION, known=_turns(site) if axis_known else [])
 
 
 def orientation_error_bound(
     site: Site, positions: ArrayLike, axes: ArrayLike, *, position_known: bool = False
 ) -> np.ndarray:
-    """The least RMS angle between the estimated and the true axis, rad."""
+    """The least RMS angle between the estimated and the true axis or rotation, rad."""
     jacobian = whitened_jacobian(site, positions, axes)
-    return _bound(jacobian, _TILTS, known=_POSITION if position_known else [])
+    return _bound(jacobian, _turns(site), known=_POSITION if position_known else [])
 
 
 def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
-    """The readings' slopes (..., N, unknowns), in standard deviations."""
-    points, directions = np.broadcast_arrays(np.asarray(positions), np.asarray(axes))
-    directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    """The readings' slopes (..., C, U), in standard deviations.
+
+    Where complex fields are read with an unknown phase, C rows for their imaginary parts follow.
+    """
+    units = np.asarray(axes) / np.linalg.norm(axes, axis=-1, keepdims=True)
     coupling = Coupling(site)
-    model = coupling.linearised(points, directions)
-    by_tilt = model.by_moment @ tangents(directions)
-    jacobian = np.concatenate([model.by_position, by_tilt, model.readings[..., None]], axis=-1)
-    stds = coupling.reading_stds(model.by_moment, points, directions)
-    return jacobian[..., : site.unknowns] / stds[..., None]
+    model = coupling.linearised(positions, units)
+    by_turn = model.by_turn
+    if not site.body.has_twist:
+        by_turn = by_turn @ np.cross(model.moments[..., None], tangents(model.moments), axis=-2)
+    jacobian = np.concatenate([model.by_position, by_turn, model.readings[..., None]], axis=-1)
+    jacobian /= coupling.reading_stds(model.by_moment, positions, units)[..., None]
+    if site.is_complex and site.amplitudes != "signed":
+        jacobian = _without_phases(jacobian, site.phase_groups)
+    return jacobian.real[..., : site.unknowns]
+
+
+def _without_phases(jacobian: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Takes out what a phase of each group absorbs. The last column holds the readings."""
+    by_phase, members = 1j * jacobian[..., -1:], 1.0 * (groups[:, None] == groups)
+    overlaps = members @ (by_phase.conj() * jacobian).real
+    left = jacobian - by_phase * overlaps / (members @ np.abs(by_phase) ** 2).clip(1e-300)
+    return np.concatenate([left.real, left.imag], axis=-2)
+
+
+def _turns(site: Site) -> list[int]:
+    return [3, 4, 5] if site.body.has_twist else [3, 4]
 
 
 def _bound(jacobian: np.ndarray, wanted: list[int], known: list[int]) -> np.ndarray:

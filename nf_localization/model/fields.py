@@ -1,4 +1,4 @@
-"""The field of one anchor and its gradient: of its coil, and of what the building adds to it.
+"""The static field of one anchor and its gradient: of its coil, and of the building.
 
 By reciprocity, the anchor reads `field · axis` from an agent at that place, so the field has the
 unit of the amplitudes. It has no curl, which makes its gradient a symmetric matrix.
@@ -15,6 +15,7 @@ from nf_localization.kernel.vectors import (
     Matrix,
     Vector,
     add_identity,
+    add_matrix,
     add_scaled,
     add_symmetric,
     cross,
@@ -57,12 +58,7 @@ def _with_elements(
 
 @inlined
 def _plus(first: tuple[Vector, Matrix], second: tuple[Vector, Matrix]) -> tuple[Vector, Matrix]:
-    one, other = first[1], second[1]
-    return add_scaled(first[0], 1.0, second[0]), (
-        add_scaled(one[0], 1.0, other[0]),
-        add_scaled(one[1], 1.0, other[1]),
-        add_scaled(one[2], 1.0, other[2]),
-    )
+    return add_scaled(first[0], 1.0, second[0]), add_matrix(first[1], 1.0, second[1])
 
 
 @inlined

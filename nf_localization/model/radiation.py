@@ -1,4 +1,4 @@
-"""Up to which frequency a site is in the near field, as the model assumes.
+"""Up to which frequency a site is in the near field, and can do without `radiation`.
 
 At distance d, with x = 2π f d / c, the full field of a dipole is the static one times
 exp(-jx) (1 + jx) along the line of sight, and times exp(-jx) (1 + jx - x²) across it. To the lowest
@@ -12,6 +12,11 @@ from nf_localization.model.site import Site
 SPEED_OF_LIGHT = 299_792_458.0
 _TOLERATED = 0.5  # of a reading's standard deviation: added in quadrature, it costs 12%
 _CELLS = 8  # of the bounds, in each direction
+
+
+def wave_number(site: Site) -> float:
+    """rad/m; 0 if the site's fields are static."""
+    return 2 * np.pi * (site.frequency or 0.0) / SPEED_OF_LIGHT if site.radiation else 0.0
 
 
 def highest_frequency(site: Site) -> float:

@@ -10,15 +10,16 @@ _ROUNDING = 1e-5  # of a clipped reading that was written down with six digits
 
 
 class Conditioner:
-    """Applies a site's `offset` and `full_scale` to raw frames (..., N), real or I + jQ."""
+    """Applies a site's `offset`, `full_scale` and `q_sign` to raw frames (..., C)."""
 
     def __init__(self, site: Site) -> None:
-        self._offsets = site.stacked("offset")
-        limits = (1 - _ROUNDING) * site.stacked("full_scale")
+        self._offsets = site.per_channel("offset")
+        limits = (1 - _ROUNDING) * site.per_channel("full_scale")
         self._limits = np.where(np.isfinite(limits), limits, np.nan)  # which nothing reaches
         # A converter that rests in mid-range ends at zero. If it does not, a zero is rare.
         self._may_be_unipolar = self._offsets.real > limits / 4
-        self.is_idle = not (self._offsets.any() or np.isfinite(limits).any())
+        self._conjugated = site.per_channel("q_sign") < 0
+        self.is_idle = not (self._offsets.any() or (np.isfinite(limits) | self._conjugated).any())
 
     def clipped(self, frames: np.ndarray) -> np.ndarray:
         is_zero = (frames.real == 0) | (np.iscomplexobj(frames) & (frames.imag == 0))
@@ -28,7 +29,8 @@ class Conditioner:
         """The frames with the offsets taken off, and NaN for each clipped reading."""
         if self.is_idle:
             return frames
-        return np.where(self.clipped(frames), np.nan, frames - self._offsets)
+        usable = np.where(self.clipped(frames), np.nan, frames - self._offsets)
+        return np.where(self._conjugated, usable.conj(), usable)
 
 
 def sizes_of(frames: np.ndarray) -> np.ndarray:
@@ -45,6 +47,6 @@ def usable_readings(site: Site, frames: np.ndarray) -> np.ndarray:
 
 
 def with_ideal_receiver(site: Site) -> Site:
-    """The site that describes usable readings: it has no `offset` and no `full_scale`."""
-    anchors = tuple(replace(anchor, offset=0.0, full_scale=np.inf) for anchor in site.anchors)
+    """The site that describes usable readings: it has no `offset`, `full_scale` or `q_sign`."""
+    anchors = tuple(replace(a, offset=0.0, full_scale=np.inf, q_sign=1) for a in site.anchors)
     return replace(site, anchors=anchors)

@@ -8,11 +8,13 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """M frames: `t` (M,) in s, and `amplitudes` (M, N) in site order, complex for I/Q.
+    """M frames: `t` (M,) in s, and `amplitudes` (M, C) in the order of `Site.channels`.
 
-    `positions` and unit `axes` (M, 3) are the coil's true pose. `odometry` and `base_poses` (M, 3)
-    are x, y and yaw of a wheeled base: as it reckons them in its own frame, and as they truly are
-    in the site's. Each is None where it was not recorded. NaN marks a missing value.
+    The amplitudes are complex for I/Q. `positions` and unit `axes` (M, 3) are the agent's true
+    origin and z axis. An agent of several coils also has `quaternions` (M, 4), as x, y, z, w.
+    `odometry` and `base_poses` (M, 3) are x, y and yaw of a wheeled base: as it reckons them in its
+    own frame, and as they truly are in the site's. Each is None where it was not recorded. NaN
+    marks a missing value.
     """
 
     t: np.ndarray
@@ -21,6 +23,12 @@ class Recording:
     axes: np.ndarray | None = None
     odometry: np.ndarray | None = None
     base_poses: np.ndarray | None = None
+    quaternions: np.ndarray | None = None
+
+    @property
+    def orientations(self) -> np.ndarray | None:
+        """The `quaternions` if there are any, or else the `axes`."""
+        return self.axes if self.quaternions is None else self.quaternions
 
     def __len__(self) -> int:
         return len(self.t)

@@ -5,11 +5,13 @@ import math
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from numbers import Integral
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from nf_localization.model.agent import Agent as Agent
+from nf_localization.model.agent import checked_name
 from nf_localization.model.arrays import direction, finite_array, set_array
 from nf_localization.model.building.error_map import ErrorMap
 from nf_localization.model.building.planes import Plane, check_planes
@@ -19,6 +21,7 @@ from nf_localization.model.windings import area_vector
 AMPLITUDE_KINDS = ("signed", "magnitude", "iq")
 AGENT_GAIN_KINDS = ("fixed", "free", "drifting")
 MAX_ANCHORS = 1000  # in a site file or a plan
+_ONLY_AGENT = Agent("agent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,9 @@ class Anchor:
 
     With a sound card, an anchor transmits the carrier `frequency`, in nominal Hz, or else it
     listens. `channel` is its output or input, counted from 1; by default, its place in the site.
+
+    Anchors with one `clock` share the unknown phase of an I/Q frame. Complex amplitudes go with
+    exp(+jωt); `q_sign` is -1 for a receiver that gives their conjugates.
     """
 
     id: str
@@ -55,9 +61,11 @@ class Anchor:
     delay: float = 0.0
     frequency: float | None = None
     channel: int | None = None
+    clock: str = ""
+    q_sign: int = 1
 
     def __post_init__(self) -> None:
-        name = _checked_name(self, "anchor")
+        name = checked_name(self, "anchor")
         axis = direction(self.axis, f"{name}: axis", "give the direction that the coil faces")
         set_array(self, "axis", axis)
         set_array(self, "position", finite_array(self.position, f"{name}: position"))
@@ -67,6 +75,8 @@ class Anchor:
         for key in ("phase", "offset", "delay"):
             if not cmath.isfinite(getattr(self, key)):
                 raise InputError(f"{name}: {key} must be finite, not {getattr(self, key)}")
+        if self.q_sign not in (1, -1):
+            raise InputError(f"{name}: q_sign must be 1 or -1, not {self.q_sign}")
         offset = complex(self.offset)
         object.__setattr__(self, "offset", offset if offset.imag else offset.real)
         if not self.full_scale > max(abs(offset.real), abs(offset.imag), self.noise_std):
@@ -80,23 +90,6 @@ class Anchor:
             set_array(self, "sources", finite_array(self.sources, f"{name}: sources", 2, 4))
 
 
-@dataclass(frozen=True)
-class Agent:
-    """One of the robots or tools in a site. It has one coil at its origin, along z.
-
-    Where the anchors listen, it transmits the carrier `frequency`, by default the site's. `channel`
-    is the input or output of its own sound card, counted from 1.
-    """
-
-    id: str
-    _: KW_ONLY
-    frequency: float | None = None
-    channel: int | None = None
-
-    def __post_init__(self) -> None:
-        _checked_name(self, "agent")
-
-
 @dataclass(frozen=True, eq=False)
 class Site:
     """The anchors and `bounds`, the lowest and highest corner (2, 3) of the agent's box, in m.
@@ -104,8 +97,9 @@ class Site:
     `model_error` is the model's 1-sigma error as a fraction of an anchor's field at the agent.
     `error_map` adds to it from place to place. `planes` are the building's conducting surfaces.
     A `drifting` agent gain changes slowly; a frame without history takes it as `free`.
-    `frequency` is the carrier's, in Hz, if the site declares it. The field does not depend on it.
-    Without `agents` there is one agent, which has no name.
+    `frequency` is the carrier's, in Hz, if the site declares it. The field depends on it only with
+    `radiation`. Without `agents` there is one agent, which has no name. `agent_id` is set by
+    `of_agent`, and is not stored.
     """
 
     anchors: tuple[Anchor, ...]
@@ -119,6 +113,8 @@ class Site:
     error_map: ErrorMap | None = None
     frequency: float | None = None
     agents: tuple[Agent, ...] = ()
+    radiation: bool = False
+    agent_id: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
@@ -132,10 +128,13 @@ class Site:
             raise InputError(f"model_error is a fraction from 0 to below 1, not {self.model_error}")
         if self.frequency is not None and not 0 < self.frequency < math.inf:
             raise InputError(f"frequency must be positive, in Hz, not {self.frequency}")
-        if len(self.anchors) < self.unknowns:
-            raise InputError(
-                f"too few anchors: {len(self.anchors)} cannot determine {self.unknowns} unknowns"
-            )
+        if self.radiation and not self.frequency:
+            raise InputError("radiation needs the site's `frequency`, in Hz")
+        for agent in self.agents or (_ONLY_AGENT,):
+            if len(self.anchors) * len(agent.coils) < (unknowns := self._unknowns_of(agent)):
+                raise InputError(
+                    f"too few anchors: {len(self.anchors)} cannot determine {unknowns} unknowns"
+                )
         [(commonest, count)] = Counter(self.ids).most_common(1)
         if count > 1:
             raise InputError(f"anchor id {commonest} is repeated; give each anchor its own")
@@ -160,8 +159,21 @@ class Site:
 
     @property
     def unknowns(self) -> int:
-        """How many numbers one frame must determine: position, axis and perhaps the gain."""
-        return 6 if self.free_gain else 5
+        """How many numbers one frame must determine: the pose, and perhaps the gain."""
+        return self._unknowns_of(self.body)
+
+    def _unknowns_of(self, agent: Agent) -> int:
+        return 5 + agent.has_twist + self.free_gain
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether its fields have a phase of their own, from radiation or a lossy plane."""
+        return self.radiation or any(len(plane.layers) for plane in self.planes)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its fields are real, and the agent is one point coil at its origin."""
+        return self.body.is_plain and not self.is_complex
 
     @property
     def size(self) -> float:
@@ -172,13 +184,43 @@ class Site:
     def ids(self) -> tuple[str, ...]:
         return tuple(anchor.id for anchor in self.anchors)
 
+    @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """The columns of a frame: each anchor with each coil, as `a1/u`, or `a1` for one coil."""
+        if len(coils := self.body.coils) == 1:
+            return self.ids
+        return tuple(f"{id_}/{coil.id}" for id_ in self.ids for coil in coils)
+
+    @cached_property
+    def phase_groups(self) -> np.ndarray:
+        """(C,): for each channel, the first that shares its unknown phase; -1 if that is known."""
+        if self.amplitudes != "iq":
+            return np.where(self.amplitudes == "signed", -1, np.arange(len(self.channels)))
+        oscillators = [coil.id if coil.frequency else "" for coil in self.body.coils]
+        firsts: dict[tuple[str, str], int] = {}
+        pairs = product([anchor.clock for anchor in self.anchors], oscillators)
+        return np.array([firsts.setdefault(pair, index) for index, pair in enumerate(pairs)])
+
+    @cached_property
+    def body(self) -> Agent:
+        """The agent that frames belong to. Agents that are built alike need not be told apart."""
+        builds = {
+            (a.geometry.tobytes(), a.level, *((c.id, not c.frequency) for c in a.coils[1:]))
+            for a in self.agents
+        }
+        return self.agents[0] if len(builds) == 1 and not self.agent_id else self.agent()
+
+    def of_agent(self, id_: str) -> "Site":
+        """The same site, for the frames of this agent. An empty id chooses none."""
+        return replace(self, agent_id=self.agent(id_).id) if id_ else self
+
     def agent(self, id_: str = "") -> Agent:
-        """The agent of this id, or else the only one."""
-        ids = [agent.id for agent in self.agents]
+        """The agent of this id, or else the chosen or the only one."""
+        ids, id_ = [agent.id for agent in self.agents], id_ or self.agent_id
         if id_ in ids or (not id_ and len(ids) == 1):
             return self.agents[ids.index(id_) if id_ else 0]
         if not ids and not id_:
-            return Agent("agent")
+            return _ONLY_AGENT
         if not ids:
             raise InputError(f"there is no agent {id_!r:.40}, since the site lists no `agents`")
         fault = f"there is no agent {id_!r:.40}" if id_ else "the site has several agents"
@@ -187,6 +229,10 @@ class Site:
     def stacked(self, attribute: str) -> np.ndarray:
         """One attribute of all anchors, in site order: `stacked("position")` is (N, 3)."""
         return 1.0 * np.array([getattr(anchor, attribute) for anchor in self.anchors])
+
+    def per_channel(self, attribute: str) -> np.ndarray:
+        """As `stacked`, with each anchor's value once for each of the agent's coils."""
+        return np.repeat(self.stacked(attribute), len(self.body.coils), axis=0)
 
 
 def without_learnt_field(site: Site) -> Site:
@@ -199,19 +245,7 @@ def without_learnt_field(site: Site) -> Site:
 
 def frames_at_once(site: Site) -> int:
     """A chunk of frames that needs a few megabytes, however many anchors there are."""
-    return 100_000 // (len(site.anchors) + 10)
-
-
-def _checked_name(coil: Anchor | Agent, kind: str) -> str:
-    """Checks what anchors and agents have in common, and returns how messages call this one."""
-    if not isinstance(coil.id, str) or coil.id.split() != [coil.id]:
-        raise InputError(f"an {kind}'s id must be text without spaces, not {coil.id!r}")
-    name = f"{kind} {coil.id}"
-    if coil.frequency is not None and not 0 < coil.frequency < math.inf:
-        raise InputError(f"{name}: frequency must be positive, in Hz, not {coil.frequency}")
-    if coil.channel is not None and not (isinstance(coil.channel, Integral) and coil.channel > 0):
-        raise InputError(f"{name}: channel must be a whole number from 1 on, not {coil.channel}")
-    return name
+    return 100_000 // (len(site.channels) + 10)
 
 
 def _checked_bounds(value: Any) -> np.ndarray:

@@ -1,13 +1,13 @@
-"""The limit of the near field, against the full field of a dipole."""
+"""The radiating dipole by its physical laws, and the limit of the near field."""
 
 from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from sites import REFERENCE_ROOM, poses, reference_room
+from sites import REFERENCE_ROOM, WET_FLOOR, poses, reference_room
 
 from nf_localization.formats import load_site, save_site
-from nf_localization.model import Coupling, InputError, InputWarning
+from nf_localization.model import Coupling, InputError, InputWarning, Plane
 from nf_localization.model.link_budget import PAPER_CIRCUIT
 from nf_localization.model.radiation import SPEED_OF_LIGHT, highest_frequency
 
@@ -78,3 +78,49 @@ def test_a_declared_frequency_is_saved_as_version_2(tmp_path):
 def test_an_unclear_frequency_is_refused(load, keys, message):
     with pytest.raises(InputError, match=message):
         load(CLEAN + keys)
+
+
+def radiating(frequency, **changes):
+    return reference_room(radiation=True, frequency=frequency, **changes)
+
+
+FLOOR = Plane([0, 0, -0.2], [0, 0, 1])
+
+
+@pytest.mark.parametrize("planes", [(), (FLOOR,), (WET_FLOOR,)])
+def test_radiating_coils_couple_alike_both_ways(planes):
+    site = radiating(3e7, planes=planes)
+    couplings = Coupling(site).amplitudes(site.stacked("position"), site.stacked("axis"))
+    assert np.abs(couplings.imag[0, 1:]).min() > 0
+    np.testing.assert_allclose(couplings, couplings.T, rtol=1e-9)
+
+
+def test_a_slow_carrier_gives_the_static_field():
+    positions = poses(reference_room(), 50, np.random.default_rng(0))[0]
+    slow, static = radiating(100.0, planes=[FLOOR]), reference_room(planes=[FLOOR])
+    for fields in zip(*(Coupling(site).fields(positions) for site in (slow, static)), strict=True):
+        np.testing.assert_allclose(*fields, atol=1e-16, rtol=1e-7)
+
+
+def test_the_far_field_is_a_transverse_wave_that_travels_outwards():
+    site, direction = radiating(SPEED_OF_LIGHT), np.array([0.6, 0.8, 0])  # a wavelength of 1 m
+    points = site.anchors[0].position + np.outer([1e4, 2e4, 1e4 + 0.25], direction)
+    near, far, ahead = Coupling(site).fields(points)[0][:, 0]
+    size = np.linalg.norm(near)
+    assert size == pytest.approx(site.anchors[0].gain / 2 * 0.6 * (2 * np.pi) ** 2 / 1e4, rel=1e-3)
+    assert abs(near @ direction) < 1e-4 * size
+    np.testing.assert_allclose([2 * far, 1j * ahead], [near, near], atol=1e-3 * size)
+
+
+def test_no_radiating_field_crosses_a_perfect_conductor():
+    on_it = poses(reference_room(), 20, np.random.default_rng(0))[0] * [1, 1, 0] + FLOOR.point
+    fields = Coupling(radiating(3e7, planes=[FLOOR])).fields(on_it)[0]
+    assert np.abs(fields[..., 2] / np.linalg.norm(fields, axis=-1)).max() < 1e-12
+
+
+def test_radiation_is_stored_as_version_3_and_ends_the_warning(load, tmp_path):
+    save_site(load(CLEAN + CIRCUIT + "\nradiation: true"), path := tmp_path / "saved.yaml")
+    assert path.read_text().startswith("version: 3\n")
+    assert (load_site(path).radiation, load_site(path).frequency) == (True, 13.56e6)
+    with pytest.raises(InputError, match="line 20: radiation needs the site's `frequency`"):
+        load(CLEAN + "radiation: true")

@@ -16,17 +16,21 @@ def read_planes(value: Value) -> tuple[Plane, ...]:
 
 
 def _plane(item: Value) -> Plane:
-    entries = item.entries(("point", "normal"), ("strength",))
+    entries = item.entries(("point", "normal"), ("strength", "layers"))
     point, normal = (np.array(entries[key].vector()) for key in ("point", "normal"))
+    strength = entries["strength"].number() if "strength" in entries else 1.0
+    layers = entries["layers"].table(3) if "layers" in entries else np.empty((0, 3))
     with item.blamed():
-        return Plane(point, normal, entries["strength"].number() if "strength" in entries else 1.0)
+        return Plane(point, normal, strength, layers)
 
 
 def plane_lines(planes: tuple[Plane, ...]) -> Iterator[str]:
     yield "planes:"
     for plane in planes:
         place = f"point: {vector_text(plane.point)}, normal: {vector_text(plane.normal)}"
-        yield f"  - {{{place}, strength: {number_text(plane.strength)}}}"
+        rows = ", ".join(map(vector_text, plane.layers))
+        layers = f", layers: [{rows}]" if rows else ""
+        yield f"  - {{{place}, strength: {number_text(plane.strength)}{layers}}}"
 
 
 def read_error_map(value: Value) -> ErrorMap:

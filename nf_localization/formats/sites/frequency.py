@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 from nf_localization.formats.sites.yaml_values import Value
 from nf_localization.formats.text import FilePath
@@ -19,14 +20,17 @@ def check_frequency(site: Site, circuits: list[Value], path: FilePath) -> None:
                 f"{_text(site.frequency)}; make them agree, or keep only the circuit's"
             )
     frequency = site.frequency or max((value.number() for value in circuits), default=0)
-    carriers = [a.frequency for a in site.anchors] + [a.frequency for a in site.agents]
-    frequency = max([frequency, *filter(None, carriers)])
-    if frequency and frequency > (limit := highest_frequency(site)):
+    parts: list[Any] = [
+        *site.anchors,
+        *site.agents,
+        *(coil for agent in site.agents for coil in agent.coils),
+    ]
+    frequency = max([frequency, *(part.frequency or 0 for part in parts)])
+    if frequency and not site.radiation and frequency > (limit := highest_frequency(site)):
         digit = 10 ** (math.floor(math.log10(limit)) - 1)
         warnings.warn(
-            f"{path}: at {_text(frequency)} this site is too large for the near field, so "
-            "radiation will add errors or leave no fix ok; with this gain, noise_std and "
-            f"model_error, use {_text(limit // digit * digit)} or less",
+            f"{path}: at {_text(frequency)} this site is too large for the near field. Add "
+            f"`radiation: true` to the site file, or use {_text(limit // digit * digit)} or less",
             InputWarning,
             stacklevel=3,
         )

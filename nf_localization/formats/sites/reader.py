@@ -12,22 +12,23 @@ from nf_localization.formats.limits import MAX_WIRE_VERTICES
 from nf_localization.formats.sites.agents import CARRIER_KEYS, read_agents, read_carrier
 from nf_localization.formats.sites.building import read_error_map, read_planes
 from nf_localization.formats.sites.frequency import check_frequency
+from nf_localization.formats.sites.shapes import shape_in, wire_of
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
-from nf_localization.model import windings
 from nf_localization.model.errors import InputError, InputWarning
 from nf_localization.model.link_budget import Circuit
 from nf_localization.model.site import AGENT_GAIN_KINDS, AMPLITUDE_KINDS, MAX_ANCHORS, Anchor, Site
 
 _VERSIONS = (1, 2, 3)
 _LEVELS = ("gain", "noise_std")
-_RECEIVER = ("offset", "full_scale", "delay")
+_RECEIVER = ("offset", "full_scale", "delay", "q_sign")
 _INHERITED = (*_LEVELS, *_RECEIVER, "circuit", "rectangle", "circle")
 _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
 _LISTS = {"planes": read_planes, "error_map": read_error_map, "agents": read_agents}
-_SITE_KEYS = ("version", "frame_id", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
-_ANCHOR_KEYS = ("id", "position", "axis"), ("phase", "wire", "sources", *CARRIER_KEYS, *_INHERITED)
+_SITE_KEYS = ("version", "frame_id", "radiation", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
+_OWN = ("phase", "wire", "sources", "clock", *CARRIER_KEYS)
+_ANCHOR_KEYS = ("id", "position", "axis"), (*_OWN, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
 Entries = dict[str, Value]
@@ -78,6 +79,9 @@ def _options(entries: Entries) -> dict[str, Any]:
     options: dict[str, Any] = {key: entries[key].text().lower() for key in _KINDS if key in entries}
     if "frame_id" in entries:
         options["frame_id"] = entries["frame_id"].text()
+    if "radiation" in entries and entries["radiation"].flag():
+        circuits = [value.number() for value in _circuit_frequencies(entries)]
+        options |= {"radiation": True, "frequency": max(circuits, default=None)}
     options |= {key: entries[key].number() for key in _NUMBERS if key in entries}
     return options | {key: read(entries[key]) for key, read in _LISTS.items() if key in entries}
 
@@ -86,7 +90,7 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
     items = site_entries["anchors"].items()
     if len(items) > MAX_ANCHORS:
         raise items[MAX_ANCHORS].error(f"a site may have at most {MAX_ANCHORS} anchors")
-    levels, shape = _levels(site_entries) | _receiver(site_entries), _shape(site_entries)
+    levels, shape = _levels(site_entries) | _receiver(site_entries), shape_in(site_entries)
     anchors: dict[str, Anchor] = {}
     vertices = 0
     for item in items:
@@ -110,17 +114,18 @@ def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) 
             raise item.error(f"anchor {id_} has no {key}; give it there or for the whole site")
     position, axis = np.array(entries["position"].vector()), np.array(entries["axis"].vector())
     phase = entries["phase"].number() if "phase" in entries else 0.0
-    shape = _shape(entries) or site_shape
+    shape = shape_in(entries) or site_shape
     sources = entries["sources"].table(4) if "sources" in entries else None
     with item.blamed():
-        wire = _wire(shape, position, axis) if shape and axis.any() else None
+        wire = wire_of(shape, position, axis) if shape and axis.any() else None
         keys: dict[str, Any] = levels | read_carrier(entries)
+        keys["clock"] = entries["clock"].text() if "clock" in entries else ""
         return Anchor(id_, position, axis, **keys, phase=phase, wire=wire, sources=sources)
 
 
 def _levels(entries: Entries) -> dict[str, float]:
     """`gain` and `noise_std` as far as they are given. Each overrides a circuit beside it."""
-    levels = {key: _positive(entries[key]) for key in _LEVELS if key in entries}
+    levels = {key: entries[key].positive() for key in _LEVELS if key in entries}
     if "circuit" not in entries:
         return levels
     quantities = _quantities(entries["circuit"])
@@ -130,9 +135,9 @@ def _levels(entries: Entries) -> dict[str, float]:
 
 
 def _receiver(entries: Entries) -> dict[str, Any]:
-    """`offset`, `full_scale` and `delay` as far as they are given."""
-    readers = {"offset": Value.number_or_pair, "full_scale": _positive, "delay": Value.number}
-    return {key: readers[key](entries[key]) for key in _RECEIVER if key in entries}
+    """What the receiver does to the readings, as far as it is given."""
+    readers = {"offset": Value.number_or_pair, "full_scale": Value.positive}
+    return {k: readers.get(k, Value.number)(entries[k]) for k in _RECEIVER if k in entries}
 
 
 def _quantities(circuit: Value) -> Entries:
@@ -144,31 +149,6 @@ def _quantities(circuit: Value) -> Entries:
 def _circuit_frequencies(entries: Entries) -> list[Value]:
     holders = [entries, *(item.entries(*_ANCHOR_KEYS) for item in entries["anchors"].items())]
     return [_quantities(each["circuit"])["frequency"] for each in holders if "circuit" in each]
-
-
-def _shape(entries: Entries) -> Value | None:
-    shapes = [entries[key] for key in ("wire", "rectangle", "circle") if key in entries]
-    if len(shapes) > 1:
-        raise shapes[1].error(f"{shapes[0].name} and {shapes[1].name} both shape a coil; keep one")
-    return shapes[0] if shapes else None
-
-
-def _wire(shape: Value, position: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    if shape.name == "wire":
-        return np.array([vertex.vector() for vertex in shape.items()])
-    if shape.name == "circle":
-        diameter = _positive(shape.entries(("diameter",), ())["diameter"])
-        return windings.circle(position, axis, diameter)
-    sides = shape.entries(("width", "height"), ("width_direction",))
-    direction = np.array(sides["width_direction"].vector()) if "width_direction" in sides else None
-    width, height = _positive(sides["width"]), _positive(sides["height"])
-    return windings.rectangle(position, axis, width, height, direction)
-
-
-def _positive(value: Value) -> float:
-    if value.number() <= 0:
-        raise value.error(f"{value.name} must be positive, not {value.text():.40}")
-    return value.number()
 
 
 def _warn_of_mixed_units(site: Site, path: FilePath) -> None:

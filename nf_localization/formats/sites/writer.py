@@ -11,7 +11,8 @@ from nf_localization.formats.sites.yaml_text import number_text, scalar_text, ve
 from nf_localization.formats.text import FilePath
 from nf_localization.model.site import Anchor, Site
 
-_RECEIVER = {"offset": 0.0, "full_scale": math.inf, "delay": 0.0}  # as if they were not declared
+# As if they were not declared.
+_RECEIVER = {"offset": 0.0, "full_scale": math.inf, "delay": 0.0, "q_sign": 1.0}
 
 
 def save_site(site: Site, path: FilePath) -> None:
@@ -45,6 +46,8 @@ def _lines(site: Site) -> Iterator[str]:
     yield f"agent_gain: {site.agent_gain}"
     if site.frequency:
         yield f"frequency: {number_text(site.frequency)}"
+    if site.radiation:
+        yield "radiation: true"
     if site.planes:
         yield from plane_lines(site.planes)
     if site.agents:
@@ -58,7 +61,8 @@ def _lines(site: Site) -> Iterator[str]:
 
 def _version(site: Site) -> int:
     """A site that uses nothing new stays readable for earlier releases."""
-    if site.agents or any(map(carrier_pairs, site.anchors)):
+    is_new = any(carrier_pairs(a) or a.clock or a.q_sign < 0 for a in site.anchors)
+    if is_new or site.agents or site.is_complex:
         return 3
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     declared = any((site.stacked(key) != plain).any() for key, plain in _RECEIVER.items())
@@ -75,6 +79,8 @@ def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
     yield f"    position: {vector_text(anchor.position)}"
     yield f"    axis: {vector_text(anchor.axis)}"
     yield from (f"    {pair}" for pair in carrier_pairs(anchor))
+    if anchor.clock:
+        yield f"    clock: {scalar_text(anchor.clock)}"
     for key in ("gain", "noise_std", "phase", *_RECEIVER):
         if getattr(anchor, key) != defaults.get(key):
             yield f"    {key}: {_value_text(getattr(anchor, key))}"

@@ -52,6 +52,17 @@ class Value:
             raise self.error(f"{self.name} must be a plain number like 1.5e-3, not {text!r:.40}")
         return number
 
+    def positive(self) -> float:
+        if self.number() <= 0:
+            raise self.error(f"{self.name} must be positive, not {self.text():.40}")
+        return self.number()
+
+    def flag(self) -> bool:
+        text = self.text().lower()
+        if text not in ("true", "yes", "on", "false", "no", "off"):
+            raise self.error(f"{self.name} must be true or false, not {text!r:.40}")
+        return text in ("true", "yes", "on")
+
     def number_or_pair(self) -> complex:
         """A plain number, or [I, Q] as I + jQ."""
         if not isinstance(self.node, yaml.SequenceNode):

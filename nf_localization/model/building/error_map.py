@@ -21,6 +21,7 @@ from nf_localization.kernel.vectors import (
 )
 from nf_localization.model.arrays import finite_array, set_array
 from nf_localization.model.errors import InputError
+from nf_localization.model.pose import Pose, placed
 
 NODE_WIDTH = 10
 _GROWTH_OUTSIDE = 3.0  # of the field's error, for each cell beyond the grid
@@ -86,6 +87,17 @@ def field_error(grid: Record, nodes: np.ndarray, position: Vector, moment: Vecto
     for side in range(3):
         variance += (errors[side] * dot(facing, load(grid.directions[side]))) ** 2
     return min(math.sqrt(variance) * _GROWTH_OUTSIDE ** min(outside, 20.0), 1.0)
+
+
+@kernel
+def agent_error(grid: Record, nodes: np.ndarray, geometry: np.ndarray, pose: Pose) -> float:
+    """The root mean square of `field_error` over an agent's coils."""
+    total = 0.0
+    for index in range(len(geometry)):
+        coil = placed(pose, geometry[index])
+        centre = add_scaled(pose.position, 1.0, coil.lever)
+        total += field_error(grid, nodes, centre, coil.moment) ** 2
+    return math.sqrt(total / len(geometry))
 
 
 @kernel

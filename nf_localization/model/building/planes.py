@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -22,11 +22,15 @@ class Plane:
 
     `strength` is that of an anchor's mirror image: 1 for a perfect conductor, such as a dense
     welded mesh, and down to -1 for iron that carries flux but no current.
+
+    A plane that absorbs, such as wet ground, also has `layers` (L, 3): further mirrors behind it,
+    each with its depth in m and the real and imaginary part of its strength.
     """
 
     point: np.ndarray
     normal: np.ndarray
     strength: float = 1.0
+    layers: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     def __post_init__(self) -> None:
         set_array(self, "point", finite_array(self.point, "a plane's point"))
@@ -34,6 +38,10 @@ class Plane:
         set_array(self, "normal", direction(self.normal, "a plane's normal", cure))
         if not -1 <= self.strength <= 1:
             raise InputError(f"a plane's strength must be from -1 to 1, not {self.strength}")
+        layers = self.layers if len(self.layers) else np.empty((0, 3))
+        set_array(self, "layers", finite_array(layers, "a plane's layers", 2))
+        if (self.layers[:, 0] < 0).any():
+            raise InputError("a plane's layers lie behind it, so their depths cannot be negative")
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         """How far points (..., 3) lie in front of the plane, m."""
@@ -88,6 +96,16 @@ def mirrors_of(planes: Sequence[Plane], positions: np.ndarray) -> Mirrors:
     weights = strengths * _fading(np.sqrt(squares) / reach)
     needed = weights.any(axis=0)
     return Mirrors(matrices[needed], shifts[needed], weights[:, needed])
+
+
+def layer_mirrors(planes: Sequence[Plane]) -> Mirrors:
+    """The images in all layers, with complex `weights` (K,). They have no images of their own."""
+    owners = [plane for plane in planes for _ in plane.layers]
+    depths, real, imaginary = np.vstack([np.empty((0, 3)), *(p.layers for p in planes)]).T
+    normals = np.array([plane.normal for plane in owners]).reshape(-1, 3)
+    places = np.array([plane.point @ plane.normal for plane in owners]) - depths
+    matrices = np.eye(3) - 2 * normals[:, :, None] * normals[:, None]
+    return Mirrors(matrices, 2 * places[:, None] * normals, real + 1j * imaginary)
 
 
 class _Row(NamedTuple):
