@@ -28,7 +28,7 @@ def demodulate(site_path: str, samples_path: str, output: str, agent: str, force
 
     An amplitude is left empty where its input was clipped or disturbed.
     """
-    site = load_site(site_path)
+    site = load_site(site_path).of_agent(agent)
     frames = WavFrames(samples_path, site, agent)
     with progress_bar("Demodulating", output) as progress:
         first = next(chunks := frames.chunks(progress))

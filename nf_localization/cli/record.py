@@ -55,7 +55,7 @@ def record(
 ) -> None:
     """Record what a receiver in SITE sends, without ROS. Ctrl-C ends the recording and keeps it."""
     protect([(output, nothing)], [site_path, settings.port], force, keep_text=True)
-    site = load_site(site_path)
+    site = load_site(site_path).of_agent(settings.agent)
     with (
         stop_request() as stopped,
         closing(ReceiverLink(site, settings)) as link,

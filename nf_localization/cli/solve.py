@@ -55,7 +55,7 @@ def solve(
     output = output or (None if tum or plot else "-")
     overwriting.protect_for_poses(output, tum, plot, [site_path, recording_path], force)
     check_figure_name(plot)
-    site = load_site(site_path)
+    site = load_site(site_path).of_agent(topics.agent)
     summary, picture = FixSummary(site), RunPlot(site)
     diagnosis = Diagnosis(site, monitored=settings.is_adaptive and not cold)
     with ExitStack() as stack:

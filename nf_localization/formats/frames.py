@@ -14,14 +14,15 @@ class FrameAssembler:
     """The one rule for live messages, bags and the bridge."""
 
     def __init__(self, site: Site) -> None:
-        self._columns = {id_: column for column, id_ in enumerate(site.ids)}
+        self._columns = {id_: column for column, id_ in enumerate(site.channels)}
         self._kind = site.amplitudes
-        self._site_order = list(site.ids)
+        self._site_order = list(site.channels)
+        self._has_coils = site.channels != site.ids
 
     def assemble(
         self, anchor_ids: Sequence[str], amplitudes: ArrayLike, quadrature: ArrayLike = ()
     ) -> np.ndarray:
-        """A new array (N,), complex for I/Q, NaN where missing. No ids means site order.
+        """A new array (C,), complex for I/Q, NaN where missing. No ids means site order.
 
         Raises InputError for lengths that differ, an unknown or repeated id, an infinite reading,
         or quadrature that does not fit the site's kind of amplitudes.
@@ -29,7 +30,8 @@ class FrameAssembler:
         readings = self._readings(amplitudes, quadrature)
         ids = list(anchor_ids) or self._site_order
         if len(ids) != len(readings):
-            named = "anchor_ids" if len(anchor_ids) else "anchors in the site"
+            own = "channels in the site" if self._has_coils else "anchors in the site"
+            named = "anchor_ids" if len(anchor_ids) else own
             raise InputError(f"lengths differ: {len(readings)} amplitudes for {len(ids)} {named}")
         if np.count_nonzero(np.isinf(readings)):
             culprit = ids[np.isinf(readings).argmax()]
@@ -60,8 +62,9 @@ class FrameAssembler:
         try:
             columns = [self._columns[id_] for id_ in ids]
         except KeyError as error:
+            hint = f", whose channels are named like {self._site_order[0]}" * self._has_coils
             raise InputError(
-                f"unknown anchor id: {error.args[0]!r:.40} is not in the site"
+                f"unknown anchor id: {error.args[0]!r:.40} is not in the site{hint}"
             ) from None
         if len(set(columns)) < len(columns):
             raise InputError(f"repeated anchor id: {Counter(ids).most_common(1)[0][0]!r}")
@@ -69,5 +72,5 @@ class FrameAssembler:
 
 
 def split_frame(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The `amplitudes` and `quadrature` of a frame (N,), as contiguous arrays."""
+    """The `amplitudes` and `quadrature` of a frame (C,), as contiguous arrays."""
     return frame.real.copy(), frame.imag.copy() if np.iscomplexobj(frame) else np.empty(0)

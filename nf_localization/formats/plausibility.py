@@ -19,7 +19,7 @@ def warn_of_implausible(amplitudes: np.ndarray, site: Site, path: FilePath) -> N
         warn_of_input(
             f"{path}: many amplitudes are negative, but the site has `amplitudes: magnitude`"
         )
-    levels = np.abs(amplitudes - site.stacked("offset")) / site.stacked("gain")
+    levels = np.abs(amplitudes - site.per_channel("offset")) / _gains(site)
     levels = levels[np.isfinite(levels) & (levels > 0)]
     if site.free_gain or not len(levels):
         return
@@ -57,16 +57,20 @@ def why_no_positions(
     outside = np.median(beyond)
     is_far = outside > site.size / 4
     if any(np.mean(np.abs(lengths / g - 1) < 0.2) > 0.8 for g in _GRAVITY):
-        distances = np.linalg.norm(values[:, None] - site.stacked("position"), axis=-1)
-        signals = np.abs(amplitudes[rows] - site.stacked("offset"))
-        shares = np.nan_to_num(signals / site.stacked("gain")) * distances**3
+        distances = np.linalg.norm(values[:, None] - site.per_channel("position"), axis=-1)
+        signals = np.abs(amplitudes[rows] - site.per_channel("offset"))
+        shares = np.nan_to_num(signals / _gains(site)) * distances**3
         if is_far or np.median(shares.max(axis=1)) > 2:  # no dipole's share is over 1
             return "look like an accelerometer's and do not fit the readings"
     return f"lie {outside:.3g} m outside the bounds" if is_far and is_doubtful else ""
 
 
+def _gains(site: Site) -> np.ndarray:
+    return np.outer(site.stacked("gain"), [coil.gain for coil in site.body.coils]).ravel()
+
+
 def _levels(amplitudes: np.ndarray, site: Site) -> np.ndarray:
-    levels = np.abs(amplitudes) / site.stacked("gain")
+    levels = np.abs(amplitudes) / _gains(site)
     return levels[np.isfinite(levels) & (levels > 0)]
 
 

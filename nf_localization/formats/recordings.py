@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from nf_localization.formats.bags.topics import BagTopics
-from nf_localization.formats.columns.recordings import TRIPLES, Columns
+from nf_localization.formats.columns.recordings import POSES, Columns
 from nf_localization.formats.extras import import_extra
 from nf_localization.formats.logs.reader import log_format, read_log
 from nf_localization.formats.outputs import BAG_SUFFIXES, check_text_name, text_output
@@ -43,8 +43,7 @@ def stream_recording(
     `topics` may be `ReadSettings`, which also say how to read a text file.
     """
     settings, name = ReadSettings.of(topics), input_name(path)
-    if settings.agent:
-        site.agent(settings.agent)
+    site = site.of_agent(settings.agent)
     if is_bag(path):
         if settings.columns or settings.frame_rate or settings.time_unit != "auto":
             raise InputError(f"{path}: a bag has no columns, time unit or frame rate to choose")
@@ -127,11 +126,14 @@ def _checked(chunks: Iterable[Recording], site: Site, path: FilePath) -> Iterato
     """Refuses what would not read back as it is."""
     first: list[str] | None = None
     for chunk in filter(len, chunks):
-        present = [key for key in TRIPLES if getattr(chunk, key) is not None]
+        present = [key for key in POSES if getattr(chunk, key) is not None]
         if first is not None and present != first:
             raise InputError(f"{path}: all chunks must have the same parts; fill gaps with NaN")
         first = present
-        for key, width in {"amplitudes": len(site.ids), **dict.fromkeys(present, 3)}.items():
+        if "quaternions" in present and not site.body.has_twist:
+            raise InputError(f"{path}: no reading shows this agent's twist; give only its axes")
+        widths = {"amplitudes": len(site.channels)} | {key: len(POSES[key]) for key in present}
+        for key, width in widths.items():
             if (shape := np.shape(getattr(chunk, key))) != (len(chunk), width):
                 raise InputError(f"{path}: {key} must have the shape (M, {width}), not {shape}")
         if np.iscomplexobj(chunk.amplitudes) != (site.amplitudes == "iq"):

@@ -6,7 +6,9 @@ from nf_localization.formats.bags.topics import BagTopics
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import setting
 
-AGENT_HELP = "The id of the agent whose samples these are. Needed if the site has several."
+AGENT_HELP = (
+    "The id of the agent whose frames or samples these are. Needed if the site has several."
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -141,6 +141,32 @@ def test_site_of_version_3(name):
     assert [anchor.channel for anchor in site.anchors] == [None, 9, 2, *[None] * 3]
 
 
+@pytest.mark.parametrize("name", ["coils.yaml", "saved_coils.yaml"])
+def test_site_with_several_coils_and_complex_fields(name):
+    site = load_site(RELEASED / name)
+    (u, v), [plane] = site.body.coils, site.planes
+    assert (site.radiation, site.frequency, site.body.level) == (True, 5e5, True)
+    assert (plane.strength, plane.layers.tolist()) == (0.25, [[0.5, 0.125, -0.375]])
+    assert [(a.clock, a.q_sign) for a in site.anchors] == [("", 1), ("far", -1), ("", 1)]
+    assert_array_equal([u.position, u.axis, v.position], [[0.03, 0, 0], [1, 0, 0], [0, 0, 0]])
+    assert_array_equal([v.axis, v.width_direction], [[0, 0, 1], [0, 1, 0]])
+    assert (u.gain, u.diameter, u.channel) == (1, 0.1, 3)
+    assert (v.gain, v.sides, v.frequency) == (0.8, (0.2, 0.1), 21500)
+
+
+@pytest.mark.parametrize("name", ["coils.csv", "coils.mcap", "coils.log"])
+def test_recording_of_several_coils(name):
+    if name.endswith(".mcap"):
+        pytest.importorskip("rosbags")
+    recording = read_recording(RELEASED / name, load_site(RELEASED / "coils.yaml"))
+    assert_array_equal(recording.t, [0.25, 0.5])
+    assert_array_equal(recording.amplitudes, np.add(IN_PHASE, np.multiply(1j, QUADRATURE)))
+    if name != "coils.log":
+        assert_array_equal(recording.positions, [[1, 0.5, 0], [1.25, 0.5, 0.25]])
+        assert_allclose(recording.quaternions, [[0, 0, 0.6, 0.8], [0.6, 0, 0, 0.8]])
+        assert_allclose(recording.axes, [[0, 0, 1], [0, -0.96, 0.28]], atol=1e-14)
+
+
 def test_survey():
     anchors = read_survey(RELEASED / "survey.csv", "", {"gain": 1, "noise_std": 1}).anchors
     for found, expected in zip(anchors, load_site(RELEASED / "saved.yaml").anchors, strict=True):

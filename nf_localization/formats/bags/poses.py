@@ -43,6 +43,14 @@ class PoseTopic:
         positions = (before + shares * (after - before))[:, :3]
         return positions, axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
+    def quaternions_at(self, received: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """(M, 4), by the shorter way from one message to the next."""
+        before, after, shares = self._around(received, t)
+        first, second = before[:, 3:], after[:, 3:]
+        second = np.where((first * second).sum(axis=1, keepdims=True) < 0, -second, second)
+        lengths = np.linalg.norm(between := first + shares * (second - first), axis=1)
+        return between / np.where(lengths > 0, lengths, np.nan)[:, None]
+
     def base_at(self, received: np.ndarray, t: np.ndarray) -> np.ndarray:
         """x, y and yaw (M, 3)."""
         before, after, shares = self._around(received, t)

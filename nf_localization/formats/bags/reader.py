@@ -43,6 +43,8 @@ def _chunks(
         for name, poses in companions.items():
             if name == "truth":
                 parts["positions"], parts["axes"] = poses.coil_at(received, t)
+                if site.body.has_twist:
+                    parts["quaternions"] = poses.quaternions_at(received, t)
             elif name == "odometry":
                 parts[name] = poses.odometry_at(received, t)
                 if frames.count == len(batch):
@@ -86,7 +88,9 @@ class _Frames:
 
     def __init__(self, site: Site) -> None:
         self._assembler = FrameAssembler(site)
-        self._empty = np.full(len(site.ids), np.nan, complex if site.amplitudes == "iq" else float)
+        self._empty = np.full(
+            len(site.channels), np.nan, complex if site.amplitudes == "iq" else float
+        )
         self.count = self._malformed = 0
         self._first_fault = ""
 

@@ -88,7 +88,7 @@ class _Composer:
                 )
 
     def _frames(self, chunk: Recording, stamps: Messages) -> Messages:
-        ids = list(self._site.ids)
+        ids = list(self._site.channels)
         return [
             _new(AMPLITUDES, _header(stamp, ""), ids, *split_frame(frame))
             for stamp, frame in zip(stamps, chunk.amplitudes, strict=True)
@@ -97,6 +97,11 @@ class _Composer:
     def _coil_poses(self, chunk: Recording) -> Messages:
         if chunk.positions is None:
             return []
+        if self._site.body.has_twist:  # one that is made up would be read as the truth
+            unknown = np.full((len(chunk), 4), np.nan)
+            return _poses(
+                chunk.positions, unknown if chunk.quaternions is None else chunk.quaternions
+            )
         axes = np.full_like(chunk.positions, np.nan) if chunk.axes is None else chunk.axes
         quaternions = quaternions_from_axes(axes, self._quaternion)
         self._quaternion = quaternions[-1] if np.isfinite(quaternions[-1]).all() else None

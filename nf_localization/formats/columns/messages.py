@@ -36,9 +36,9 @@ class MessageColumns:
         fields = topics[self.topic]
         self._ids = {place: self._first(place) for place in fields["anchor_ids"].values()}
         ids = self._ids_by_index(fields, site)
-        self.columns: dict[str, Column | None] = dict.fromkeys(site.ids)
+        self.columns: dict[str, Column | None] = dict.fromkeys(site.channels)
         if site.amplitudes == "iq" and fields["quadrature"]:
-            self.columns |= dict.fromkeys(f"{id_}_q" for id_ in site.ids)
+            self.columns |= dict.fromkeys(f"{id_}_q" for id_ in site.channels)
         for field, ending in (("amplitudes", ""), ("quadrature", "_q")):
             self.columns |= {
                 ids[i] + ending: Column(p) for i, p in fields[field].items() if i in ids
@@ -68,13 +68,14 @@ class MessageColumns:
     def _ids_by_index(self, fields: dict[str, dict[int, int]], site: Site) -> dict[int, str]:
         indices = sorted(fields["amplitudes"])
         if not any(self._ids.values()):
-            if len(indices) != len(site.ids):
+            if len(indices) != len(site.channels):
                 raise self._table.error(
-                    f"{len(indices)} amplitudes without ids, for {len(site.ids)} anchors; "
+                    f"{len(indices)} amplitudes without ids, for {len(site.channels)} channels; "
                     "export them all, or say whose they are with --columns"
                 )
-            return dict(zip(indices, site.ids, strict=True))
-        own = {loose_name(id_): id_ for id_ in site.ids} | {id_: id_ for id_ in site.ids}
+            return dict(zip(indices, site.channels, strict=True))
+        own = {loose_name(id_): id_ for id_ in site.channels}
+        own |= {id_: id_ for id_ in site.channels}
         named = [self._ids.get(fields["anchor_ids"].get(index, -1), "") for index in indices]
         ids = [own.get(name) or own.get(loose_name(name), "") for name in named]
         if not all(ids) or len(set(ids)) < len(ids):

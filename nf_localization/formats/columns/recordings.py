@@ -14,15 +14,16 @@ from nf_localization.formats.tables.reader import TableReader
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Site
 
-TRIPLES = {
+POSES = {
     "positions": ("x", "y", "z"),
     "axes": ("ox", "oy", "oz"),
+    "quaternions": ("qx", "qy", "qz", "qw"),
     "odometry": ("odom_x", "odom_y", "odom_yaw"),
     "base_poses": ("base_x", "base_y", "base_yaw"),
 }
 POSE_UNITS: dict[str, Units] = {
-    name: NUMBERS if key == "axes" else ANGLES if name.endswith("yaw") else LENGTHS
-    for key, names in TRIPLES.items()
+    name: NUMBERS if key in ("axes", "quaternions") else ANGLES if "yaw" in name else LENGTHS
+    for key, names in POSES.items()
     for name in names
 }
 
@@ -34,22 +35,24 @@ class Columns:
 
     def __init__(self, site: Site, choices: str = "") -> None:
         self._kind = site.amplitudes
-        self.in_phase = list(site.ids)
-        quadrature = [f"{id_}_q" for id_ in site.ids]
+        self.in_phase = list(site.channels)
+        quadrature = [f"{id_}_q" for id_ in site.channels]
         self.quadrature = quadrature if site.amplitudes == "iq" else []
         pairs = [name for pair in zip(self.in_phase, quadrature, strict=True) for name in pair]
         self.readings = pairs if self.quadrature else self.in_phase
         """In the order of a receiver's plain lines."""
         self._stray = [name for name in quadrature if name not in set(self.readings)]
-        known = ["t", *self.readings, *self._stray, *POSE_UNITS]
+        self._poses = [v for key, v in POSES.items() if key != "quaternions" or site.body.has_twist]
+        units = {name: POSE_UNITS[name] for names in self._poses for name in names}
+        known = ["t", *self.readings, *self._stray, *units]
         [(commonest, count)] = Counter(known).most_common(1)
         if count > 1:
             raise InputError(
                 f"the anchor id {commonest} is also the name of another column of a recording; "
-                "rename that anchor in the site file"
+                "rename that anchor or coil in the site file"
             )
-        aliases = {loose_name(f"{id_}_i"): id_ for id_ in site.ids if self.quadrature}
-        self._names = Names({**dict.fromkeys(self.readings + self._stray), **POSE_UNITS}, aliases)
+        aliases = {loose_name(f"{id_}_i"): id_ for id_ in site.channels if self.quadrature}
+        self._names = Names({**dict.fromkeys(self.readings + self._stray), **units}, aliases)
         self.choices = parse_choices(choices, self.readings, set(known))
 
     def likeness(self, cells: Row) -> float:
@@ -84,7 +87,7 @@ class Columns:
         if "t" not in chosen:
             found |= find_time(table, [*ignored, *(column.place for column in found.values())])
         self._check_readings(table, found, chosen)
-        for names in TRIPLES.values():
+        for names in self._poses:
             absent = [name for name in names if name not in found]
             if 0 < len(absent) < len(names):
                 if not any(name in chosen for name in absent):
@@ -110,6 +113,11 @@ class Columns:
     def _check_readings(
         self, table: TableReader, found: dict[str, Column], chosen: Choices
     ) -> None:
+        if (coils := self._of_other_coils(table)) and not self.choices:
+            raise table.error(
+                f"the columns {listed(coils, 3)} are those of an agent with several coils, but "
+                "the site's has one; list its `coils` in the site file, or choose it with --agent"
+            )
         if absent := [name for name in self.readings if name not in found and name not in chosen]:
             raise table.error(self._absence(table, absent, found))
         if stray := [name for name in self._stray if name in found]:
@@ -125,6 +133,12 @@ class Columns:
         if not any(name in found for name in self.in_phase):
             raise table.error("--columns leaves no anchor with a column")
 
+    def _of_other_coils(self, table: TableReader) -> list[str]:
+        """Alone, `a1/v` would pass for the anchor a1 in volts."""
+        first, names = self.in_phase[0], table.header.names
+        cells = [c for c in names if c.startswith(f"{first}/") and c not in self.readings]
+        return cells if len(cells) > 1 and first not in names else []
+
     def _may_be_shifted(self, found: dict[str, Column]) -> bool:
         """The channels A0 to A11 have all names of a1 to a12 but one, and none is that anchor."""
         return any(found[name].doubt for name in self.readings if name in found)
@@ -134,7 +148,7 @@ class Columns:
             example = ",".join(["t", *self.readings[:2]])
             return f"found neither a header like {example},... nor rows of numbers"
         if set(absent) <= set(self.quadrature):
-            cure = "The site has `amplitudes: iq`, which needs a column ID_q for each anchor"
+            cure = "The site has `amplitudes: iq`, which needs a column ID_q for each ID"
         elif len(absent) > len(self.readings) / 2 or self._may_be_shifted(found):
             cure = (
                 "List those of the anchors in site order, as --columns NAME,NAME,... or FIRST..LAST"

@@ -78,5 +78,5 @@ def _is_message(row: Row, site: Site) -> bool:
     if not _has_stamp(row) or (row[2] and is_value(row[2])):
         return False
     if not row[3]:  # a table with two missing readings would be no wider than the site
-        return len(row) >= len(site.ids) + 4 and bool(row[4])
-    return not is_value(row[3]) or (row[3] in site.ids and row[4] in site.ids)
+        return len(row) >= len(site.channels) + 4 and bool(row[4])
+    return not is_value(row[3]) or (row[3] in site.channels and row[4] in site.channels)

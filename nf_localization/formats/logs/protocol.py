@@ -29,7 +29,7 @@ _SEPARATOR = re.compile(rb"[ \t]*,[ \t]*|[ \t]+")
 
 @dataclass(frozen=True)
 class Packet:
-    """What a checksummed line says. `frame` (N,) is in site order, and NaN where missing."""
+    """What a checksummed line says. `frame` (C,) is in site order, and NaN where missing."""
 
     sequence: int
     microseconds: int
@@ -41,7 +41,7 @@ class LineParser:
 
     def __init__(self, site: Site, scale: float = 1.0) -> None:
         self._assembler = FrameAssembler(site)
-        self._ids, self._scale = site.ids, scale
+        self._ids, self._scale = site.channels, scale
         self._parts = 2 if site.amplitudes == "iq" else 1
 
     def checksummed(self, line: bytes) -> Packet:

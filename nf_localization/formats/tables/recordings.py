@@ -9,7 +9,7 @@ import numpy as np
 
 from nf_localization.formats.columns.messages import MessageColumns
 from nf_localization.formats.columns.names import Column, listed
-from nf_localization.formats.columns.recordings import POSE_UNITS, TRIPLES, Columns
+from nf_localization.formats.columns.recordings import POSE_UNITS, POSES, Columns
 from nf_localization.formats.columns.time import NANOSECONDS
 from nf_localization.formats.columns.units import converted, is_decibels, signal_size
 from nf_localization.formats.plausibility import likeliest_unit, why_no_positions
@@ -18,6 +18,7 @@ from nf_localization.formats.tables.numbers import NumberReader, Values
 from nf_localization.formats.tables.reader import TableReader
 from nf_localization.formats.tables.writer import header_line, number_cells
 from nf_localization.model.recording import Recording
+from nf_localization.model.rotations import axes_from_quaternions
 from nf_localization.model.site import Site
 
 NO_TIME = "there is no time, so t counts the frames; give --frame-rate"
@@ -51,11 +52,11 @@ def read_table(
 def write_csv(chunks: Iterable[Recording], site: Site, file: TextIO) -> None:
     columns = Columns(site)
     for number, chunk in enumerate(chunks):
-        triples = [key for key in TRIPLES if getattr(chunk, key) is not None]
+        parts = [key for key in POSES if getattr(chunk, key) is not None]
         if number == 0:
-            names = [name for key in triples for name in TRIPLES[key]]
+            names = [name for key in parts for name in POSES[key]]
             file.write(header_line(["t", *names, *columns.in_phase, *columns.quadrature]))
-        blocks = [chunk.t, *(getattr(chunk, key) for key in triples), chunk.amplitudes.real]
+        blocks = [chunk.t, *(getattr(chunk, key) for key in parts), chunk.amplitudes.real]
         if columns.quadrature:
             blocks.append(np.where(np.isnan(chunk.amplitudes), np.nan, chunk.amplitudes.imag))
         file.writelines(line + "\n" for line in number_cells(np.column_stack(blocks)))
@@ -127,7 +128,7 @@ def _doubt_of_positions(
     if "positions" not in poses or columns["x"].unit or "x" in names.choices:
         return ""
     cause = why_no_positions(poses["positions"], amplitudes, site, columns["x"].doubt > 0)
-    spelt = [table.header.names[columns[name].place] for name in TRIPLES["positions"]]
+    spelt = [table.header.names[columns[name].place] for name in POSES["positions"]]
     cure = f"if they are the coil's position, state their unit, as in `{spelt[0]} (m)`"
     return cause and f"{','.join(spelt)} are ignored, as they {cause}; {cure}"
 
@@ -145,18 +146,19 @@ def _amplitudes(values: Values, names: Columns, sizes: dict[str, Fraction]) -> n
 def _poses(values: Values) -> Values:
     poses = {
         key: np.column_stack([values[name] for name in names])
-        for key, names in TRIPLES.items()
+        for key, names in POSES.items()
         if names[0] in values
     }
-    for triple in poses.values():
-        triple[~np.isfinite(triple).all(axis=1)] = np.nan
-    if "axes" in poses:
-        poses["axes"] = _unit(poses["axes"])
+    for part in poses.values():
+        part[~np.isfinite(part).all(axis=1)] = np.nan
+    poses |= {key: _unit(poses[key]) for key in ("axes", "quaternions") if key in poses}
+    if "quaternions" in poses and "axes" not in poses:
+        poses["axes"] = axes_from_quaternions(poses["quaternions"])
     return poses
 
 
 def _unit(axes: np.ndarray) -> np.ndarray:
-    """A unit axis stays as it is, bit for bit. A zero one is unknown."""
+    """A unit axis or quaternion stays as it is, bit for bit. A zero one is unknown."""
     lengths = np.linalg.norm(axes, axis=1, keepdims=True)
     lengths[lengths == 0] = np.nan
     return np.where(np.abs(lengths - 1) < 1e-15, axes, axes / lengths)

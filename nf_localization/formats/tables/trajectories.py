@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from nf_localization.formats.columns.names import Column, Names, listed
-from nf_localization.formats.columns.recordings import POSE_UNITS, TRIPLES
+from nf_localization.formats.columns.recordings import POSE_UNITS, POSES
 from nf_localization.formats.columns.time import find_time, time_doubt
-from nf_localization.formats.columns.units import NUMBERS
 from nf_localization.formats.tables.header import Row, find_header, find_numbers
 from nf_localization.formats.tables.lines import Lines, open_lines
 from nf_localization.formats.tables.numbers import NumberReader
@@ -17,10 +16,9 @@ from nf_localization.formats.text import FilePath
 from nf_localization.model.rotations import quaternions_from_yaws
 from nf_localization.model.trajectory import Trajectory
 
-_BASE, _POSITION = TRIPLES["base_poses"], TRIPLES["positions"]
-_QUATERNION = ("qx", "qy", "qz", "qw")
+_BASE, _POSITION, _QUATERNION = POSES["base_poses"], POSES["positions"], POSES["quaternions"]
 _TUM = ("t", *_POSITION, *_QUATERNION)
-_UNITS = {name: POSE_UNITS.get(name, NUMBERS) for name in (*_BASE, *_POSITION, *_QUATERNION)}
+_UNITS = {name: POSE_UNITS[name] for name in (*_BASE, *_POSITION, *_QUATERNION)}
 _NAMES = Names(
     _UNITS,
     {prefix + name: name for name in _POSITION for prefix in ("t", "p", "p_", "pos_")}

@@ -22,6 +22,8 @@ class TumWriter:
         if len(rows):
             self._last_xyzw = rows[-1, 4:]
 
-    def write_coil(self, t: np.ndarray, positions: np.ndarray, axes: np.ndarray) -> None:
-        """The poses of a coil, whose twist carries on from the last line."""
-        self.write(t, positions, quaternions_from_axes(axes, self._last_xyzw))
+    def write_coil(self, t: np.ndarray, positions: np.ndarray, orientations: np.ndarray) -> None:
+        """With axes (M, 3) in place of quaternions, the twist carries on from the last line."""
+        if orientations.shape[1] == 3:
+            orientations = quaternions_from_axes(orientations, self._last_xyzw)
+        self.write(t, positions, orientations)

@@ -32,7 +32,7 @@ def edited_bag(tmp_path):
 
 
 def assert_same(recording, expected):
-    for name, array in vars(expected).items():
+    for name, array in expected._arrays().items():
         np.testing.assert_allclose(getattr(recording, name), array, rtol=1e-12, atol=1e-14)
 
 

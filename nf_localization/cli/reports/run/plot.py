@@ -31,7 +31,7 @@ class RunPlot:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._seen, self._stride = 0, 1
-        self._chunks = [np.empty((0, 10 + len(site.ids)))]
+        self._chunks = [np.empty((0, 10 + len(site.channels)))]
 
     def add(
         self,
@@ -42,11 +42,11 @@ class RunPlot:
         ok: np.ndarray | None = None,
         headings: np.ndarray | None = None,
     ) -> None:
-        """Positions are (M, 3), residuals (M, N) in standard deviations; NaN is unknown.
+        """Positions are (M, 3), residuals (M, C) in standard deviations; NaN is unknown.
 
         `headings` (M, 2) are a base's yaw and its true yaw, rad.
         """
-        rows = np.full((len(t), 10 + len(self._site.ids)), np.nan)
+        rows = np.full((len(t), 10 + len(self._site.channels)), np.nan)
         rows[:, 0], rows[:, 1], rows[:, 2:5] = t, True if ok is None else ok, positions
         rows[:, 5:8] = np.nan if true_positions is None else true_positions
         rows[:, 8:10] = np.nan if headings is None else headings
@@ -161,8 +161,10 @@ def _draw_residuals(axes: "Axes", site: Site, residuals: np.ndarray) -> None:
     axes.vlines(heard, spread[0], spread[4], color=_GOOD, linewidth=1)
     axes.vlines(heard, spread[1], spread[3], color=_GOOD, linewidth=4)
     axes.plot(heard, spread[2], "_", color=_TRUE)
-    named = range(0, len(site.ids), -(-len(site.ids) // MOST_LABELS))
-    axes.set_xticks(named, [literal(site.ids[index]) for index in named], fontsize=8, rotation=45)
+    named = range(0, len(site.channels), -(-len(site.channels) // MOST_LABELS))
+    axes.set_xticks(
+        named, [literal(site.channels[index]) for index in named], fontsize=8, rotation=45
+    )
     if np.abs(spread).max() > 10:
         axes.set_yscale("symlog", linthresh=1)
     axes.set(ylabel="standard deviations")
