@@ -21,7 +21,7 @@ setup(
         "nf_localization.config",
     ],
     package_dir={"nf_localization.config": "config"},
-    package_data={"nf_localization.config": ["reference_room.yaml", "audio_*.yaml"]},
+    package_data={"nf_localization.config": ["*_room.yaml", "*_desk.yaml"]},
     install_requires=[
         "click>=8.0",
         "matplotlib>=3.5",

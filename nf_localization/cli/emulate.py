@@ -6,7 +6,7 @@ from itertools import chain, count, islice
 
 import click
 
-from nf_localization.cli.options import MOST_FRAMES, settings_options, site_argument
+from nf_localization.cli.options import MOST_FRAMES, agent_option, settings_options, site_argument
 from nf_localization.cli.stopping import stop_request
 from nf_localization.formats import load_site
 from nf_localization.formats.logs.protocol import Packet, checksummed_line, plain_line
@@ -38,6 +38,7 @@ Examples:
 @click.option(
     "--frames", type=click.IntRange(1, MOST_FRAMES), help="How many frames.  [default: endless]"
 )
+@agent_option
 @settings_options(SimulationSettings, skip=_ODOMETRY)
 def emulate(
     site_path: str,
@@ -45,6 +46,7 @@ def emulate(
     scale: float,
     plain: bool,
     frames: int | None,
+    agent: str,
     settings: SimulationSettings,
 ) -> None:
     """Play a receiver in SITE, in real time, until Ctrl-C.
@@ -52,7 +54,8 @@ def emulate(
     The readings are those of `simulate` with the same options.
     """
     link = LinkSettings(port=port, scale=scale)
-    lines = _lines(Simulator(load_site(site_path), settings), link.scale, plain)
+    site = load_site(site_path).of_agent(agent)
+    lines = _lines(Simulator(site, settings), link.scale, plain)
     with stop_request() as stopped, emulated_port(link.port) as send:
         first = next(lines)  # slow, as it loads the compiled model
         click.echo(f"Sending {settings.rate:g} frames a second on {link.port}.", err=True)
@@ -68,9 +71,9 @@ def emulate(
 
 def _lines(simulator: Simulator, scale: float, plain: bool) -> Iterator[tuple[float, bytes]]:
     """Each line with the time at which it is due. The counters wrap as 32-bit ones do."""
-    sequence = count()
+    sequence, channels = count(), simulator.site.channels
     while True:
         chunk = simulator.take(16)
         for t, frame in zip(chunk.t.tolist(), chunk.amplitudes / scale, strict=True):
             packet = Packet(next(sequence) % 2**32, round(t * 1e6) % 2**32, frame)
-            yield t, plain_line(frame) if plain else checksummed_line(packet, simulator.site.ids)
+            yield t, plain_line(frame) if plain else checksummed_line(packet, channels)

@@ -23,6 +23,7 @@ def example(name: str, output: str, force: bool) -> None:
     """Write an example site file, by default a 10 x 10 x 3 m room with 12 anchors.
 
     Two are for a sound card: a desk whose anchors listen, and a room whose anchors transmit.
+    Two have an agent of several coils: a tool with three, and a robot with two.
     """
     source = example_site_path(name)
     text = source.read_text(encoding="utf-8")

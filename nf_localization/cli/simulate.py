@@ -49,7 +49,7 @@ Examples:
     show_default=True,
     help="How many frames.",
 )
-@click.option("--tum", type=options.PATH, help="Write the coil's true poses in the TUM format.")
+@click.option("--tum", type=options.PATH, help="Write the agent's true poses in the TUM format.")
 @options.force_option
 @options.settings_options(SimulationSettings)
 @options.settings_options(SampleSettings, "sampling")
@@ -63,12 +63,12 @@ def simulate(
     settings: SimulationSettings,
     sampling: SampleSettings,
 ) -> None:
-    """Simulate what the anchors of SITE read from a moving coil, with its true poses.
+    """Simulate what the anchors of SITE read from a moving agent, with its true poses.
 
     A WAV file gets what a sound card would record, at 50 frames a second. The last five options
     apply only to that.
     """
-    site = load_site(site_path)
+    site = load_site(site_path).of_agent(sampling.agent)
     is_wav = file_format == "wav" or (not file_format and output.lower().endswith(".wav"))
     is_spent = overwriting.generated_sound if is_wav else overwriting.simulated_recording(site)
     outputs = [(output, is_spent), (tum, overwriting.result_trajectory)]
@@ -81,8 +81,8 @@ def simulate(
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
 
         def note(truth: Recording) -> None:
-            if trajectory and truth.positions is not None and truth.axes is not None:
-                trajectory.write_coil(truth.t, truth.positions, truth.axes)
+            if trajectory and truth.positions is not None and truth.orientations is not None:
+                trajectory.write_coil(truth.t, truth.positions, truth.orientations)
 
         if is_wav:
             sampler = SampleSimulator(site, settings, sampling)

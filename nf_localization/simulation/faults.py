@@ -14,17 +14,22 @@ class Faults:
 
     def __init__(self, site: Site, settings: SimulationSettings) -> None:
         self._settings = settings
-        count, noise_stds = len(site.anchors), site.stacked("noise_std")
-        named = _indices(site, settings.fault_anchor)
-        self._faulty = np.isin(np.arange(count), named) | (not named)
-        self._order = np.arange(count)
+        count, noise_stds = len(site.anchors), site.per_channel("noise_std")
+        anchors = np.repeat(np.arange(count), len(site.body.coils))
+        named = _channels(site, settings.fault_anchor)
+        self._order = np.arange(len(anchors))
+        self._faulty = np.isin(self._order, np.concatenate([[], *named])) | (not named)
         if settings.fault == "swapped":
-            self._order[named] = np.roll(named, 1)
-        draws = np.random.default_rng([settings.building_seed, 2]).normal(size=(2, count))
+            if len(set(map(len, named))) > 1:
+                raise InputError("the fault swapped needs two anchors, two coils or two channels")
+            self._order[np.array(named)] = np.roll(named, 1, axis=0)
+        draws = np.random.default_rng([settings.building_seed, 2]).normal(size=(2, count))[
+            :, anchors
+        ]
         shares = draws[0] + 1j * draws[1] if site.amplitudes == "iq" else draws[0]
         self._offsets = settings.offset_error * noise_stds * shares
         self._limits = (settings.clip_level or np.inf) * noise_stds
-        self._delays = settings.read_interval * (np.arange(count) - (count - 1) / 2)
+        self._delays = settings.read_interval * (anchors - (count - 1) / 2)
         self._held: np.ndarray | None = None
 
     def _active(self, t: np.ndarray) -> np.ndarray:
@@ -32,7 +37,7 @@ class Faults:
         return ((start <= t) & (t < start + duration))[:, None]
 
     def delays(self, t: np.ndarray) -> np.ndarray:
-        """(M, N), s."""
+        """(M, C), s."""
         return self._active(t) * self._delays
 
     def on_signals(self, t: np.ndarray, signals: np.ndarray) -> np.ndarray:
@@ -61,9 +66,14 @@ def clipped(readings: np.ndarray, limits: np.ndarray) -> np.ndarray:
     return np.clip(readings, -limits, limits)
 
 
-def _indices(site: Site, names: str) -> list[int]:
-    ids = [names] if names in site.ids else names.replace(",", " ").split()
+def _channels(site: Site, names: str) -> list[np.ndarray]:
+    """Those of each anchor, coil or single channel that is named."""
+    table = np.arange(len(site.channels)).reshape(len(site.ids), -1)
+    known = dict(zip([coil.id for coil in site.body.coils], table.T, strict=True))
+    known |= zip(site.channels, table.reshape(-1, 1), strict=True)
+    known |= zip(site.ids, table, strict=True)
+    ids = [names] if names in known else names.replace(",", " ").split()
     for id_ in ids:
-        if id_ not in site.ids:
+        if id_ not in known:
             raise InputError(f"fault_anchor must be an id of the site, like {site.ids[0]}: {id_!r}")
-    return [site.ids.index(id_) for id_ in dict.fromkeys(ids)]
+    return [known[id_] for id_ in dict.fromkeys(ids)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nf_localization.model.errors import warn_of_input
 from nf_localization.model.site import Site, without_learnt_field
 from nf_localization.simulation.building.eddy_currents import EddyCurrents
 from nf_localization.simulation.building.rooms import conductors_of
@@ -37,6 +38,8 @@ def _built(survey: Site, building: str, loss: float, survey_error: float, seed: 
     site = replace(survey, model_error=0.0, error_map=None)
     if building == "none":
         return Scene(as_built(site, seed, survey_error))
+    if survey.radiation:
+        warn_of_input("the simulated building does not radiate, although the site's anchors do")
     site = as_built(replace(without_learnt_field(site), planes=()), seed, survey_error)
     conductors = conductors_of(building, survey, np.random.default_rng([seed, 1]))
     return Scene(site, EddyCurrents(conductors, site.anchors, loss))

@@ -28,7 +28,7 @@ class SimulationSettings(Settings):
     )
     coil_offset: tuple[float, float, float] = setting(
         DEFAULT_COIL_OFFSET,
-        "Where the coil is on a wheeled base: ahead, left and up, m. "
+        "Where the agent is on a wheeled base: ahead, left and up, m. "
         "The default is adapted to a site that it does not fit.",
     )
     coil_axis: tuple[float, float, float] = setting(
@@ -85,7 +85,7 @@ class SimulationSettings(Settings):
     survey_error: float = setting(
         0.0,
         "How far the real anchors are off the site file, in place of its model error. 1 means 0.2% "
-        "of the longest side, 2° and 5% in gain.",
+        "of the longest side, 2° and 5% in gain. An agent's coils after the first are off too.",
         limits=(0, 10),
     )
     building_seed: int = setting(
@@ -106,7 +106,9 @@ class SimulationSettings(Settings):
         choices=("none", "flipped", "dead", "doubled", "missing", "swapped", "frozen"),
     )
     fault_anchor: str = setting(
-        "", "The ids of the faulty anchors, separated by commas. Without any, all freeze."
+        "",
+        "The ids of the faulty anchors, coils or channels, separated by commas. Without any, all "
+        "freeze.",
     )
     offset_error: float = setting(
         0.0, "The RMS of offsets that the site does not declare, in `noise_std`.", limits=(0, 1e9)

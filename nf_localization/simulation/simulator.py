@@ -3,6 +3,7 @@
 import numpy as np
 
 from nf_localization.model.recording import Recording
+from nf_localization.model.rotations import axes_from_quaternions
 from nf_localization.model.site import Site
 from nf_localization.simulation.odometry import Odometer
 from nf_localization.simulation.paths import Tumble, random_poses
@@ -48,15 +49,18 @@ class Simulator:
             odometry = self._odometer.follow(
                 t, self._path.pivot_poses(t - self.settings.odometry_delay)
             )
-            positions, axes = self._path.coil_poses(base_poses)
+            positions, turns = self._path.coil_poses(base_poses)
         elif isinstance(self._path, Tumble):
-            positions, axes = self._path.poses(t)
+            positions, turns = self._path.poses(t)
         else:
-            positions, axes = random_poses(self.site, len(t), self._path_rng)
+            positions, turns = random_poses(self.site, len(t), self._path_rng)
         path = self._coil_path()
-        measured = path(t) if path and self.settings.clock_offset else (positions, axes)
+        measured = path(t) if path and self.settings.clock_offset else (positions, turns)
         amplitudes = self._receiver.read(*measured, t, path)
-        return Recording(t, amplitudes, positions, axes, odometry, base_poses)
+        axes, quaternions = (
+            (axes_from_quaternions(turns), turns) if self.site.body.has_twist else (turns, None)
+        )
+        return Recording(t, amplitudes, positions, axes, odometry, base_poses, quaternions)
 
     def signals(self, t: np.ndarray) -> np.ndarray:
         """As `Receiver.signals`, at any times on a path that is not random."""

@@ -1,12 +1,18 @@
-"""A wheeled base on the floor, and the coil that it carries."""
+"""A wheeled base on the floor, and the agent that it carries."""
 
 import warnings
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.spatial.transform import Rotation
 
 from nf_localization.model.errors import InputError, InputWarning
-from nf_localization.model.rotations import turned_about_z, wrapped
+from nf_localization.model.rotations import (
+    quaternions_from_axes,
+    quaternions_from_yaws,
+    turned_about_z,
+    wrapped,
+)
 from nf_localization.model.site import Site
 from nf_localization.simulation.floor import Floor
 from nf_localization.simulation.paths import top_speed
@@ -29,6 +35,7 @@ class Drive:
         check_length(site, settings, frames=1000)
         self.coil_offset = fitted_offset(site, settings.coil_offset)
         self._coil_axis = np.array(settings.coil_axis) / np.linalg.norm(settings.coil_axis)
+        self._mount = quaternions_from_axes([self._coil_axis])[0] if site.body.has_twist else None
         self._robot, self._ground = ROBOTS[settings.robot], Floor(site, settings)
         self._pivot = self._robot.pivot * np.ptp(site.bounds, axis=0).max() * np.array([1, 0, 0])
         self._floor = _floor(site, self.coil_offset - self._pivot, self._ground.highest)
@@ -59,13 +66,15 @@ class Drive:
         return np.column_stack([spline(progress), yaws])
 
     def coil_poses(self, base_poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The agent's. One with a twist faces ahead, as far as `coil_axis` does not tilt it."""
         if not len(base_poses):
-            return np.empty((0, 3)), np.empty((0, 3))
+            return np.empty((0, 3)), np.empty((0, 3 if self._mount is None else 4))
         yaws, (heights, tilts) = base_poses[:, 2], self._ground.under(base_poses[:, :2])
-        offsets, axes = (
-            tilts.apply(turned_about_z(v, yaws)) for v in (self.coil_offset, self._coil_axis)
-        )
-        return np.column_stack([base_poses[:, :2], heights]) + offsets, axes
+        bases = tilts * Rotation.from_quat(quaternions_from_yaws(yaws))
+        positions = np.column_stack([base_poses[:, :2], heights]) + bases.apply(self.coil_offset)
+        if self._mount is None:
+            return positions, bases.apply(self._coil_axis)
+        return positions, (bases * Rotation.from_quat(self._mount)).as_quat()
 
     def _add_waypoint(self) -> None:
         """The first random step that is long and turns gently, or else the gentlest."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-EXAMPLES = ("reference_room", "audio_desk", "audio_room")
+EXAMPLES = ("reference_room", "audio_desk", "audio_room", "tool_room", "robot_room")
 
 
 def example_site_path(name: str = EXAMPLES[0]) -> Path:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from nf_localization.model.site import Anchor
+from nf_localization.model.directions import tangents
+from nf_localization.model.rotations import matrices_from_quaternions
+from nf_localization.model.site import Agent, Anchor
 from nf_localization.model.windings import area_vector
 from nf_localization.simulation.building.conductors import Conductors
 
@@ -36,6 +38,19 @@ class EddyCurrents:
         for rows in _blocks(len(positions)):
             parts[rows] = self._conductors.fields_along(positions[rows], axes[rows]) @ self._parts
         return parts.view(complex)
+
+    def readings(self, agent: Agent, positions: np.ndarray, orientations: np.ndarray) -> np.ndarray:
+        """(M, C), for all coils of an agent. One with a size reads the mean of four points."""
+        if orientations.shape[1] == 4:
+            frames = matrices_from_quaternions(orientations)
+        else:
+            frames = np.dstack([tangents(orientations), orientations])
+        by_coil = []
+        for centre, moment, *spokes in agent.geometry:
+            offsets = np.unique(np.vstack([spokes, np.negative(spokes)]), axis=0) / np.sqrt(2)
+            points = (positions + frames @ (centre + offset) for offset in offsets)
+            by_coil.append(np.mean([self.signals(p, frames @ moment) for p in points], axis=0))
+        return np.dstack(by_coil).reshape(len(positions), by_coil[0].shape[1] * len(by_coil))
 
 
 def _fluxes(conductors: Conductors, anchor: Anchor) -> np.ndarray:
