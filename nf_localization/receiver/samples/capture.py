@@ -5,7 +5,6 @@ import fcntl
 import os
 import select
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -14,10 +13,9 @@ import numpy as np
 from nf_localization.formats.wav.encodings import SampleDecoder
 from nf_localization.receiver.connection import READ_TIMEOUT
 from nf_localization.receiver.samples.alsa import PERIOD, AlsaStream
+from nf_localization.receiver.samples.sample_clock import SampleClock
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives any user
-_ARRIVALS = 100  # of which the quickest tells the time
-_JITTER = 0.005  # s by which an arrival may be late although no sample was lost
 _SILENCE = 3.0  # s without a sample, after which a device is opened anew
 
 
@@ -32,17 +30,15 @@ class Capture:
         self._capacity = fcntl.fcntl(self._pipe, fcntl.F_GETPIPE_SZ)
         self._decoder = SampleDecoder(self.encoding)
         self._opened = self._last_arrival = time.monotonic()
-        self._starts: deque[float] = deque(maxlen=_ARRIVALS)
+        self._clock = SampleClock()
         self._may_have_lost = False
         self.instants = 0
 
     @property
     def start(self) -> float:
-        """When the first sample was taken, by `time.monotonic`, had none been lost since.
-
-        Samples can be delayed on their way but never hastened, so the quickest arrival is right.
-        """
-        return min(self._starts) if self._stream.is_paced and self._starts else self._opened
+        """When the first sample was taken, by `time.monotonic`, had none been lost since."""
+        start = self._clock.start if self._stream.is_paced else None
+        return self._opened if start is None else start
 
     def read(self) -> np.ndarray:
         """What arrives within `READ_TIMEOUT`, as (instants, channels)."""
@@ -60,19 +56,14 @@ class Capture:
         self.instants += len(samples)
         if data:
             self._last_arrival = now
-            self._starts.append(now - self.instants / rate)
-            if self._may_have_lost and len(data) < self._capacity / 2:  # or else they are old
-                self._forget_if_late()
+            are_fresh = len(data) < self._capacity / 2  # or else more are waiting
+            self._clock.note_arrival(now, self.instants / rate, self._may_have_lost and are_fresh)
+            self._may_have_lost &= not are_fresh
         return samples
 
     def note_leap(self) -> None:
         """The samples were disturbed. If they now come later than before, some were lost."""
         self._may_have_lost = True
-
-    def _forget_if_late(self) -> None:
-        self._may_have_lost = False
-        if (latest := self._starts[-1]) > self.start + _JITTER:
-            self._starts = deque([latest], _ARRIVALS)
 
     def close(self) -> None:
         self._stream.close()
