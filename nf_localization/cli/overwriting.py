@@ -102,8 +102,10 @@ def same_recording(site: Site, start: Recording) -> Test:
 
 
 def _is_computed(positions: np.ndarray) -> bool:
-    """No instrument gives its positions to less than a nanometre."""
-    return bool((np.abs(positions - positions.round(9)) > 1e-13).any())
+    """Instruments round to a nanometre or more, or give single floats in m or mm."""
+    singles = [(unit * positions).astype(np.float32).astype(float) / unit for unit in (1, 1000)]
+    rounded = [positions.round(9), *singles]
+    return all((np.abs(positions - each) > 1e-13).any() for each in rounded)
 
 
 def _first_frames(path: str, site: Site) -> Recording:

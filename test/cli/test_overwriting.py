@@ -73,6 +73,14 @@ def test_a_result_is_replaced_and_with_force_anything(command):
     assert output.read_bytes() == result
 
 
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_true_poses_that_a_script_has_printed_in_full_are_kept(unit):
+    places = np.random.default_rng(0).uniform(0, unit, (9, 3)).astype("f4").astype(float) / unit
+    rows = [[t / 50, *place, 0.0, 0.0, 0.0, 1.0] for t, place in enumerate(places.tolist())]
+    Path("truth.tum").write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
+    assert_refused("--force", "solve", "desk.yaml", "walk.csv", "--tum", "truth.tum")
+
+
 def test_an_input_is_kept_under_another_name_too():
     Path("link.csv").symlink_to("walk.csv")
     for output in ("walk.csv", "link.csv", "desk.yaml"):
