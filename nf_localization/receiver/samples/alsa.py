@@ -100,8 +100,9 @@ class AlsaStream:
                     return
         last = [line for line in self._log.splitlines() if line.startswith(self._tool)][-1:]
         cause = re.sub(r"^\w+: (\w+:\d+: )?", "", "".join(last)) or f"{self._tool} failed"
-        cures = (cure.format(tool=self._tool) for sign, cure in _CURES.items() if sign in cause)
-        raise InputError(next(cures, cause))
+        said = cause + "".join(re.findall(r"PulseAudio: .*", self._log))  # the tool omits this
+        cures = (cure.format(tool=self._tool) for sign, cure in _CURES.items() if sign in said)
+        raise InputError(next(cures, cause.rstrip(":")))
 
     def _start(self, sample_format: str, channels: int, rate: int) -> bool:
         is_output = self._tool == "aplay"

@@ -15,6 +15,7 @@ _NOISY = 1.4  # times the site's noise_std. The measurement of one input varies 
 _LASTING = 10 * FRAME_RATE  # frames. A coil that sweeps past an anchor adds noise for fewer.
 _RATE_RATIOS = (44.1 / 48, 48 / 44.1, 0.5, 2.0)
 _OWN_WIDTH = 35.0  # Hz about a carrier in which the spectrum shows that carrier itself
+_CLICK = 3  # frames whose windows hold one instant
 _PATIENCE = 2 * FRAME_RATE  # frames for which a carrier may pass through a null of the field
 
 
@@ -37,6 +38,7 @@ class Condition:
         """How many there were in all, `usable`, `clipped` and `disturbed`."""
         self._clipped: np.ndarray = np.zeros(len(plan.inputs), bool)
         self._silent: np.ndarray = self._clipped
+        self._were_clipped = np.zeros((_CLICK, len(plan.inputs)), bool)
         self._was_heard = np.zeros(len(site.ids), bool)
         self._surveyed: dict[str, str] = {}
         self._absence = ""
@@ -64,7 +66,9 @@ class Condition:
         self.frames["all"] += len(heard)
         self.frames["clipped"] += int(clipped.any(axis=1).sum())
         self.frames["disturbed"] += int(bursts.any(axis=1).sum())
-        self._clipped, self._silent = clipped.max(axis=0), silent.min(axis=0)
+        history = np.concatenate([self._were_clipped, clipped])
+        self._clipped = (history[:-_CLICK] & clipped).any(axis=0)  # no lower gain cures a click
+        self._were_clipped, self._silent = history[-_CLICK:], silent.min(axis=0)
         self._drowned_for = (self._drowned_for + len(heard)) * foreign.all(axis=0).ravel()
         is_loud = self.noise_std > _NOISY * self._expected
         self._noisy_for = (self._noisy_for + len(heard)) * is_loud

@@ -128,6 +128,14 @@ def test_a_clipped_input_is_left_out_and_named():
     assert "input 5 are clipped" in lock_in.condition.troubles()["clipped"]
 
 
+def test_a_click_that_clips_does_not_ask_for_a_lower_gain():
+    samples = with_noise(heard_by_anchors(times(1)))
+    samples[24_000:24_005, 4] = 1
+    _, lock_in = demodulated(LISTENING, samples)
+    assert lock_in.condition.frames["clipped"] == 3
+    assert "clipped" not in lock_in.condition.troubles()
+
+
 def test_a_carrier_that_a_foreign_tone_drowns_is_left_out_and_named():
     samples = heard_by_a_robot(t := times(4)) + 300 * NOISE * tone(19_615, t)[:, None]
     frames, lock_in = demodulated(TRANSMITTING, with_noise(samples), piece=4800)
