@@ -29,7 +29,7 @@ _UNWATCHED_SECONDS = 10.0
 
 _EXAMPLES = """\b
 Examples:
-  nf-localization listen desk.yaml --port audio:hw:1,0
+  nf-localization listen desk.yaml --port audio:hw:1,0 --only-input 1
   nf-localization listen room.yaml --port audio:hw:1,0 --duration 30 --plot noise.png -o quiet.yaml
   nf-localization listen room.yaml noise.wav --plot noise.png
 """
@@ -53,6 +53,12 @@ Examples:
     help="Suggest a carrier for each anchor, though none has one.",
 )
 @click.option(
+    "--only-input",
+    type=int,
+    metavar="N",
+    help="Only this input has a coil so far. Every anchor gets its noise.",
+)
+@click.option(
     "-o",
     "--output",
     type=options.PATH,
@@ -68,6 +74,7 @@ def listen(
     sample_rate: int,
     agent: str,
     anchors_transmit: bool,
+    only_input: int | None,
     output: str | None,
     plot: str | None,
     force: bool,
@@ -75,13 +82,15 @@ def listen(
     """Show each carrier's level, the noise and any clipping, at a sound card or in a WAV file.
 
     At the end it surveys the last minute's noise, suggests carriers, and says what accuracy SITE
-    can expect. For that, switch the transmitters off. One coil on one input is enough.
+    can expect. For that, switch the transmitters off. One coil is enough, with --only-input.
     """
     if (device is None) == (samples_path is None):
         raise InputError("give either a WAV file, or a sound card with --port audio:NAME")
     protect([(output, nothing), (plot, picture)], [site_path, samples_path], force)
     check_figure_name(plot)
     levels = Levels(load_site(site_path), agent, anchors_transmit)
+    if only_input is not None and only_input - 1 not in levels.inputs:
+        raise InputError(f"the site has no coil on input {only_input}; give one of its channels")
     carriers = np.append(levels.carriers, LOWEST_CARRIER)
     if device:
         rates = rates_for(carriers, sample_rate)
@@ -91,7 +100,7 @@ def listen(
     is_taken = any(is_stream(path) for path in (output, plot) if path)
     if meter.spectrum:
         click.echo(levels.text(meter) + "\n", err=is_taken)
-    survey = Survey(levels, meter)
+    survey = Survey(levels, meter, only_input)
     click.echo(survey.text(), err=is_taken)
     if output:
         save_site(survey.site(), output)

@@ -97,7 +97,17 @@ def test_listen_shows_each_inputs_level_and_clipping(tmp_path):
     said = re.sub(r" *\|", "", run("listen", path, tmp_path / "on.wav"))
     assert "needs 12 inputs, but there are 3" in said
     assert re.search(r"a1 +1 +-20\.0 +-12\d\.\d +-20\.0 +0\n", said)
-    assert re.search(r"a2 +2 .* [1-9]\d+\n.*a3 +3 .*silent", said)
+    assert re.search(r"a2 +2 .* [1-9]\d+\n.*a3 +3( +silent){3}", said)
+
+
+def test_inputs_that_have_no_coil_yet_do_not_flatter_the_survey(tmp_path):
+    save_site(audio_site(), path := tmp_path / "room.yaml")
+    noises = np.where(np.arange(12) == 1, 1e-5, 1e-7)
+    samples = noises * np.sqrt(480) * np.random.default_rng(0).normal(size=(96_000, 12))
+    wavfile.write(sound := tmp_path / "noise.wav", 48_000, samples.astype("f4"))
+    run("listen", path, sound, "--only-input", 2, "-o", tmp_path / "quiet.yaml")
+    assert_allclose(load_site(tmp_path / "quiet.yaml").stacked("noise_std"), 1e-5, rtol=0.2)
+    assert_refused("no coil on input 13", "listen", path, sound, "--only-input", 13)
 
 
 def test_the_products_of_carriers():

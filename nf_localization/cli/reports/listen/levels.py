@@ -55,10 +55,10 @@ class Levels:
                 _decibels(spectrum.level(heard[id_][own])[input_]) if id_ in heard else "none"
                 for id_ in self.plans
             ]
-            state = [_decibels(noise[input_]), _decibels(meter.peaks[input_])]
-            state = state if meter.peaks[input_] else ["silent"] * 2
+            levels += [_decibels(noise[input_]), _decibels(meter.peaks[input_])]
+            levels = levels if meter.peaks[input_] else ["silent"] * len(levels)
             clipped = str(meter.clipped[input_])
-            rows.append([self.site.ids[number], str(input_ + 1), *levels, *state, clipped])
+            rows.append([self.site.ids[number], str(input_ + 1), *levels, clipped])
         names = ["Carrier"] if len(self.plans) == 1 else list(self.plans)
         table = table_text(["Anchor", "Input", *names, "Noise", "Peak", "Clipped samples"], *rows)
         lacking = f" The site needs {self.inputs.max() + 1} inputs, but there are {meter.channels}."

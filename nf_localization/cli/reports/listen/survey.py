@@ -25,15 +25,17 @@ _SILENT = 1e-11  # less noise than any converter has
 
 
 class Survey:
-    """An anchor whose input is missing or silent is given the typical noise of the others."""
+    """An anchor whose input is missing, silent or bare is given the typical noise of the others."""
 
-    def __init__(self, levels: Levels, meter: Meter) -> None:
+    def __init__(self, levels: Levels, meter: Meter, only_input: int | None) -> None:
+        """All inputs but `only_input`, which counts from 1, are bare: they have no coil yet."""
         self._levels, self._meter = levels, meter
         if not meter.spectrum:
             raise InputError("there are too few samples; a survey needs a second or more")
         noises = meter.survey()
         is_live = np.median(noises, axis=1) > _SILENT
-        self._inputs = [int(n) for n in np.unique(levels.inputs) if n < len(noises) and is_live[n]]
+        wired = [only_input - 1] if only_input else np.unique(levels.inputs).tolist()
+        self._inputs = [n for n in wired if n < len(noises) and is_live[n]]
         if not self._inputs:
             raise InputError(
                 f"the site's inputs are silent, or not among the {meter.channels} that there are; "
