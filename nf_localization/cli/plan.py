@@ -55,6 +55,7 @@ Examples:
     help="Where to write the site file.  [default: standard output with --optimize, else nowhere]",
 )
 @options.plot_option
+@options.agent_option
 @options.force_option
 @click.option("--height", type=float, help="The z of the plot's map, m.  [default: mid-bounds]")
 @options.settings_options(PlanSettings)
@@ -66,6 +67,7 @@ def plan(
     surfaces: tuple[str, ...],
     output: str | None,
     plot: str | None,
+    agent: str,
     force: bool,
     height: float | None,
     settings: PlanSettings,
@@ -78,7 +80,7 @@ def plan(
     output = output or ("-" if optimize else None)
     protect([(output, nothing), (plot, picture)], [site_path], force)
     check_figure_name(plot)
-    start = starting_site(site_path, sides, surfaces, settings)
+    start = starting_site(site_path, sides, surfaces, settings).of_agent(agent)
     if link != AudioLink():
         start = with_coils(start, link, settings)
     height = _map_height(height, plot, start)

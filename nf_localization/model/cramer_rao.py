@@ -39,10 +39,12 @@ def orientation_error_bound(
     return _bound(jacobian, _turns(site), known=_POSITION if position_known else [])
 
 
-def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.ndarray:
+def whitened_jacobian(
+    site: Site, positions: ArrayLike, axes: ArrayLike, *, iq_phases_known: bool = False
+) -> np.ndarray:
     """The readings' slopes (..., C, U), in standard deviations.
 
-    Where complex fields are read with an unknown phase, C rows for their imaginary parts follow.
+    Where complex fields are read as I/Q or magnitudes, C rows for their imaginary parts follow.
     """
     units = np.asarray(axes) / np.linalg.norm(axes, axis=-1, keepdims=True)
     coupling = Coupling(site)
@@ -53,7 +55,9 @@ def whitened_jacobian(site: Site, positions: ArrayLike, axes: ArrayLike) -> np.n
     jacobian = np.concatenate([model.by_position, by_turn, model.readings[..., None]], axis=-1)
     jacobian /= coupling.reading_stds(model.by_moment, positions, units)[..., None]
     if site.is_complex and site.amplitudes != "signed":
-        jacobian = _without_phases(jacobian, site.phase_groups)
+        if not (iq_phases_known and site.amplitudes == "iq"):
+            jacobian = _without_phases(jacobian, site.phase_groups)
+        jacobian = np.concatenate([jacobian.real, jacobian.imag], axis=-2)
     return jacobian.real[..., : site.unknowns]
 
 
@@ -61,8 +65,7 @@ def _without_phases(jacobian: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Takes out what a phase of each group absorbs. The last column holds the readings."""
     by_phase, members = 1j * jacobian[..., -1:], 1.0 * (groups[:, None] == groups)
     overlaps = members @ (by_phase.conj() * jacobian).real
-    left = jacobian - by_phase * overlaps / (members @ np.abs(by_phase) ** 2).clip(1e-300)
-    return np.concatenate([left.real, left.imag], axis=-2)
+    return jacobian - by_phase * overlaps / (members @ np.abs(by_phase) ** 2).clip(1e-300)
 
 
 def _turns(site: Site) -> list[int]:

@@ -40,13 +40,13 @@ class PlanSettings(Settings):
     )
     coil_axis: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0),
-        "The way that the coil always faces, such as 0 0 1 on a robot. 0 0 0 means any way.",
+        "The way that the agent's z axis always faces, as 0 0 1 on a robot. 0 0 0 means any way.",
         limits=(-1e6, 1e6),
     )
     poses: int = setting(
         0,
         "How many random poses the figures rest on. 0 means 20,000, or down to 2,000 on a site "
-        "with many anchors, long windings or a building's field.",
+        "with many anchors or coils, long windings or a building's field.",
         limits=(0, 200_000),
     )
     seed: int = setting(0, "The same seed gives the same plan.", limits=(0, 2**32 - 1))

@@ -1,10 +1,12 @@
 """What placement minimises: how many sample poses have a large position error bound.
 
-An anchor adds one row to each pose's Jacobian, so the bounds with that anchor at another place
-follow from the Sherman-Morrison formula.
+An anchor adds a few rows to each pose's Jacobian, so the bounds with that anchor at another place
+follow from the Sherman-Morrison formula. The phases of I/Q frames count as known here, since they
+would tie the anchors' rows together.
 """
 
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -58,21 +60,20 @@ class WorstPoses:
         return _count_above_one(variances / self._limit) + self._caution * close_counts
 
     def _information_of(self, anchors: Sequence[Anchor]) -> np.ndarray:
-        rows = self._rows(anchors, slice(None))
+        rows = np.hstack(self._rows(anchors, slice(None)))
         return rows.swapaxes(1, 2) @ rows
 
-    def _rows(self, anchors: Sequence[Anchor], chosen: np.ndarray | slice) -> np.ndarray:
+    def _rows(self, anchors: Sequence[Anchor], chosen: np.ndarray | slice) -> list[np.ndarray]:
+        """(M, anchors, unknowns), for each of the agent's coils and each part of its reading."""
         site, (positions, axes) = self._site, self._poses
-        trial = _Trial(
-            tuple(anchors),
-            site.bounds,
-            model_error=site.model_error,
-            agent_gain=site.agent_gain,
-            planes=site.planes,
-        )
-        rows = whitened_jacobian(trial, positions[chosen], axes[chosen]) * self._units
-        rows[np.isnan(rows)] = 0
-        return rows / np.maximum(1, np.sqrt(_dot(rows, rows)) / _STIFFEST)[..., None]
+        keys = {field.name: getattr(site, field.name) for field in fields(site)}
+        keys.update(anchors=tuple(anchors), error_map=None)
+        trial = _Trial(**keys)
+        rows = whitened_jacobian(trial, positions[chosen], axes[chosen], iq_phases_known=True)
+        rows = np.nan_to_num(rows * self._units)
+        rows /= np.maximum(1, np.sqrt(_dot(rows, rows)) / _STIFFEST)[..., None]
+        parts, coils = np.hsplit(rows, rows.shape[1] // len(trial.channels)), len(site.body.coils)
+        return [part[:, coil::coils] for part in parts for coil in range(coils)]
 
 
 class _Trial(Site):
@@ -93,10 +94,13 @@ def _variances(covariances: np.ndarray) -> np.ndarray:
     return np.einsum("mii->m", covariances[:, :3, :3])
 
 
-def _variances_with(covariances: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """(M, K): the squared bounds once any one of the rows (M, K, unknowns) is added."""
-    pulls = rows @ covariances
-    gains = _dot(pulls[..., :3], pulls[..., :3]) / (1 + _dot(pulls, rows))
+def _variances_with(covariances: np.ndarray, rows: list[np.ndarray]) -> np.ndarray:
+    """(M, K): the squared bounds once the rows of any one of K anchors are added, one by one."""
+    pulls: list[np.ndarray] = []
+    for row in rows:
+        pull = row @ covariances - sum(each * _dot(each, row)[..., None] for each in pulls)
+        pulls.append(pull / np.sqrt(1 + np.maximum(_dot(pull, row), 0))[..., None])
+    gains = sum(_dot(pull[..., :3], pull[..., :3]) for pull in pulls)
     return np.maximum(_variances(covariances)[:, None] - gains, 0)
 
 

@@ -2,9 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import poses, reference_room
+from sites import agent_poses, poses, reference_room
 
-from nf_localization.model import Coupling, InputError, Site, position_error_bound
+from nf_localization.model import (
+    Agent,
+    AgentCoil,
+    Anchor,
+    Coupling,
+    InputError,
+    Site,
+    position_error_bound,
+)
 from nf_localization.model.windings import area_vector, rectangle
 from nf_localization.planning.layouts import copies, regular_layout
 from nf_localization.planning.mirrors import mirrored_shares
@@ -87,3 +95,13 @@ def test_mirror_images_of_flat_layouts_are_found(surface, top, expected):
     sample = poses(site, 300, np.random.default_rng(0))
     shares = mirrored_shares(site, *sample, position_error_bound(site, *sample))
     assert shares == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(("left", "expected"), [(0.5, (0, 1)), (-2, (1, 0))])
+@pytest.mark.parametrize("amplitudes", ["signed", "iq"])
+def test_crossed_anchors_read_a_pose_like_the_one_opposite(left, expected, amplitudes):
+    anchors = [Anchor(f"a{n}", [0, 0, 0], axis, 1, 1e-5) for n, axis in enumerate(np.eye(3))]
+    tool = Agent("tool", coils=[AgentCoil(f"c{n}", axis=axis) for n, axis in enumerate(np.eye(3))])
+    site = Site(anchors, [(left, -1, -1), (2, 1, 1)], agents=[tool], amplitudes=amplitudes)
+    sample = agent_poses(site, 100, np.random.default_rng(0))
+    assert mirrored_shares(site, *sample, position_error_bound(site, *sample)) == expected

@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import poses, reference_room
+from sites import CART, WAND, agent_poses, poses, reference_room
 
-from nf_localization.model import Anchor, Site, position_error_bound, windings
-from nf_localization.model.cramer_rao import whitened_jacobian
+from nf_localization.model import Anchor, Site, fisher_information, position_error_bound, windings
 from nf_localization.planning import worst_poses
 from nf_localization.planning.layouts import copies, regular_layout
 from nf_localization.planning.placement import improved_placement, nearest_mounted
@@ -14,12 +13,22 @@ from nf_localization.planning.surfaces import Room
 ROOM = reference_room()
 
 
-@pytest.mark.parametrize("changes", [{}, {"agent_gain": "free", "model_error": 0.01}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"agent_gain": "free", "model_error": 0.01},
+        {"agents": [WAND]},
+        {"agents": [CART], "radiation": True, "frequency": 1e7, "amplitudes": "magnitude"},
+    ],
+)
 def test_the_update_gives_the_true_bound(changes):
-    site, sample = replace(ROOM, **changes), poses(ROOM, 50, np.random.default_rng(0))
-    rows = whitened_jacobian(site, *sample)
-    without = np.linalg.inv(rows[:, 1:].swapaxes(1, 2) @ rows[:, 1:])
-    variances = worst_poses._variances_with(without, rows[:, :1])[:, 0]
+    site = replace(ROOM, **changes)
+    sample = agent_poses(site, 50, np.random.default_rng(0))
+    without = np.linalg.inv(fisher_information(replace(site, anchors=site.anchors[1:]), *sample))
+    worst = worst_poses.WorstPoses(site, sample, 0)
+    rows = [row / worst._units for row in worst._rows(site.anchors[:2], slice(None))]
+    variances = worst_poses._variances_with(without, rows)[:, 0]
     assert variances == pytest.approx(position_error_bound(site, *sample) ** 2, rel=1e-4)
 
 

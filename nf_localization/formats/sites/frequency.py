@@ -16,8 +16,8 @@ def check_frequency(site: Site, circuits: list[Value], path: FilePath) -> None:
     for value in circuits:
         if site.frequency and not math.isclose(value.number(), site.frequency, rel_tol=0.01):
             raise value.error(
-                f"this circuit has {_text(value.number())} and the site's frequency is "
-                f"{_text(site.frequency)}; make them agree, or keep only the circuit's"
+                f"this circuit has {frequency_text(value.number())} and the site's frequency is "
+                f"{frequency_text(site.frequency)}; make them agree, or keep only the circuit's"
             )
     frequency = site.frequency or max((value.number() for value in circuits), default=0)
     parts: list[Any] = [
@@ -29,13 +29,14 @@ def check_frequency(site: Site, circuits: list[Value], path: FilePath) -> None:
     if frequency and not site.radiation and frequency > (limit := highest_frequency(site)):
         digit = 10 ** (math.floor(math.log10(limit)) - 1)
         warnings.warn(
-            f"{path}: at {_text(frequency)} this site is too large for the near field. Add "
-            f"`radiation: true` to the site file, or use {_text(limit // digit * digit)} or less",
+            f"{path}: at {frequency_text(frequency)} this site is too large for the near field. "
+            "Add `radiation: true` to the site file, or use "
+            f"{frequency_text(limit // digit * digit)} or less",
             InputWarning,
             stacklevel=3,
         )
 
 
-def _text(frequency: float) -> str:
+def frequency_text(frequency: float) -> str:
     power = sum(frequency >= step for step in (1e3, 1e6, 1e9))
     return f"{frequency / 1000**power:.4g} {('Hz', 'kHz', 'MHz', 'GHz')[power]}"

@@ -7,7 +7,7 @@ import numpy as np
 from nf_localization.cli.reports.distributions import draw_distribution
 from nf_localization.cli.reports.figures import MOST_LABELS, draw_site, new_figure
 from nf_localization.model import Site, position_error_bound
-from nf_localization.planning.forecasts import Forecast, percentile, pose_count
+from nf_localization.planning.forecasts import Forecast, draw_poses, percentile, pose_count
 from nf_localization.planning.settings import PlanSettings
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-_AXES = 32  # coil axes a cell
+_AXES = 32  # orientations a cell
 _COLOURS = ("#8fc9e8", "#ffffcc", "#fdb863", "#e8553d")  # light enough for the anchors' names
 _SPAN = 1000  # the largest ratio that the colours and the distributions cover
 
@@ -40,7 +40,7 @@ def plan_figure(forecasts: dict[str, Forecast], height: float, settings: PlanSet
         _draw_side(figure.add_subplot(grid[1, column]), each.site, height)
     bar = figure.colorbar(colours, ax=tops, pad=0.02)
     _plain_ticks(bar.ax.yaxis, high / low)
-    bar.set_label("mm" if any(settings.coil_axis) else "mm, the median over the coil's axis")
+    bar.set_label("mm" if any(settings.coil_axis) else "mm, the median over orientations")
     _draw_distributions(figure.add_subplot(grid[:, -1]), forecasts)
     return figure
 
@@ -54,17 +54,9 @@ def _bound_map(site: Site, height: float, settings: PlanSettings) -> tuple[np.nd
         for centre, side in zip(site.bounds.mean(axis=0)[:2], sides, strict=True)
     )
     cells = np.stack(np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, [height]), axis=-1)
-    axes = np.array([settings.coil_axis]) if any(settings.coil_axis) else _even_axes()
+    axes = np.unique(draw_poses(site, settings, _AXES, np.random.default_rng(0))[1], axis=0)
     bounds = [percentile(position_error_bound(site, row, axes), 50) for row in cells]
     return x, y, 1000 * np.array(bounds)
-
-
-def _even_axes() -> np.ndarray:
-    """A golden spiral over half the sphere: reversing the axis does not change the bound."""
-    steps = np.arange(_AXES) + 0.5
-    up, around = steps / _AXES, np.pi * (3 - np.sqrt(5)) * steps
-    level = np.sqrt(1 - up**2)
-    return np.column_stack([level * np.cos(around), level * np.sin(around), up])
 
 
 def _limits(values: np.ndarray) -> tuple[float, float]:

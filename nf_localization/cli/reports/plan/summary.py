@@ -7,15 +7,17 @@ import numpy as np
 
 from nf_localization.cli.reports.tables import share_text, table_text
 from nf_localization.cli.reports.units import length_text
+from nf_localization.formats.sites.frequency import frequency_text
 from nf_localization.model import InputWarning, Plane, Site
+from nf_localization.model.radiation import highest_frequency
 from nf_localization.model.site import without_learnt_field
 from nf_localization.planning import Placement
-from nf_localization.planning.forecasts import Forecast, percentile
-from nf_localization.planning.mirrors import mirrored_shares
+from nf_localization.planning.forecasts import Forecast, percentile, radiation_effect
+from nf_localization.planning.mirrors import are_at_one_place, mirrored_shares
 from nf_localization.planning.worst_poses import PERCENTILE
 
 _RANKS = (50, 90, 95, 99)
-_MIRROR_POSES = 500
+_SAMPLE = 500  # poses, for mirror images and for radiation
 _FLAT, _NOTABLE, _MANY, _UNSAFE = 0.5, 0.02, 0.05, 0.01  # shares of the poses
 
 
@@ -23,7 +25,8 @@ def report_text(forecasts: dict[str, Forecast]) -> str:
     """One forecast, or the one before and the one after optimising."""
     first, last = next(iter(forecasts.values())), next(reversed(forecasts.values()))
     tables = [_table(name, each) for name, each in forecasts.items()]
-    return "\n\n".join([_heading(first), *tables, *([] if first is last else [_gain(first, last)])])
+    gain = [] if first is last else [_gain(first, last)]
+    return "\n\n".join([_heading(first), *tables, *gain, *_radiation(last)])
 
 
 def warn_of_objection(placement: Placement) -> None:
@@ -53,19 +56,20 @@ def _shortcoming(placement: Placement) -> str:
 def warn_of_ambiguity(forecast: Forecast) -> None:
     """The bound is local: it says nothing of another pose that gives the same readings."""
     site = forecast.site
-    sample = (values[:_MIRROR_POSES] for values in (*forecast.poses, forecast.position_bounds))
+    sample = (values[:_SAMPLE] for values in (*forecast.poses, forecast.position_bounds))
     inside, outside = mirrored_shares(site, *sample)
     doubtful = np.mean(forecast.statuses != "ok")
+    mirror = "point" if are_at_one_place(site) else "plane"
     if inside > _NOTABLE:
         _warn(
-            f"the anchors lie in one plane, and {inside:.0%} of poses read like their mirror "
-            "image, which the bound does not show; keep the bounds to one side of the plane, "
+            f"the anchors lie in one {mirror}, and {inside:.0%} of poses read like their mirror "
+            f"image, which the bound does not show; keep the bounds to one side of the {mirror}, "
             "or move anchors out of it"
         )
     elif outside > _FLAT:
         _warn(
-            "the anchors lie in one plane, so only the bounds rule out each pose's mirror image; "
-            "a coil behind the plane will be reported in front of it"
+            f"the anchors lie in one {mirror}, so only the bounds rule out each pose's mirror "
+            f"image; a coil behind the {mirror} will be reported in front of it"
         )
     if doubtful > _MANY and inside <= _NOTABLE:
         _warn(
@@ -90,13 +94,30 @@ def _heading(forecast: Forecast) -> str:
 
 
 def _field_lines(site: Site) -> list[str]:
-    lines = [
-        f"With a conducting plane {_place(plane)}, of strength {plane.strength:.2g}"
+    body = site.body
+    lines = [f"With the {len(body.coils)} coils of {body.id}"] * (len(body.coils) > 1) + [
+        f"With a conducting plane {_place(plane)}, "
+        + ("with losses" if len(plane.layers) else f"of strength {plane.strength:.2g}")
         for plane in site.planes
     ]
     if without_learnt_field(site) is not site:
         lines.append("With the field that calibration learnt")
     return lines
+
+
+def _radiation(forecast: Forecast) -> list[str]:
+    site, (positions, orientations) = forecast.site, forecast.poses
+    if not site.frequency or not (site.radiation or site.frequency > highest_frequency(site)):
+        return []
+    poses = positions[:_SAMPLE], orientations[:_SAMPLE]
+    static, radiating, error = map(
+        length_text, radiation_effect(site, poses, np.random.default_rng(0))
+    )
+    verb = "would be" if site.radiation else "is in truth"
+    return [
+        f"Radiation at {frequency_text(site.frequency)} takes the median bound from {static} to "
+        f"{radiating}. Without `radiation: true`, the localizer's median error {verb} {error}."
+    ]
 
 
 def _place(plane: Plane) -> str:
@@ -112,10 +133,11 @@ def _table(name: str, forecast: Forecast) -> str:
         figures = [float(percentile(values, rank)) for rank in _RANKS]
         return [label, *(text_of(value) if value < np.inf else "unbounded" for value in figures)]
 
+    turn = "Rotation" if forecast.site.body.has_twist else "Axis"
     table = table_text(
         [name, "median", *(f"{rank}%" for rank in _RANKS[1:])],
         row("Position error bound", forecast.position_bounds, length_text),
-        row("Axis error bound", np.degrees(forecast.axis_bounds), "{:.3g} deg".format),
+        row(f"{turn} error bound", np.degrees(forecast.axis_bounds), "{:.3g} deg".format),
         row("Localizer's error", forecast.errors, length_text),
     )
     shares = (
