@@ -17,7 +17,7 @@ from nf_localization.model import Site
 from nf_localization.model.carriers import FRAME_RATE
 from nf_localization.receiver.demodulation import judge_of
 from nf_localization.receiver.samples.alsa import PERIOD
-from nf_localization.receiver.samples.lock_in import LockIn
+from nf_localization.receiver.samples.bank import LockInBank
 
 SECONDS, ROUNDS = 20, 7
 
@@ -26,7 +26,7 @@ def lock_in(site: Site, samples: np.ndarray, rate: int, piece: float) -> Callabl
     judge, step = judge_of(site), round(piece * rate)
 
     def run() -> None:
-        receiver = LockIn(site, "r1", rate, samples.shape[1], judge)
+        receiver = LockInBank(site.of_agent("r1"), rate, samples.shape[1], judge)
         for start in range(0, len(samples), step):
             receiver.feed(samples[start : start + step])
 

@@ -19,7 +19,7 @@ from nf_localization.model.recording import Recording
 from nf_localization.planning.layouts import copies, regular_layout
 from nf_localization.planning.surfaces import Room
 from nf_localization.receiver.demodulation import judge_of
-from nf_localization.receiver.samples.lock_in import LockIn
+from nf_localization.receiver.samples.bank import LockInBank
 from nf_localization.simulation import SimulationSettings
 from nf_localization.simulation.samples import BLOCK_FRAMES, SampleSettings, SampleSimulator
 
@@ -52,8 +52,9 @@ def sampled(site: Site, seconds: float, **choices: Any) -> tuple[np.ndarray, Rec
 
 def demodulated(
     site: Site, samples: np.ndarray, agent: str = "r1", rate: int = 48_000, piece: int = 48_000
-) -> tuple[Recording, LockIn]:
-    lock_in = LockIn(site, agent, rate, samples.shape[1], judge_of(site))
+) -> tuple[Recording, LockInBank]:
+    site = site.of_agent(agent)
+    lock_in = LockInBank(site, rate, samples.shape[1], judge_of(site))
     parts = [lock_in.feed(samples[at : at + piece]) for at in range(0, len(samples), piece)]
     return Recording.concatenate([*parts, lock_in.finish()]), lock_in
 

@@ -29,7 +29,7 @@ def demodulate(site_path: str, samples_path: str, output: str, agent: str, force
     An amplitude is left empty where its input was clipped or disturbed.
     """
     site = load_site(site_path).of_agent(agent)
-    frames = WavFrames(samples_path, site, agent)
+    frames = WavFrames(samples_path, site)
     with progress_bar("Demodulating", output) as progress:
         first = next(chunks := frames.chunks(progress))
         protect([(output, same_recording(site, first))], [site_path, samples_path], force)

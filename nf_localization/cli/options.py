@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.carriers import HIGHEST_RATE
 from nf_localization.model.settings import Setting, Settings
 from nf_localization.receiver.samples.alsa import audio_device
@@ -24,9 +25,7 @@ tum_option = click.option("--tum", type=PATH, help="Write the trajectory in the 
 force_option = click.option(
     "--force", is_flag=True, help="Replace any file, even a measurement, a site or an input."
 )
-agent_option = click.option(
-    "--agent", default="", metavar="ID", help="Which agent. Needed if the site has several."
-)
+agent_option = click.option("--agent", default="", metavar="ID", help=AGENT_HELP)
 sample_rate_option = click.option(
     "--sample-rate",
     type=click.IntRange(0, HIGHEST_RATE),

@@ -65,7 +65,7 @@ def simulate(
 ) -> None:
     """Simulate what the anchors of SITE read from a moving agent, with its true poses.
 
-    A WAV file gets what a sound card would record, at 50 frames a second. The last five options
+    A WAV file gets what a sound card would record, at 50 frames a second. The last four options
     apply only to that.
     """
     site = load_site(site_path).of_agent(sampling.agent)

@@ -13,7 +13,14 @@ from nf_localization.cli.stopping import stop_request
 from nf_localization.formats import load_site
 from nf_localization.formats.wav.writer import write_wav
 from nf_localization.model import InputError, Site
-from nf_localization.model.carriers import carrier_plan, channels_of, rates_for
+from nf_localization.model.carriers import (
+    anchors_transmit,
+    carrier_plan,
+    carriers_of,
+    channels_of,
+    coils_of,
+    rates_for,
+)
 from nf_localization.receiver.samples.alsa import AlsaStream
 from nf_localization.receiver.samples.transmitter import FADE, carrier_blocks, play
 
@@ -58,12 +65,12 @@ def transmit(
 ) -> None:
     """Play the carriers of SITE, each on its own output. They start and end softly.
 
-    These are the anchors' carriers if they have any, and otherwise the agent's.
+    These are the anchors' carriers if they have any, and otherwise those of the agent's coils.
     """
     if (device is None) == (output is None):
         raise InputError("give either --port audio:NAME to play the carriers, or -o for a file")
     protect([(output, generated_sound)], [site_path], force)
-    frequencies, outputs = _carriers(load_site(site_path), agent)
+    frequencies, outputs = _carriers(load_site(site_path).of_agent(agent))
     rates, channels = rates_for(frequencies, sample_rate), outputs.max() + 1
     if output is not None:
         instants = round((duration or _FILE_SECONDS) * rates[0])
@@ -78,13 +85,11 @@ def transmit(
             play(carrier_blocks(frequencies, outputs, level, rate, length, stopped), stream)
 
 
-def _carriers(site: Site, agent_id: str) -> tuple[np.ndarray, np.ndarray]:
+def _carriers(site: Site) -> tuple[np.ndarray, np.ndarray]:
     """With their outputs. Anchors play the same for every agent."""
-    if any(anchor.frequency for anchor in site.anchors):
-        agent_id = agent_id or "".join(agent.id for agent in site.agents[:1])
-    plan = carrier_plan(site, agent_id)
-    coils = site.anchors if plan.anchors_transmit else [site.agent(agent_id)]
-    return plan.frequencies, channels_of(coils)
+    if anchors_transmit(site):
+        return carriers_of(site), channels_of(site.anchors)
+    return carrier_plan(site).frequencies, channels_of(coils_of(site.agent()))
 
 
 @contextmanager

@@ -3,12 +3,9 @@
 from dataclasses import asdict, dataclass
 
 from nf_localization.formats.bags.topics import BagTopics
+from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import setting
-
-AGENT_HELP = (
-    "The id of the agent whose frames or samples these are. Needed if the site has several."
-)
 
 
 @dataclass(frozen=True, kw_only=True)

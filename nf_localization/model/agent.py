@@ -14,6 +14,7 @@ from nf_localization.model.errors import InputError
 from nf_localization.model.windings import plane_of
 
 MOST_COILS = 8
+AGENT_HELP = "The id of the agent. Needed if the site has several."
 _ALIGNED = 1e-9  # rad: what rounding leaves of a coil that was put on an axis
 
 

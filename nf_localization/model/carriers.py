@@ -1,16 +1,17 @@
 """Who transmits which carrier, and who listens on which input of a sound card.
 
 Two coils couple alike both ways, so one site serves two systems. If its anchors have a `frequency`,
-they transmit, and each agent listens on one input. Otherwise the anchors listen, one input each,
-and each agent transmits.
+they transmit, and each coil of an agent listens on one input. Otherwise the anchors listen, one
+input each, and each coil transmits.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from nf_localization.model.agent import AgentCoil
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Agent, Anchor, Site
 
@@ -24,30 +25,49 @@ LEAST_SPACING = 125.0  # Hz. From there on, the lock-in's window rejects a neigh
 _USABLE_BAND = 0.48  # of the sample rate, which keeps a carrier well apart from its alias
 _FLAT_BAND = 0.45  # of the sample rate, up to which a converter's filter passes everything
 
+Coil = Anchor | Agent | AgentCoil
+
 
 @dataclass(frozen=True, eq=False)
 class CarrierPlan:
     """What one agent's receiver demodulates: a table of `inputs` by `frequencies`.
 
-    One of the two has a single entry, and the other one for each anchor, in site order. Inputs
-    count from 0. `neighbours` are the carriers of the other agents.
+    Inputs count from 0. `columns` is that table, with each entry's place in a frame. Carriers with
+    the same one of the `clocks` come from one oscillator. `neighbours` are all other carriers.
     """
 
     inputs: np.ndarray
     frequencies: np.ndarray
     neighbours: np.ndarray
+    columns: np.ndarray
+    clocks: np.ndarray
+    anchors_transmit: bool
 
-    @property
-    def anchors_transmit(self) -> bool:
-        return len(self.frequencies) > 1
+    def by_clock(self) -> list["CarrierPlan"]:
+        masks = (self.clocks == clock for clock in dict.fromkeys(self.clocks.tolist()))
+        return [
+            replace(
+                self,
+                frequencies=self.frequencies[own],
+                neighbours=np.append(self.neighbours, self.frequencies[~own]),
+                columns=self.columns[:, own],
+                clocks=self.clocks[own],
+            )
+            for own in masks
+        ]
 
 
-def carrier_plan(site: Site, agent_id: str = "") -> CarrierPlan:
-    agent, carriers = site.agent(agent_id), carriers_of(site)
+def carrier_plan(site: Site) -> CarrierPlan:
+    """For the site's chosen or only agent."""
+    coils, carriers = coils_of(site.agent()), carriers_of(site)
+    columns = np.arange(len(site.channels)).reshape(len(site.ids), -1)
     if anchors_transmit(site):
-        return CarrierPlan(channels_of([agent]), carriers, np.empty(0))
-    own = agents_of(site).index(agent)
-    return CarrierPlan(channels_of(site.anchors), carriers[[own]], np.delete(carriers, own))
+        clocks = np.array([anchor.clock for anchor in site.anchors])
+        return CarrierPlan(channels_of(coils), carriers, np.empty(0), columns.T, clocks, True)
+    clocks = np.array([coil.id for coil in coils])
+    own = np.isin([coil.id for coil in agents_coils(site)], clocks)
+    inputs = channels_of(site.anchors)
+    return CarrierPlan(inputs, carriers[own], carriers[~own], columns, clocks, False)
 
 
 def anchors_transmit(site: Site) -> bool:
@@ -62,13 +82,32 @@ def agents_of(site: Site) -> tuple[Agent, ...]:
     return site.agents or (site.agent(),)
 
 
-def transmitters_of(site: Site) -> Sequence[Anchor | Agent]:
-    return site.anchors if anchors_transmit(site) else agents_of(site)
+def coils_of(agent: Agent) -> Sequence[Agent | AgentCoil]:
+    """They are named like `tool/u`. An agent of one coil stands for that coil."""
+    if len(agent.coils) == 1:
+        return [agent]
+    return [replace(coil, id=f"{agent.id}/{coil.id}") for coil in agent.coils]
+
+
+def agents_coils(site: Site) -> list[Agent | AgentCoil]:
+    return [coil for agent in agents_of(site) for coil in coils_of(agent)]
+
+
+def with_agents_carriers(site: Site, carriers: Iterable[float | None]) -> Site:
+    """With the next of the `carriers` for each coil of the agents that the site lists."""
+    left = iter(carriers)
+    tuned = [[replace(coil, frequency=next(left)) for coil in a.coils] for a in site.agents]
+    pairs = zip(site.agents, map(tuple, tuned), strict=True)
+    return replace(site, agents=tuple(replace(a, frequency=None, coils=own) for a, own in pairs))
+
+
+def transmitters_of(site: Site) -> Sequence[Coil]:
+    return site.anchors if anchors_transmit(site) else agents_coils(site)
 
 
 def carriers_of(site: Site) -> np.ndarray:
     """The nominal frequency of each of the `transmitters_of` the site, Hz."""
-    if anchors_transmit(site) and any(agent.frequency for agent in site.agents):
+    if anchors_transmit(site) and any(coil.frequency for coil in agents_coils(site)):
         raise InputError("both anchors and agents have a `frequency`; only one side may transmit")
     default = None if anchors_transmit(site) else site.frequency
     named = [(coil.frequency or default or 0.0, _name(coil)) for coil in transmitters_of(site)]
@@ -77,8 +116,8 @@ def carriers_of(site: Site) -> np.ndarray:
     for frequency, name in named:
         if not frequency:
             raise InputError(
-                f"{name} has no carrier; in the site file, give a `frequency` to every agent, or "
-                "to every anchor if the anchors transmit"
+                f"{name} has no carrier; in the site file, give a `frequency` to every agent or "
+                "each of its coils, or to every anchor if the anchors transmit"
             )
         if not LOWEST_CARRIER <= frequency <= _USABLE_BAND * HIGHEST_RATE:
             raise InputError(
@@ -94,7 +133,7 @@ def carriers_of(site: Site) -> np.ndarray:
     return np.array([frequency for frequency, _ in named], float)
 
 
-def channels_of(coils: Sequence[Anchor | Agent]) -> np.ndarray:
+def channels_of(coils: Sequence[Coil]) -> np.ndarray:
     """The inputs or outputs of coils that share a sound card, counted from 0."""
     owners: dict[int, str] = {}
     for place, coil in enumerate(coils, 1):
@@ -139,5 +178,6 @@ def check_rate(rate: float, carriers: np.ndarray) -> None:
         )
 
 
-def _name(coil: Anchor | Agent) -> str:
-    return "the agent" if coil.id == "agent" else f"{type(coil).__name__.lower()} {coil.id}"
+def _name(coil: Coil) -> str:
+    kind = {Anchor: "anchor", Agent: "agent", AgentCoil: "coil"}[type(coil)]
+    return "the agent" if coil.id == "agent" else f"{kind} {coil.id}"

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -190,6 +191,21 @@ class Site:
         if len(coils := self.body.coils) == 1:
             return self.ids
         return tuple(f"{id_}/{coil.id}" for id_ in self.ids for coil in coils)
+
+    @cached_property
+    def channels_by_name(self) -> dict[str, np.ndarray]:
+        """The columns of a frame that the id of a coil, a channel or an anchor stands for."""
+        table = np.arange(len(self.channels)).reshape(len(self.ids), -1)
+        names = [*(coil.id for coil in self.body.coils), *self.channels, *self.ids]
+        return dict(zip(names, [*table.T, *table.reshape(-1, 1), *table], strict=True))
+
+    def marked(self, names: Sequence[Iterable[str]]) -> np.ndarray:
+        """(M, C): the channels that each frame's names stand for, such as a fix's `excluded`."""
+        marks = np.zeros((len(names), len(self.channels)), bool)
+        for row, own in zip(marks, names, strict=True):
+            for name in own:
+                row[self.channels_by_name.get(name, [])] = True
+        return marks
 
     @cached_property
     def phase_groups(self) -> np.ndarray:

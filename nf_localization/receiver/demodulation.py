@@ -15,11 +15,10 @@ from nf_localization.model.errors import InputError, warn_of_input
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
-from nf_localization.receiver.samples.condition import Condition
-from nf_localization.receiver.samples.lock_in import LockIn, check_site
+from nf_localization.receiver.samples.bank import Conditions, LockInBank, check_site
 from nf_localization.receiver.samples.signs import Judge
 
-_LEFT_OUT = 20.0  # the chi-square that an anchor would have added, had it not been left out
+_LEFT_OUT = 20.0  # the chi-square that a channel would have added, had it not been left out
 _WORST_MISFIT = 1e6
 _CHUNK = 500  # frames
 
@@ -31,9 +30,10 @@ def judge_of(site: Site) -> Judge:
 
 def _misfits(localizer: Localizer, frames: np.ndarray) -> np.ndarray:
     fixes, site = localizer.locate_many(frames), localizer.site
-    left_out = np.array([len(ids) for ids in fixes.excluded]) - np.isnan(frames).sum(axis=1)
-    chi2 = fixes.chi2 + _LEFT_OUT * np.maximum(left_out, 0)
-    return np.fmin(chi2 / max(len(site.ids) - site.unknowns, 1), _WORST_MISFIT)
+    heard = ~np.isnan(frames)
+    chi2 = fixes.chi2 + _LEFT_OUT * (site.marked(fixes.excluded) & heard).sum(axis=1)
+    freedom = heard.sum(axis=1) * (1 + site.is_complex) - site.unknowns
+    return np.fmin(chi2 / np.maximum(freedom, 1), _WORST_MISFIT)
 
 
 def stream_frames(
@@ -44,17 +44,18 @@ def stream_frames(
         return stream_recording(path, site, settings, progress)
     if settings != ReadSettings(agent=settings.agent, scale=settings.scale):
         raise InputError(f"{path}: samples have no topics, columns, time unit or frame rate")
-    chunks = WavFrames(path, site, settings.agent).chunks(progress)
+    site = site.of_agent(settings.agent)
+    chunks = WavFrames(path, site).chunks(progress)
     return checked_chunks(chunks, site, settings, input_name(path))
 
 
 class WavFrames:
     """One agent's frames in a WAV file. Each kind of trouble in it gives one warning."""
 
-    def __init__(self, path: FilePath, site: Site, agent_id: str) -> None:
-        check_site(site, agent_id)
-        self._path, self._site, self._agent_id = path, site, agent_id
-        self.condition: Condition
+    def __init__(self, path: FilePath, site: Site) -> None:
+        check_site(site)
+        self._path, self._site = path, site
+        self.condition: Conditions
         """There is one from the first chunk on."""
 
     def chunks(self, progress: Progress = unreported) -> Iterator[Recording]:
@@ -63,7 +64,7 @@ class WavFrames:
         with open_wav(self._path) as wav:
             rate, channels = wav.encoding.rate, wav.encoding.channels
             try:
-                lock_in = LockIn(self._site, self._agent_id, rate, channels, judge_of(self._site))
+                lock_in = LockInBank(self._site, rate, channels, judge_of(self._site))
             except InputError as error:
                 raise InputError(f"{wav.name}: {error}") from None
             self.condition = condition = lock_in.condition

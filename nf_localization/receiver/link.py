@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from nf_localization.formats.logs.protocol import LineParser
+from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.carriers import HIGHEST_RATE, carrier_plan, rates_for
 from nf_localization.model.errors import InputError
 from nf_localization.model.settings import Settings, setting
@@ -41,7 +42,7 @@ class LinkSettings(Settings):
         "The least time from a measurement to its arrival, s. Stamps are that much earlier.",
         limits=(0, 10),
     )
-    agent: str = setting("", "The agent whose frames a sound card gives, if the site has several.")
+    agent: str = setting("", AGENT_HELP)
     sample_rate: int = setting(
         0,
         "That of a sound card, Hz. 0 takes one that suits the carriers.",
@@ -135,18 +136,17 @@ class ReceiverLink:
 
 def _opener(site: Site, settings: LinkSettings, tally: Tally) -> Callable[[], Connection]:
     """What no device can cure is refused here, and not tried again and again."""
+    site = site.of_agent(settings.agent)
     if (device := audio_device(settings.port)) is None:
-        if settings.agent:
-            site.agent(settings.agent)
         parser = LineParser(site, settings.scale)
         return partial(LineConnection, settings.port, settings.baud, parser, tally)
     if sys.platform != "linux":
         raise InputError("a sound card is read live only on Linux; record a WAV file in its place")
     # These load the localizer and parts of SciPy, for which a receiver of lines need not wait.
     from nf_localization.receiver.demodulation import judge_of
+    from nf_localization.receiver.samples.bank import check_site
     from nf_localization.receiver.samples.connection import AudioConnection
-    from nf_localization.receiver.samples.lock_in import check_site
 
-    check_site(site, settings.agent)
-    rates = rates_for(carrier_plan(site, settings.agent).frequencies, settings.sample_rate)
-    return partial(AudioConnection, device, rates, site, settings.agent, judge_of(site), tally)
+    check_site(site)
+    rates = rates_for(carrier_plan(site).frequencies, settings.sample_rate)
+    return partial(AudioConnection, device, rates, site, judge_of(site), tally)

@@ -68,10 +68,7 @@ def clipped(readings: np.ndarray, limits: np.ndarray) -> np.ndarray:
 
 def _channels(site: Site, names: str) -> list[np.ndarray]:
     """Those of each anchor, coil or single channel that is named."""
-    table = np.arange(len(site.channels)).reshape(len(site.ids), -1)
-    known = dict(zip([coil.id for coil in site.body.coils], table.T, strict=True))
-    known |= zip(site.channels, table.reshape(-1, 1), strict=True)
-    known |= zip(site.ids, table, strict=True)
+    known = site.channels_by_name
     ids = [names] if names in known else names.replace(",", " ").split()
     for id_ in ids:
         if id_ not in known:

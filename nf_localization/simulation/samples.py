@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.carriers import (
     FRAME_RATE,
     HIGHEST_RATE,
-    agents_of,
     carrier_plan,
     carriers_of,
     rates_for,
@@ -30,11 +30,9 @@ _OF_FRAMES_ONLY = ("rate", "offset_error", "clip_level", "read_interval", "clock
 
 @dataclass(frozen=True, kw_only=True)
 class SampleSettings(Settings):
-    """These apply only where samples are simulated."""
+    """All but the agent apply only where samples are simulated."""
 
-    agent: str = setting(
-        "", "The agent whose truth is given, and who listens if the anchors transmit."
-    )
+    agent: str = setting("", AGENT_HELP)
     sample_rate: int = setting(
         0, "Samples a second. 0 means a usual rate for the carriers.", limits=(0, HIGHEST_RATE)
     )
@@ -58,46 +56,57 @@ class SampleSimulator:
 
     def __init__(self, site: Site, settings: SimulationSettings, sampling: SampleSettings) -> None:
         _check(settings)
-        agent_id = sampling.agent or "".join(agent.id for agent in site.agents[:1])
-        self._plan = plan = carrier_plan(site, agent_id)
+        site = site.of_agent(
+            sampling.agent or site.agent_id or "".join(a.id for a in site.agents[:1])
+        )
+        self._plan = plan = carrier_plan(site)
         self._frequencies = carriers_of(site)
         self.rate = rates_for(self._frequencies, sampling.sample_rate)[0]
         if self.rate % FRAME_RATE:
             raise InputError(f"a simulated sample rate must be a multiple of {FRAME_RATE}")
         self.channels = int(plan.inputs.max() + 1)
-        chosen, seeds = agents_of(site).index(site.agent(agent_id)), np.arange(len(agents_of(site)))
-        self._chosen = 0 if plan.anchors_transmit else chosen
-        seeds = settings.seed + (seeds[[chosen]] if plan.anchors_transmit else seeds)
-        self._agents = [Simulator(site, replace(settings, seed=int(s % 2**32))) for s in seeds]
+        numbers = {agent.id: number for number, agent in enumerate(site.agents)} or {"": 0}
+        self._chosen = site.agent_id
+        self._agents = {
+            id_: Simulator(site.of_agent(id_), replace(settings, seed=(settings.seed + n) % 2**32))
+            for id_, n in numbers.items()
+            if id_ == self._chosen or not plan.anchors_transmit
+        }
+        self._senders = [
+            (id_, own)
+            for id_ in self._agents
+            for own in carrier_plan(site.of_agent(id_)).by_clock()
+        ]
         self._rng = rng = np.random.default_rng([settings.seed, 16])
-        self._clocks = rng.uniform(0, 1, len(seeds))
-        self._clock_rates = 1 + 1e-6 * sampling.clock_error * rng.uniform(-1, 1, len(seeds))
+        self._clocks = rng.uniform(0, 1, len(self._senders))
+        self._clock_rates = 1 + 1e-6 * sampling.clock_error * rng.uniform(-1, 1, len(self._senders))
         errors = np.random.default_rng([settings.building_seed, 3]).normal(size=len(site.ids))
         phases = site.stacked("phase") + _PHASE_ERROR * settings.survey_error * errors
         self._turns = np.exp(1j * phases)
-        noise_std = site.stacked("noise_std").reshape(len(plan.inputs), -1).mean(axis=1)
+        noise_std = site.per_channel("noise_std")[plan.columns].mean(axis=1)
         self._noise = noise_std * np.sqrt(self.rate / FRAME_RATE / 2)
         self._interference = Interference(self._frequencies, self._noise, self.rate, rng)
         self._sampling, self._lost = sampling, 0.0
 
     def take(self) -> tuple[np.ndarray, Recording]:
         """The next samples (instants, channels), and the agent's truth at each frame in them."""
-        truth = [agent.take(BLOCK_FRAMES) for agent in self._agents][self._chosen]
+        truth = {id_: each.take(BLOCK_FRAMES) for id_, each in self._agents.items()}[self._chosen]
         steps = np.arange(BLOCK_FRAMES * self.rate // FRAME_RATE)
         t, lost = truth.t[0] + steps / self.rate, self._losses(steps)
         knots = truth.t[0] + np.arange(-2, _KNOTS * BLOCK_FRAMES + 3) / (_KNOTS * FRAME_RATE)
         inputs = self._noise * self._rng.standard_normal((len(t), len(self._noise)))
         inputs += self._sampling.interference * self._interference.at(t + self._lost + lost)
-        for number, agent in enumerate(self._agents):
+        signals = {id_: agent.signals(knots) for id_, agent in self._agents.items()}
+        for number, (id_, plan) in enumerate(self._senders):
             clock = self._clocks[number] + self._clock_rates[number] * (steps / self.rate + lost)
-            own = self._frequencies if self._plan.anchors_transmit else self._frequencies[[number]]
-            phasors = CubicSpline(knots, agent.signals(knots) * self._turns)(t)
-            waves = (phasors * np.exp(2j * np.pi * np.outer(clock, own))).real
-            inputs += waves.reshape(len(t), len(self._noise), -1).sum(axis=2)
+            turned = signals[id_] * self._turns.repeat(signals[id_].shape[1] // len(self._turns))
+            carriers = np.exp(2j * np.pi * np.outer(clock, plan.frequencies))
+            phasors = CubicSpline(knots, turned[:, plan.columns])(t)
+            inputs += np.einsum("tic,tc->ti", phasors, carriers).real
         seconds = len(steps) / self.rate
         self._lost += lost[-1]
         self._clocks += self._clock_rates * (seconds + lost[-1])
-        self._clock_rates += _WANDER * np.sqrt(seconds) * self._rng.normal(size=len(self._agents))
+        self._clock_rates += _WANDER * np.sqrt(seconds) * self._rng.normal(size=len(self._clocks))
         samples = np.zeros((len(t), self.channels))
         samples[:, self._plan.inputs] = np.clip(inputs, -1, 1)
         return samples, truth

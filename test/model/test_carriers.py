@@ -13,15 +13,15 @@ def with_anchor(site, **changes):
 
 
 def test_anchors_listen_on_their_channels_to_the_agent_that_is_asked_for():
-    plan = carrier_plan(with_anchor(audio_site(agents=3), channel=16), "r2")
+    plan = carrier_plan(with_anchor(audio_site(agents=3), channel=16).of_agent("r2"))
     assert plan.inputs.tolist() == [15, *range(1, 12)]
     assert (plan.frequencies.tolist(), plan.neighbours.tolist()) == ([18600], [19000, 18200])
 
 
 def test_a_robot_listens_on_its_channel_to_all_anchors():
     site = replace(audio_site(anchors_transmit=True), agents=(Agent("r1"), Agent("r2", channel=2)))
-    assert [carrier_plan(site, id_).inputs.tolist() for id_ in ("r1", "r2")] == [[0], [1]]
-    assert carrier_plan(site, "r2").frequencies.tolist() == list(range(20000, 17600, -200))
+    assert [carrier_plan(site.of_agent(id_)).inputs.tolist() for id_ in ("r1", "r2")] == [[0], [1]]
+    assert carrier_plan(site.of_agent("r2")).frequencies.tolist() == list(range(20000, 17600, -200))
 
 
 def test_a_site_without_agents_has_one_at_its_frequency():
@@ -46,7 +46,7 @@ def test_a_site_without_agents_has_one_at_its_frequency():
 )
 def test_what_no_sound_card_can_serve_is_refused(site, agent, message):
     with pytest.raises(InputError, match=message):
-        carrier_plan(site, agent)
+        carrier_plan(site.of_agent(agent))
 
 
 def test_the_rate_suits_the_highest_carrier():

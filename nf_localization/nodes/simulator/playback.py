@@ -12,7 +12,7 @@ from nf_localization.model.recording import Recording
 from nf_localization.model.settings import Settings, setting
 from nf_localization.model.site import Site
 from nf_localization.receiver.demodulation import judge_of
-from nf_localization.receiver.samples.lock_in import LockIn, check_site
+from nf_localization.receiver.samples.bank import LockInBank, check_site
 from nf_localization.simulation import SimulationSettings, Simulator
 from nf_localization.simulation.samples import SampleSettings, SampleSimulator
 from nf_localization.simulation.steered import SteeredDrive
@@ -52,9 +52,9 @@ def sampled_rows(
     site: Site, settings: SimulationSettings, sampling: SampleSettings
 ) -> Iterator[Row]:
     """The lock-in's frames, each with the truth of its time."""
-    check_site(site, sampling.agent)
+    check_site(site)
     sampler = SampleSimulator(site, settings, sampling)
-    lock_in = LockIn(site, sampling.agent, sampler.rate, sampler.channels, judge_of(site))
+    lock_in = LockInBank(site, sampler.rate, sampler.channels, judge_of(site))
     truths: list[Recording] = []
     while True:
         samples, truth = sampler.take()

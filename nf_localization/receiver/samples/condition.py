@@ -30,8 +30,8 @@ class Condition:
     ) -> None:
         self._site, self._plan, self._meter, self._signs = site, plan, meter, signs
         self._tuner = tuner
-        self._drowned_for = np.zeros(len(site.ids), int)
-        self._expected = site.stacked("noise_std").reshape(len(plan.inputs), -1).max(axis=1)
+        self._drowned_for = np.zeros(plan.columns.shape, int)
+        self._expected = site.per_channel("noise_std")[plan.columns].max(axis=1)
         self._noisy_for = np.zeros(len(plan.inputs), int)
         self.is_heard = False
         self.frames: Counter[str] = Counter()
@@ -39,7 +39,7 @@ class Condition:
         self._clipped: np.ndarray = np.zeros(len(plan.inputs), bool)
         self._silent: np.ndarray = self._clipped
         self._were_clipped = np.zeros((_CLICK, len(plan.inputs)), bool)
-        self._was_heard = np.zeros(len(site.ids), bool)
+        self._was_heard = np.zeros(plan.columns.shape, bool)
         self._surveyed: dict[str, str] = {}
         self._absence = ""
 
@@ -69,14 +69,14 @@ class Condition:
         history = np.concatenate([self._were_clipped, clipped])
         self._clipped = (history[:-_CLICK] & clipped).any(axis=0)  # no lower gain cures a click
         self._were_clipped, self._silent = history[-_CLICK:], silent.min(axis=0)
-        self._drowned_for = (self._drowned_for + len(heard)) * foreign.all(axis=0).ravel()
+        self._drowned_for = (self._drowned_for + len(heard)) * foreign.all(axis=0)
         is_loud = self.noise_std > _NOISY * self._expected
         self._noisy_for = (self._noisy_for + len(heard)) * is_loud
         if not (bursts | clipped).all():
             self.is_heard = bool(heard.any())
         if not self._was_heard.all():
             sizes = np.abs(carriers * ~bursts[..., None]).max(axis=0)
-            self._was_heard |= (sizes > 5 * self.noise_std[:, None]).ravel()
+            self._was_heard |= sizes > 5 * self.noise_std[:, None]
 
     def count_usable(self, frames: np.ndarray) -> None:
         self.frames["usable"] += int((~np.isnan(frames)).any(axis=1).sum())
@@ -95,7 +95,7 @@ class Condition:
         excess = self.noise_std / self._expected * is_noisy
         absent = self.frames["all"] and not self.is_heard
         absent = absent and not (self._silent | self._clipped).all()
-        unheard = ~self._was_heard & ~self._silent & (self.frames["usable"] >= _PATIENCE)
+        unheard = ~self._was_heard & ~self._silent[:, None] & (self.frames["usable"] >= _PATIENCE)
         signs, drowned = self._signs, self._drowned_for >= FRAME_RATE
         found = {
             "silent": self._silent.any()
@@ -104,12 +104,12 @@ class Condition:
             "carrier": absent and (self._absence or "the carrier has gone; check the transmitter"),
             **self._surveyed,
             "foreign": drowned.any()
-            and f"a foreign tone drowns {self._anchors(drowned)}, which is left out",
+            and f"a foreign tone drowns {self._channels(drowned)}, which is left out",
             "clipped": self._clipped.any()
             and f"the samples of {self._named(self._clipped)} are clipped, and left out; lower "
             "the gain, or keep the coils further apart",
             "unheard": unheard.any()
-            and f"no carrier has been heard for {self._anchors(unheard)}; unless the coil stays "
+            and f"no carrier has been heard for {self._channels(unheard)}; unless the coil stays "
             "where that field vanishes, check the cable and the channel",
             "ambiguous": signs
             and signs.is_ambiguous
@@ -124,26 +124,19 @@ class Condition:
         }
         return {kind: str(message) for kind, message in found.items() if message}
 
-    def summary(self) -> str:
-        frames, low, high = self.frames, self.noise_std.min(), self.noise_std.max()
-        noise = f"{low:.2g}" + f" to {high:.2g}" * (f"{low:.2g}" != f"{high:.2g}")
-        return (
-            f"{frames['usable']} of {frames['all']} frames have amplitudes. An input was clipped "
-            f"in {frames['clipped']}, and disturbed in {frames['disturbed']}.\nThe noise is "
-            f"{noise}, and the transmitter's clock is off by {1e6 * self.clock_error:+.0f} ppm."
-        )
-
     def _named(self, mask: np.ndarray) -> str:
         numbers = [str(number) for number in np.sort(self._plan.inputs[mask]) + 1]
         if len(numbers) > 1 and mask.all():
             return "all inputs"
         return f"input{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
 
-    def _anchors(self, mask: np.ndarray) -> str:
-        plan = self._plan
-        places = [f"at {frequency:g} Hz" for frequency in plan.frequencies]
-        places = places if plan.anchors_transmit else [f"on input {n + 1}" for n in plan.inputs]
-        return ", ".join(f"{self._site.ids[n]} {places[n]}" for n in np.flatnonzero(mask))
+    def _channels(self, mask: np.ndarray) -> str:
+        plan, names = self._plan, []
+        for row, carrier in np.argwhere(mask):
+            place = f"at {plan.frequencies[carrier]:g} Hz"
+            place = place if plan.anchors_transmit else f"on input {plan.inputs[row] + 1}"
+            names.append(f"{self._site.channels[plan.columns[row, carrier]]} {place}")
+        return ", ".join(names)
 
     def _why_unheard(self, spectrum: Spectrum) -> str:
         low, high = self._plan.frequencies.min(), self._plan.frequencies.max()

@@ -6,8 +6,8 @@ from nf_localization.model.carriers import carrier_plan
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Site
 from nf_localization.receiver.connection import Tally, TimedFrame
+from nf_localization.receiver.samples.bank import LockInBank
 from nf_localization.receiver.samples.capture import Capture
-from nf_localization.receiver.samples.lock_in import LockIn
 from nf_localization.receiver.samples.signs import Judge
 
 
@@ -15,13 +15,13 @@ class AudioConnection:
     """A frame without any amplitude is left out, and counts as lost."""
 
     def __init__(
-        self, device: str, rates: list[int], site: Site, agent_id: str, judge: Judge, tally: Tally
+        self, device: str, rates: list[int], site: Site, judge: Judge, tally: Tally
     ) -> None:
-        plan = carrier_plan(site, agent_id)
+        plan = carrier_plan(site)
         self._capture = capture = Capture(device, plan.inputs.max() + 1, rates)
         try:
             encoding = capture.encoding
-            self._lock_in = LockIn(site, agent_id, encoding.rate, encoding.channels, judge)
+            self._lock_in = LockInBank(site, encoding.rate, encoding.channels, judge)
         except InputError:
             capture.close()
             raise

@@ -1,16 +1,15 @@
-"""The lock-in: samples in, and one agent's frames out."""
+"""The lock-in: samples in, and the amplitudes of one clock's carriers out."""
 
 import numpy as np
 from scipy.special import gammainccinv
 
-from nf_localization.model.carriers import carrier_plan, check_rate
-from nf_localization.model.errors import InputError
+from nf_localization.model.carriers import CarrierPlan
 from nf_localization.model.recording import Recording
 from nf_localization.model.site import Site
 from nf_localization.receiver.samples.condition import Condition
 from nf_localization.receiver.samples.filters import FilterBank, guard_frequencies
 from nf_localization.receiver.samples.noise import NoiseMeter
-from nf_localization.receiver.samples.phases import Comb, CommonPhase
+from nf_localization.receiver.samples.phases import CommonPhase
 from nf_localization.receiver.samples.signs import Judge, SignChooser
 from nf_localization.receiver.samples.spectrum import Spectrum, spectrum_length
 from nf_localization.receiver.samples.transmitter import FADE
@@ -28,37 +27,32 @@ _HASTY_INTERVAL = 0.2  # the same while there is no carrier
 class LockIn:
     """A frame's time is the middle of its window, in seconds from the first sample.
 
-    An amplitude is NaN where it cannot be trusted, and `condition` says why.
+    Its amplitudes are those of the plan's `columns`, row by row. One is NaN where it cannot be
+    trusted, and `condition` says why.
     """
 
-    def __init__(self, site: Site, agent_id: str, rate: int, channels: int, judge: Judge) -> None:
-        self._plan = plan = carrier_plan(site, agent_id)
-        check_site(site, agent_id)
-        check_rate(rate, plan.frequencies)
-        if plan.inputs.max() >= channels:
-            needed = plan.inputs.max() + 1
-            raise InputError(f"the site needs {needed} inputs, but there are only {channels}")
-        self._rate, self._site = rate, site
+    def __init__(self, site: Site, plan: CarrierPlan, rate: int, judge: Judge) -> None:
+        self._plan, self._rate, self._site = plan, rate, site
         self._columns = slice(plan.inputs.min(), plan.inputs.max() + 1)
         self._inputs = plan.inputs - plan.inputs.min()
-        self._noise_std = site.stacked("noise_std").reshape(len(plan.inputs), -1)
-        self._full_scale = site.stacked("full_scale").reshape(len(plan.inputs), -1).min(axis=1)
+        self._noise_std = site.per_channel("noise_std")[plan.columns]
+        self._full_scale = site.per_channel("full_scale")[plan.columns].min(axis=1)
         self._filters = FilterBank(rate)
         guards = guard_frequencies(plan.frequencies, plan.neighbours, rate)
         self._tuner = Tuner(self._filters, plan.frequencies, guards)
         self._meter = NoiseMeter(self._noise_std.min(axis=1), len(guards))
-        phases = site.stacked("phase")
+        phases = site.per_channel("phase")[plan.columns.ravel()]
         self._common_phase = CommonPhase(phases)
         self._signs = None
-        if plan.anchors_transmit and site.amplitudes == "iq":
-            self._signs = SignChooser(plan.frequencies, phases, self._noise_std[0], judge)
+        if len(plan.frequencies) > 1 and site.amplitudes == "iq":
+            self._signs = SignChooser(plan.frequencies, phases, self._noise_std.ravel(), judge)
         self.condition = Condition(site, plan, self._tuner, self._meter, self._signs)
         self._samples = np.empty((0, self._inputs.max() + 1), np.float32)
         self._first = 0
         """The index of the oldest sample that is kept."""
         self._frame = -(-self._filters.half // self._filters.hop)
         self._next_search, self._has_found, self._started_at = 0.0, False, -np.inf
-        self._least_energy = 2 * gammainccinv(len(site.ids), 1e-9)  # more than noise alone has
+        self._least_energy = 2 * gammainccinv(len(phases), 1e-9)  # more than noise alone has
 
     def feed(self, samples: np.ndarray) -> Recording:
         """`samples` (any, channels) follow those before. Gives the frames that they complete."""
@@ -83,7 +77,7 @@ class LockIn:
         return self._finished(self._signs.finish() if self._signs else self._no_frames())
 
     def _no_frames(self) -> Recording:
-        return Recording(np.empty(0), np.empty((0, len(self._site.ids)), complex))
+        return Recording(np.empty(0), np.empty((0, self._plan.columns.size), complex))
 
     def _finished(self, frames: Recording) -> Recording:
         self.condition.count_usable(frames.amplitudes)
@@ -153,15 +147,3 @@ class LockIn:
 def is_clipped(peaks: np.ndarray) -> np.ndarray:
     """Floats that pass 1 by far are from a recorder that does not clip."""
     return (peaks >= _FULL_SCALE) & (peaks <= 1 / _FULL_SCALE)
-
-
-def check_site(site: Site, agent_id: str) -> None:
-    """Refuses a site whose frames no sound card can give."""
-    plan = carrier_plan(site, agent_id)
-    if plan.anchors_transmit:
-        Comb(plan.frequencies)
-    if site.amplitudes == "signed":
-        raise InputError(
-            "a sound card shares no phase with the transmitter, so it cannot give signed "
-            "amplitudes; set `amplitudes: iq` in the site file"
-        )

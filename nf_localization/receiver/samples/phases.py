@@ -44,7 +44,7 @@ class Comb:
     def likely_times(self, squares: np.ndarray) -> np.ndarray:
         """The times that best align these weighted squares, each followed by its twin."""
         grid = np.zeros(next_fast_len(16 * int(self._steps.max())), complex)
-        grid[self._steps] = squares
+        np.add.at(grid, self._steps, squares)  # several inputs may hear one carrier
         heights = np.abs(fft(grid))
         peaks = np.flatnonzero((heights >= np.roll(heights, 1)) & (heights >= np.roll(heights, -1)))
         peaks = peaks[np.argsort(-heights[peaks])[:_PEAKS]]

@@ -12,7 +12,7 @@ from nf_localization.model.recording import Recording
 from nf_localization.receiver.samples.phases import ClockFollower, Comb, weighted_squares
 
 Judge = Callable[[np.ndarray], np.ndarray]
-"""Gives each of M frames (M, N) its misfit: chi-square over its expected value."""
+"""Gives each of M frames (M, C) its misfit: chi-square over its expected value."""
 
 _TRIAL = 10  # frames. A score over so many varies by 0.1 from noise alone.
 _MARGIN = 0.4  # by which the best score must beat the next
@@ -24,12 +24,15 @@ _MOVED = 0.2  # the change in the amplitudes after which a pose is new evidence
 
 
 class SignChooser:
-    """Holds frames back while a trial is open, and gives them up if it stays undecided."""
+    """Holds frames back while a trial is open, and gives them up if it stays undecided.
+
+    A frame is a table of inputs by `frequencies`, row by row.
+    """
 
     def __init__(
         self, frequencies: np.ndarray, phases: np.ndarray, noise_std: np.ndarray, judge: Judge
     ) -> None:
-        self._comb = Comb(frequencies)
+        self._comb, self._carriers = Comb(np.resize(frequencies, len(phases))), len(frequencies)
         self._follower = ClockFollower(self._comb)
         self._phases, self._noise_std, self._judge = phases, noise_std, judge
         self._held: list[tuple[float, np.ndarray]] = []
@@ -46,7 +49,7 @@ class SignChooser:
         """The frames that are settled by now. They come in order, and none is left out."""
         done: list[tuple[float, np.ndarray]] = []
         for time, frame in zip(frames.t, frames.amplitudes, strict=True):
-            if _is_whole(frame):
+            if self._is_whole(frame):
                 elapsed, self._last_time = (time - self._last_time) * (1 + clock_error), time
                 turn, is_sure = self._follower.follow(
                     elapsed, np.nan_to_num(frame) / self._noise_std
@@ -67,7 +70,7 @@ class SignChooser:
         return self._recording(self._given_up(len(self._held)))
 
     def _settled(self) -> list[tuple[float, np.ndarray]]:
-        whole = np.array([frame for _, frame in self._held if _is_whole(frame)])
+        whole = np.array([frame for _, frame in self._held if self._is_whole(frame)])
         if self._is_open and len(whole) == _TRIAL:
             self._try(whole)
         elif not self._is_open and len(whole):
@@ -129,7 +132,6 @@ class SignChooser:
         frames = np.array([frame for _, frame in done], complex).reshape(-1, len(self._phases))
         return Recording(np.array([time for time, _ in done]), frames)
 
-
-def _is_whole(frame: np.ndarray) -> bool:
-    """Whether enough carriers are left to follow the clock."""
-    return np.isnan(frame).sum() <= len(frame) / 4
+    def _is_whole(self, frame: np.ndarray) -> bool:
+        """Whether enough carriers are left, on any input, to follow the clock."""
+        return np.isnan(frame).reshape(-1, self._carriers).all(axis=0).mean() <= 1 / 4

@@ -1,6 +1,7 @@
 """What the room's noise means for a site: its accuracy now, and with better carriers."""
 
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -11,7 +12,7 @@ from nf_localization.cli.reports.tables import table_text
 from nf_localization.cli.reports.units import length_text
 from nf_localization.formats.streams import FilePath
 from nf_localization.model import InputError, Site, position_error_bound
-from nf_localization.model.carriers import agents_of
+from nf_localization.model.carriers import agents_coils, with_agents_carriers
 from nf_localization.planning import carriers as choice
 from nf_localization.planning.forecasts import percentile
 from nf_localization.receiver.samples.meter import Meter
@@ -48,7 +49,7 @@ class Survey:
         self._are_on = bool(levels.heard(meter.spectrum))
         site, width = levels.site, 1 + 2 * round(_DRIFT / choice.STEP)
         loudest = maximum_filter1d(np.sqrt(np.mean(self._noises**2, axis=0)), width)
-        count = len(site.anchors if levels.by_anchors else agents_of(site))
+        count = len(site.anchors if levels.by_anchors else agents_coils(site))
         spacing = choice.ONE_CLOCK_SPACING if levels.by_anchors else choice.OWN_CLOCKS_SPACING
         self.suggested = choice.choose_carriers(loudest, meter.rate, count, spacing)
 
@@ -57,11 +58,12 @@ class Survey:
         site, carriers = self._with_noise(self.suggested), self.suggested.tolist()
         if self._levels.by_anchors:
             anchors = [replace(a, frequency=f) for a, f in zip(site.anchors, carriers, strict=True)]
-            agents = [replace(agent, frequency=None) for agent in site.agents]
-            site = replace(site, anchors=tuple(anchors), agents=tuple(agents), frequency=None)
+            site = with_agents_carriers(site, repeat(None))
+            site = replace(
+                site, anchors=tuple(anchors), frequency=site.frequency if site.radiation else None
+            )
         elif site.agents:
-            agents = [replace(a, frequency=f) for a, f in zip(site.agents, carriers, strict=True)]
-            site = replace(site, agents=tuple(agents))
+            site = with_agents_carriers(site, carriers)
         else:
             site = replace(site, frequency=carriers[0])
         return replace(site, amplitudes="iq") if site.amplitudes == "signed" else site
@@ -119,9 +121,10 @@ class Survey:
         save_figure(figure, path)
 
     def _with_noise(self, carriers: np.ndarray) -> Site:
-        """Where the anchors listen to several agents, each gets its worst noise."""
+        """Each anchor gets its worst noise, of all agents and coils."""
         site = self._levels.site
         noises = self._noises[:, np.rint(carriers / choice.STEP).astype(int)]
+        noises = noises.reshape(len(site.ids), -1, len(carriers)).max(axis=1)
         stds = np.diag(noises) if self._levels.by_anchors else noises.max(axis=1)
         pairs = zip(site.anchors, stds, strict=True)
         return replace(
