@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
-from nf_localization.estimation.solver.cost import NO_FIT, Fit, evaluate
+from nf_localization.estimation.solver.cost import NO_FIT, Fit
+from nf_localization.estimation.solver.descent import revisit
 from nf_localization.estimation.solver.faults import search_without_each
 from nf_localization.estimation.solver.history import is_near, prefer_nearest
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
-from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.problem import Problem, leave_out
 from nf_localization.estimation.solver.results import NO_FIX, OK
 from nf_localization.estimation.solver.rivals import (
     try_around_anchor,
@@ -18,7 +19,7 @@ from nf_localization.estimation.solver.rivals import (
 )
 from nf_localization.estimation.solver.search import Starts, ml_weighting, refine, search
 from nf_localization.kernel.jit import Record, inlined, spliced, variable
-from nf_localization.kernel.vectors import load
+from nf_localization.model.pose import load_pose
 
 # Most sound frames need 3 starts, and hardly any more than 6.
 _HURRIED_STARTS, _STARTS_BEFORE_BLAME, _MOST_STARTS = variable(4), variable(6), variable(64)
@@ -28,7 +29,7 @@ _MOST_MOVES = 3  # from a minimum to a better neighbour
 
 class Effort(NamedTuple):
     may_follow: bool  # a good fit near the last one spares the search
-    may_blame: bool  # if no pose fits, one anchor may be left out
+    may_blame: bool  # if no pose fits, one anchor or coil may be left out
     is_hurried: bool  # the frame is not expected to fit
 
 
@@ -45,9 +46,10 @@ def locate(problem: Problem, effort: Effort, previous: Record, fix: Record) -> b
         score = minima[0].score
         if not (determined and minima[0].plausible):
             break
-        if problem.model.magnitudes:
+        has_signs = problem.model.groups > 1 and not problem.model.has_phases
+        if has_signs:
             try_signs(problem, minima, fit)
-        if not (try_folds(problem, minima, fit, fix, followed) or problem.model.magnitudes):
+        if not (try_folds(problem, minima, fit, fix, followed) or has_signs):
             break
         if not (followed or is_near(problem, minima[0], previous)):
             try_around_anchor(problem, minima, fit, fix)
@@ -68,7 +70,7 @@ def _find_best(problem: Problem, effort: Effort, previous: Record, fix: Record) 
     minima, fix.suspect = problem.pools[0], NOBODY
     clear(minima)
     if previous.status != NO_FIX:
-        fit = refine(problem, load(previous.position), load(previous.moment))
+        fit = refine(problem, load_pose(previous.pose))
         remember(problem, minima, fit, NOBODY)
         is_good = previous.status == OK and minima[0].plausible
         if effort.may_follow and is_good and is_near(problem, minima[0], previous):
@@ -80,7 +82,7 @@ def _find_best(problem: Problem, effort: Effort, previous: Record, fix: Record) 
     if effort.may_blame and not minima[0].plausible:
         fix.suspect = search_without_each(problem)
         if minima[0].left_out != NOBODY:
-            problem.links[minima[0].left_out].used = False
+            leave_out(problem, minima[0].left_out, 1)
         if minima[0].plausible:
             try_mirrors(problem, minima)
     return False, _revisit(problem, minima[0])
@@ -88,8 +90,8 @@ def _find_best(problem: Problem, effort: Effort, previous: Record, fix: Record) 
 
 @inlined
 def _revisit(problem: Problem, minimum: Record) -> Fit:
-    position, moment = load(minimum.position), load(minimum.moment)
-    return evaluate(problem, ml_weighting(problem, position, moment), position, moment)
+    pose = load_pose(minimum.pose)
+    return revisit(problem, ml_weighting(problem, pose), pose)
 
 
 @inlined

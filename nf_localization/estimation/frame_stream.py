@@ -13,7 +13,7 @@ from nf_localization.estimation.fix import Fix, Fixes
 from nf_localization.estimation.localizer import Localizer
 from nf_localization.estimation.solver.results import AGE
 from nf_localization.estimation.stream.intake import Intake
-from nf_localization.estimation.stream.memory import PROOF, channels_of, column_of, memory_of
+from nf_localization.estimation.stream.memory import PROOF, column_of, health_of, memory_of
 
 
 class Judgement(NamedTuple):
@@ -42,7 +42,7 @@ class FrameStream:
         self.reset()
 
     def checked(self, amplitudes: ArrayLike) -> np.ndarray:
-        """A copy of one raw frame (N,). Raises InputError if it does not suit the site."""
+        """A copy of one raw frame (C,). Raises InputError if it does not suit the site."""
         return self._intake.raw(amplitudes, 1)[0]
 
     def reset(self) -> None:
@@ -75,7 +75,7 @@ class FrameStream:
         is_frozen, is_clipped = bool(memory["frozen"]), memory["clock"] < memory["clipped_until"]
         is_trusted = not (is_frozen or memory["distrusted"])
         has_reason = bool(is_frozen or is_clipped or memory["alarmed"])
-        since = channels_of(fix._rows[0], site)["masked_since"]
+        since = health_of(fix._rows[0], site)["masked_since"]
         until = memory["probation_since"] if memory["probation"] else np.inf
         masked = (since > 0) & (since <= until) if memory["masked"] else None
         figures = float(error), float((1 + memory["margin"]) / gain), float(gain)
@@ -92,7 +92,7 @@ class FrameStream:
         """Adds another estimator's evidence against an anchor. Twice in a row masks it."""
         if fix := self.latest:
             self.latest = fix = Fix(fix._site, fix._rows.copy(), fix._case)
-            health = channels_of(fix._rows[0], fix._site)[anchor]
+            health = health_of(fix._rows[0], fix._site)[anchor]
             health["evidence"] = min(health["evidence"] + 0.75 * PROOF, 2 * PROOF)
             if health["evidence"] > PROOF and not health["masked_since"]:
                 memory = memory_of(fix._rows[0], fix._site)

@@ -35,14 +35,14 @@ class Localizer:
     """Finds the agent's pose in single frames. It keeps no state, so threads can share it.
 
     What earlier frames have shown travels with each fix. The constructor compiles the estimator or
-    loads it from the disk cache.
+    loads it from the disk cache. If the site's agents differ, pass `site.of_agent(id)`.
     """
 
     def __init__(self, site: Site, settings: LocalizerSettings | None = None) -> None:
         self.site = site
         self.settings = settings or LocalizerSettings()
         self._intake = Intake(site)
-        self._plain_shape = (len(site.anchors),) if self._intake.is_plain else None
+        self._plain_shape = (len(site.channels),) if self._intake.is_plain else None
         self._width = row_width(site)
         self._one_row = (1, self._width)
         self._is_evidence = column_of("is_evidence", site)
@@ -56,7 +56,7 @@ class Localizer:
     def locate(
         self, amplitudes: ArrayLike, previous: Fix | None = None, t: float | None = None
     ) -> Fix:
-        """`amplitudes` is (N,) in site order, NaN where missing, and I + jQ on an I/Q site.
+        """`amplitudes` is (C,) as `site.channels`: NaN where missing, and I + jQ on an I/Q site.
 
         `previous` is the last frame's fix, whatever its status. Its pose is tried first, and it
         carries the monitor's history. `t` is the frame's stamp, s, which a site with delays needs.
@@ -89,7 +89,7 @@ class Localizer:
         previous: Fix | None = None,
         t: ArrayLike | None = None,
     ) -> Fixes:
-        """`frames` is (M, N). Each is solved on its own, on all cores.
+        """`frames` is (M, C). Each is solved on its own, on all cores.
 
         If `sequential`, each instead follows the one before, the first follows `previous`, and
         `t` (M,) are their stamps.
@@ -167,8 +167,8 @@ class Localizer:
             return _NO_HISTORY, None
         if type(previous) is not Fix:
             raise InputError(f"previous must be one Fix, not {type(previous).__name__}")
-        if previous._site.ids != self.site.ids:
-            raise InputError("previous is a fix from a site with other anchors")
+        if previous._site.channels != self.site.channels:
+            raise InputError("previous is a fix from a site with other anchors or coils")
         case = previous._case
         if case and case.site is not self.site:
             same_kind = case.site.amplitudes == self.site.amplitudes

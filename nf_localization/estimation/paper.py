@@ -13,20 +13,22 @@ from nf_localization.estimation.certainty.curvature import add_shortfall
 from nf_localization.estimation.certainty.verdict import describe, write_fix, write_no_fix
 from nf_localization.estimation.settings import ESTIMATORS
 from nf_localization.estimation.solver.cost import Fit, Weighting
-from nf_localization.estimation.solver.descent import converged, descend
+from nf_localization.estimation.solver.descent import descend
+from nf_localization.estimation.solver.joint import descend_jointly
 from nf_localization.estimation.solver.minima import NOBODY, gate
-from nf_localization.estimation.solver.ml5d import cost_of_pose, descend_5d
 from nf_localization.estimation.solver.problem import Problem, has_signal
-from nf_localization.estimation.solver.results import FIX_WIDTH, NO_FIX, fix_in, write_anchors
+from nf_localization.estimation.solver.results import FIX_WIDTH, NO_FIX, fix_in, write_channels
 from nf_localization.estimation.solver.search import ml_weighting
-from nf_localization.estimation.solver.starts import in_bounds, on_sphere, strongest_anchor
+from nf_localization.estimation.solver.starts import in_bounds, pose_at, strongest_link
+from nf_localization.estimation.solver.stopping import converged
 from nf_localization.estimation.stream.timing import follow
 from nf_localization.estimation.workspace import Workspace, problem_of
 from nf_localization.kernel.jit import Record, entry_point, inlined, spliced, variable
-from nf_localization.kernel.vectors import ZERO, ZERO_MATRIX, Vector, load
+from nf_localization.kernel.vectors import load, tangents
+from nf_localization.model.pose import Pose, load_pose
 
 _WLS, _ML3D, _ML5D, _STRONGEST = map(ESTIMATORS.index, ("wls", "ml3d", "ml5d", "strongest_anchor"))
-_MOST_STEPS = variable(1000)
+_NO_STEPS, _MOST_STEPS = variable(0), variable(1000)
 _TOLERANCE = 1e-6
 
 
@@ -46,52 +48,57 @@ def locate_as_published(
         previous, fix = fix_in(before), fix_in(results[row])
         results[row, FIX_WIDTH:] = 0.0
         if has_signal(problem):
-            position, moment = _estimate(problem, previous)
-            chi2 = cost_of_pose(problem, ml_weighting(problem, position, moment), position, moment)
-            fit = Fit(position, moment, chi2, ZERO, ZERO_MATRIX)
+            fit = _jointly(problem, _estimate(problem, previous), _NO_STEPS)
             determined = describe(problem, fit, fix)
             if determined:
-                add_shortfall(problem, fit)
+                add_shortfall(problem)
                 write_covariance(problem, fit, problem.spread.bent, fix.covariance)
-            minima[0].left_out, minima[0].plausible = NOBODY, chi2 < gate(problem)
+            minima[0].left_out, minima[0].plausible = NOBODY, fit.cost < gate(problem)
             write_fix(problem, minima, fit, determined, False, previous, fix)
         else:
             write_no_fix(previous, fix)
-        write_anchors(problem, fix, results[row])
+        write_channels(problem, fix, results[row])
     return False
 
 
 @spliced
-def _estimate(problem: Problem, previous: Record) -> tuple[Vector, Vector]:
-    coil = problem.coils[strongest_anchor(problem)]
-    best, lowest = (load(coil.position), load(coil.axis)), math.inf
+def _estimate(problem: Problem, previous: Record) -> Pose:
+    coil = problem.coils[problem.links[strongest_link(problem)].anchor]
+    best = Pose(load(coil.position), load(coil.axis), tangents(load(coil.axis))[0])
     if problem.model.estimator == _STRONGEST:
         return best
-    seed = _seed(problem.links)
+    seed, lowest = _seed(problem.links), math.inf
     for attempt in range(max(1, problem.model.starts)):
-        position, moment = in_bounds(problem, seed + attempt), on_sphere(seed // 1000 + attempt)
+        pose = pose_at(problem, in_bounds(problem, seed + attempt), seed // 1000 + attempt)
         if attempt == 0 and previous.status != NO_FIX:
-            position, moment = load(previous.position), load(previous.moment)
-        fit = _descend(problem, position, moment)
+            pose = load_pose(previous.pose)
+        fit = _descend(problem, pose)
         if fit.cost < lowest:
-            best, lowest = (fit.position, fit.moment), fit.cost
+            best, lowest = fit.pose, fit.cost
     return best
 
 
 @spliced
-def _descend(problem: Problem, position: Vector, moment: Vector) -> Fit:
+def _descend(problem: Problem, pose: Pose) -> Fit:
+    stop = converged(_TOLERANCE, _MOST_STEPS)
     if problem.model.estimator == _ML5D:
-        return descend_5d(
-            problem, ml_weighting(problem, position, moment), position, moment, _MOST_STEPS
-        )
+        return _jointly(problem, pose, _MOST_STEPS)
     if problem.model.estimator != _ML3D:
-        scaled = Weighting(True, 0.0, 1.0, problem.model.magnitudes)
-        fit = descend(problem, scaled, position, moment, converged(_TOLERANCE, _MOST_STEPS))
+        fit = descend(
+            problem, Weighting(True, 0.0, 1.0, problem.model.groups > 0, True), pose, stop
+        )
         if problem.model.estimator == _WLS:
             return fit
-        position, moment = fit.position, fit.moment
-    weighting = ml_weighting(problem, position, moment)
-    return descend(problem, weighting, position, moment, converged(_TOLERANCE, _MOST_STEPS))
+        pose = fit.pose
+    return descend(problem, ml_weighting(problem, pose), pose, stop)
+
+
+@inlined
+def _jointly(problem: Problem, pose: Pose, steps: int) -> Fit:
+    """ML5D. The site's size weighs as much as 10 rad."""
+    ml, stop = ml_weighting(problem, pose), converged(_TOLERANCE**2, steps)
+    weighting = Weighting(False, ml.noise, ml.error, ml.choose_phases, False)
+    return descend_jointly(problem, weighting, pose, stop, 0.1 * problem.model.size)
 
 
 @inlined
@@ -100,5 +107,5 @@ def _seed(links: np.ndarray) -> int:
     total = 0.0
     for anchor in range(len(links)):
         if links[anchor].used:
-            total += abs(links[anchor].reading)
+            total += links[anchor].size
     return int(math.log(total) * 1e13) % 1_000_000_007

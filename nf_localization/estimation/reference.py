@@ -9,6 +9,6 @@ from nf_localization.model import Site
 
 
 def fit_from(site: Site, frames: np.ndarray, positions: np.ndarray, axes: np.ndarray) -> Fixes:
-    """ML3D on each frame (M, N), started at its own position and axis (M, 3)."""
+    """ML3D on each frame (M, C), started at its own position and its axis or quaternion."""
     localizer = Localizer(site, LocalizerSettings(estimator="ml3d"))
     return localizer._locate_from(frames, positions, axes)

@@ -6,20 +6,10 @@ import numpy as np
 
 from nf_localization.estimation.certainty.curvature import bend_product
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.modes import Change
+from nf_localization.estimation.solver.modes import Change, add_change, mode_of
 from nf_localization.estimation.solver.problem import Problem, unknowns
 from nf_localization.kernel.jit import inlined, kernel
-from nf_localization.kernel.vectors import (
-    ZERO,
-    Vector,
-    add_scaled,
-    cross,
-    dot,
-    load,
-    norm,
-    scale,
-    unit,
-)
+from nf_localization.kernel.vectors import ZERO, unit
 from nf_localization.model.building.error_map import pose_error
 
 TWIST_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
@@ -28,59 +18,47 @@ TWIST_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
 @kernel
 def write_covariance(problem: Problem, fit: Fit, bent: bool, covariance: np.ndarray) -> None:
     """The 6 x 6 covariance of position and of rotation about the site's axes."""
-    count, axis = unknowns(problem), unit(fit.moment)
-    lever = scale(1.0 / norm(fit.moment), axis)
-    for row in range(6):
-        for column in range(6):
-            covariance[row, column] = 0.0
+    count, spread = unknowns(problem), problem.spread
+    covariance[:] = 0.0
     for mode in range(count):
         for other in range(mode + 1):
-            mixing = bend_product(problem.spread, mode, other) if bent else 0.0
-            problem.spread.mixing[mode, other] = problem.spread.mixing[other, mode] = mixing + (
-                mode == other
-            )
+            mixing = (mode == other) + (bend_product(spread, mode, other) if bent else 0.0)
+            spread.mixing[mode, other] = spread.mixing[other, mode] = mixing
     for mode in range(count):
-        move, turn = ZERO, ZERO
+        mixed = ZERO, ZERO, 0.0
         for other in range(count):
-            move = add_scaled(
-                move, problem.spread.mixing[mode, other], load(problem.spread.modes[other])
-            )
-            turn = add_scaled(
-                turn, problem.spread.mixing[mode, other], load(problem.spread.modes[other, 3:])
-            )
-        mixed = move + cross(lever, turn)
-        plain = load(problem.spread.modes[mode]) + cross(
-            lever, load(problem.spread.modes[mode, 3:])
-        )
-        for row in range(6):
-            for column in range(6):
-                covariance[row, column] += mixed[row] * plain[column]
-    for row in range(3):
-        for column in range(3):
-            covariance[3 + row, 3 + column] += TWIST_VARIANCE * axis[row] * axis[column]
+            mixed = add_change(mixed, spread.mixing[mode, other], mode_of(spread, other))
+        _add_product(mixed, mode_of(spread, mode), 1.0, covariance)
+    if not problem.model.has_twist:
+        add_error((ZERO, unit(fit.pose.moment), 0.0), TWIST_VARIANCE, covariance)
     _make_definite(covariance)
 
 
 @kernel
 def add_site_error(problem: Problem, fit: Fit, covariance: np.ndarray) -> None:
     """Adds the shift and the turn that calibration left open at this place."""
-    shift, turn = pose_error(problem.model, problem.nodes, fit.position)
-    axis = unit(fit.moment)
+    shift, turn = pose_error(problem.model, problem.nodes, fit.pose.position)
     for row in range(3):
+        covariance[3 + row, 3 + row] += turn
         for column in range(3):
-            across = (row == column) - axis[row] * axis[column]
             covariance[row, column] += shift[row][column]
-            covariance[3 + row, 3 + column] += turn * across
+    if not problem.model.has_twist:
+        add_error((ZERO, unit(fit.pose.moment), 0.0), -turn, covariance)
     _make_definite(covariance)
 
 
 @inlined
-def add_error(moment: Vector, change: Change, its_variance: float, covariance: np.ndarray) -> None:
+def add_error(change: Change, its_variance: float, covariance: np.ndarray) -> None:
     """Adds an error that changes the pose so, for each unit of it."""
-    effect = change[0] + cross(scale(1.0 / dot(moment, moment), moment), change[1])
+    _add_product(change, change, its_variance, covariance)
+
+
+@inlined
+def _add_product(one: Change, other: Change, factor: float, covariance: np.ndarray) -> None:
+    left, right = one[0] + one[1], other[0] + other[1]
     for row in range(6):
         for column in range(6):
-            covariance[row, column] += its_variance * (effect[row] * effect[column])
+            covariance[row, column] += factor * (left[row] * right[column])
 
 
 @inlined

@@ -1,21 +1,26 @@
 """The model's curvature over the extent of the error, which the Cramér-Rao bound leaves out.
 
 With errors z along the modes, and H each link's Hessian along them, the curvature adds the error
--R⁻¹ Qᵀ (zᵀ H z / 2). Near an anchor that outweighs the bound in its thinnest direction.
+-R⁻¹ Qᵀ (zᵀ H z / 2). Near an anchor that outweighs the bound in its thinnest direction. There a
+field is nearly static, so H is that of the static field at the coil's centre.
 """
 
 import math
+from typing import NamedTuple
 
-from nf_localization.estimation.solver.cost import Fit, residual
-from nf_localization.estimation.solver.modes import Change, influence, leverage
-from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.estimation.solver.cost import Fit
+from nf_localization.estimation.solver.modes import Change, influence, leverage, mode_of
+from nf_localization.estimation.solver.problem import Problem, residual, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
+    ZERO_MATRIX,
     Matrix,
+    Vector,
+    add_matrix,
     add_scaled,
+    cross,
     dot,
     load,
-    load_matrix,
     norm,
     scale,
     subtract,
@@ -23,126 +28,133 @@ from nf_localization.kernel.vectors import (
     unit,
 )
 from nf_localization.model.fields import coil_field
+from nf_localization.model.pose import PlacedCoil, placed
 
-_NEGLIGIBLE_BEND = 0.1  # standard deviations
+_NEGLIGIBLE_BEND = 0.1  # standard deviations, whose square adds 1% to the variance
 # The error grows as z², so its tail is far longer than that of a Gaussian of the same variance.
 _TAIL_FACTOR = 2.0
+
+
+class Curve(NamedTuple):
+    """A weighted field at a coil, with its gradient, and the reading's Hessian in position."""
+
+    coil: PlacedCoil
+    field: Vector
+    gradient: Matrix
+    hessian: Matrix
 
 
 @kernel
 def measure_curvature(problem: Problem, fit: Fit) -> None:
     """Fills `bends`, `shifts` and each link's `fold`, after `factorise`."""
-    count = unknowns(problem)
-    move, turn = 0.0, 0.0
-    for mode in range(count):
-        move += dot(load(problem.spread.modes[mode]), load(problem.spread.modes[mode]))
-        turn += dot(load(problem.spread.modes[mode, 3:]), load(problem.spread.modes[mode, 3:]))
-        problem.spread.shifts[mode] = 0.0
-        for pair in range(21):
-            problem.spread.bends[mode, pair] = 0.0
-    problem.spread.bent = False
-    strength = norm(fit.moment)
-    move, turn = math.sqrt(move), math.sqrt(turn) / strength
-    for anchor in range(len(problem.links)):
-        link, coil = problem.links[anchor], problem.coils[anchor]
-        offset = subtract(fit.position, load(coil.position))
-        change = 4.0 * move / math.sqrt(dot(offset, offset) + coil.radius**2) + turn
-        bend = scale(0.5 * link.weight * strength * change**2, load(link.field))
-        link.fold = 0.0
-        if link.used and dot(bend, bend) > _NEGLIGIBLE_BEND**2:
-            hessian = _position_hessian(problem, anchor, fit)
-            size = _add_bend(problem, link, hessian, fit)
-            link.fold = _fold(problem, link, hessian, fit, size)
-            problem.spread.bent = True
+    spread, move, turn = problem.spread, 0.0, 0.0
+    for mode in range(unknowns(problem)):
+        change = mode_of(spread, mode)
+        move += dot(change[0], change[0])
+        turn += dot(change[1], change[1]) + change[2] ** 2
+    spread.bent, move, turn = False, math.sqrt(move), math.sqrt(turn)
+    spread.shifts[:] = 0.0
+    spread.bends[:] = 0.0
+    for index in range(len(problem.links)):
+        link, anchor = problem.links[index], problem.coils[problem.links[index].anchor]
+        offset = subtract(fit.pose.position, load(anchor.position))
+        share = 4.0 * move / math.sqrt(dot(offset, offset) + anchor.radius**2) + turn
+        bend = (0.5 * link.weight * share**2) ** 2 * link.power
+        link.fold, is_imaginary = 0.0, problem.model.has_phases and index % 2 == 1
+        if link.used and bend > _NEGLIGIBLE_BEND**2 and not is_imaginary:
+            curve = _curve_of(problem, link, fit)
+            link.fold = _fold(problem, link, curve, _add_bend(problem, link, curve))
+            spread.bent = True
 
 
 @inlined
-def _add_bend(problem: Problem, link: Record, hessian: Matrix, fit: Fit) -> float:
+def _curve_of(problem: Problem, link: Record, fit: Fit) -> Curve:
+    """The field has a potential, so the Hessian is its gradient's slope along the moment."""
+    coil, anchor = placed(fit.pose, problem.model.geometry[link.coil]), problem.coils[link.anchor]
+    weight, step = link.weight * problem.model.coil_gains[link.coil], 1e-8 * problem.model.size
+    centre, rate = add_scaled(fit.pose.position, 1.0, coil.lever), norm(coil.moment) / step
+    field, here = coil_field(anchor, problem.elements, centre)
+    _, there = coil_field(anchor, problem.elements, add_scaled(centre, step, unit(coil.moment)))
+    hessian = add_matrix(ZERO_MATRIX, weight * rate, add_matrix(there, -1.0, here))
+    return Curve(coil, scale(weight, field), add_matrix(ZERO_MATRIX, weight, here), hessian)
+
+
+@inlined
+def _add_bend(problem: Problem, link: Record, curve: Curve) -> float:
     """Adds one link's share of Qᵀ H, and returns the squared norm of its H."""
-    count = unknowns(problem)
+    count, spread = unknowns(problem), problem.spread
     pair, shift, size = 0, 0.0, 0.0
     for mode in range(count):
-        change = load(problem.spread.modes[mode]), load(problem.spread.modes[mode, 3:])
-        image = _curve(problem, link, hessian, fit, change)
+        image = _image(curve, mode_of(spread, mode))
         for other in range(mode + 1):
-            bend = _along_mode(image, problem.spread, other)
+            bend = _product(image, mode_of(spread, other))
             if other == mode:
                 shift += 0.5 * bend
                 bend *= math.sqrt(0.5)
             size += 2.0 * bend * bend
             for direction in range(count):
-                problem.spread.bends[direction, pair] += link.basis[direction] * bend
+                spread.bends[direction, pair] += link.basis[direction] * bend
             pair += 1
     for direction in range(count):
-        problem.spread.shifts[direction] += link.basis[direction] * shift
+        spread.shifts[direction] += link.basis[direction] * shift
     return size
 
 
 @inlined
-def _fold(problem: Problem, link: Record, hessian: Matrix, fit: Fit, size: float) -> float:
+def _fold(problem: Problem, link: Record, curve: Curve, size: float) -> float:
     """The link's curvature over its slope, measured in the errors that the other links leave.
 
     The poses that explain this reading form a surface. At a fold of f it may bend back into the
     others' ellipsoid within about 1 / f standard deviations, and make a second minimum there.
     """
-    share = leverage(problem, link)
-    change = influence(problem, link)
-    image = _curve(problem, link, hessian, fit, change)
-    across = 0.0
+    share, change = leverage(problem, link), influence(problem, link)
+    image, across = _image(curve, change), 0.0
     for mode in range(unknowns(problem)):
-        across += _along_mode(image, problem.spread, mode) ** 2
-    along = dot(image[0], change[0]) + dot(image[1], change[1])
-    slack = 1.0 - share
+        across += _product(image, mode_of(problem.spread, mode)) ** 2
+    along, slack = _product(image, change), 1.0 - share
     return math.sqrt(share * (slack * size + 2.0 * across + along * along / slack))
 
 
-@inlined
-def _curve(problem: Problem, link: Record, hessian: Matrix, fit: Fit, change: Change) -> Change:
-    """The weighted reading's Hessian times a change. A tilt also shortens a fixed-gain moment."""
-    move, turn = scale(link.weight, change[0]), scale(link.weight, change[1])
-    gradient = load_matrix(link.gradient)
-    sag = 0.0 if problem.free_gain else dot(load(link.field), fit.moment) / problem.gain**2
-    return (
-        add_scaled(times(hessian, move), 1.0, times(gradient, turn)),
-        add_scaled(times(gradient, move), -sag, turn),
-    )
+@kernel
+def _image(curve: Curve, change: Change) -> Change:
+    """The weighted reading's Hessian times a change. A turn takes lever and moment along arcs."""
+    (move, turn, gain), lever, moment = change, curve.coil.lever, curve.coil.moment
+    shift = add_scaled(move, 1.0, cross(turn, lever))
+    swing = add_scaled(cross(turn, moment), gain, moment)
+    on_shift = add_scaled(times(curve.hessian, shift), 1.0, times(curve.gradient, swing))
+    on_swing = times(curve.gradient, shift)
+    on_turn = add_scaled(cross(lever, on_shift), 1.0, cross(moment, on_swing))
+    on_turn = _add_arc(on_turn, curve.field, moment, turn)
+    on_turn = _add_arc(on_turn, times(curve.gradient, moment), lever, turn)
+    return on_shift, on_turn, dot(moment, on_swing)
 
 
 @inlined
-def _along_mode(image: Change, spread: Record, mode: int) -> float:
-    return dot(image[0], load(spread.modes[mode])) + dot(image[1], load(spread.modes[mode, 3:]))
+def _add_arc(total: Vector, slope: Vector, arm: Vector, turn: Vector) -> Vector:
+    """Adds the Hessian of `slope · (the turned arm)`, times a turn."""
+    total = add_scaled(total, 0.5 * dot(arm, turn), slope)
+    return add_scaled(add_scaled(total, 0.5 * dot(slope, turn), arm), -dot(slope, arm), turn)
 
 
 @inlined
-def _position_hessian(problem: Problem, anchor: int, fit: Fit) -> Matrix:
-    """The field derives from a potential, so this is the gradient's change along the moment."""
-    step = 1e-8 * problem.model.size
-    ahead = add_scaled(fit.position, step, unit(fit.moment))
-    _, there = coil_field(problem.coils[anchor], problem.elements, ahead)
-    here, rate = load_matrix(problem.links[anchor].gradient), norm(fit.moment) / step
-    return (
-        scale(rate, subtract(there[0], here[0])),
-        scale(rate, subtract(there[1], here[1])),
-        scale(rate, subtract(there[2], here[2])),
-    )
+def _product(image: Change, change: Change) -> float:
+    return dot(image[0], change[0]) + dot(image[1], change[1]) + image[2] * change[2]
 
 
 @inlined
 def bend_product(spread: Record, mode: int, other: int) -> float:
     total = 0.0
-    for pair in range(21):
+    for pair in range(28):
         total += spread.bends[mode, pair] * spread.bends[other, pair]
     return _TAIL_FACTOR**2 * total + spread.shifts[mode] * spread.shifts[other]
 
 
 @kernel
-def add_shortfall(problem: Problem, fit: Fit) -> None:
+def add_shortfall(problem: Problem) -> None:
     """For a fit that is not the ML estimate, as that of WLS: counts the step to it as an error."""
     for mode in range(unknowns(problem)):
-        step = 0.0
-        for anchor in range(len(problem.links)):
-            link = problem.links[anchor]
+        for index in range(len(problem.links)):
+            link = problem.links[index]
             if link.used:
-                step += link.basis[mode] * residual(link, fit.moment)
-        problem.spread.shifts[mode] += step
+                problem.spread.shifts[mode] += link.basis[mode] * residual(link)
     problem.spread.bent = True

@@ -9,7 +9,7 @@ from nf_localization.estimation.certainty.curvature import measure_curvature
 from nf_localization.estimation.certainty.evidence import beats_noise
 from nf_localization.estimation.certainty.gain_checks import fit_with_free_gain, gain_is_refuted
 from nf_localization.estimation.solver.cost import Fit
-from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN
+from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN, alignment
 from nf_localization.estimation.solver.modes import factorise
 from nf_localization.estimation.solver.problem import Problem, redundancy
 from nf_localization.estimation.solver.results import AMBIGUOUS, NO_FIX, OK, POOR_FIT
@@ -17,6 +17,7 @@ from nf_localization.estimation.solver.starts import is_far_outside
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     Vector,
+    add_scaled,
     cross,
     dot,
     load,
@@ -28,8 +29,9 @@ from nf_localization.kernel.vectors import (
     subtract,
     unit,
 )
+from nf_localization.model.pose import Pose, load_pose, store_pose
 
-_OUTSIDE_SIGMAS = 4.0
+_OUTSIDE_SIGMAS = 4.0  # the covariance puts one error in 1,000 farther out
 
 
 @kernel
@@ -38,6 +40,7 @@ def write_no_fix(previous: Record, fix: Record) -> None:
     fix.chi2 = fix.agent_gain = math.nan
     fix.position[:] = math.nan
     fix.axis[:] = math.nan
+    fix.pose[:] = math.nan
     fix.covariance[:] = math.nan
     store(fix.last_axis, load(previous.last_axis))
 
@@ -64,23 +67,26 @@ def write_fix(
     fix: Record,
 ) -> None:
     """After `describe`, with the links at `fit`, which is the best minimum."""
-    store(fix.moment, fit.moment)
-    axis = unit(fit.moment)
+    store_pose(fix.pose, fit.pose)
+    axis = unit(fit.pose.moment)
     if problem.model.either_way and _points_backwards(axis, load(previous.last_axis)):
         axis = scale(-1.0, axis)
-    store(fix.position, fit.position)
+    store(fix.position, fit.pose.position)
     store(fix.axis, axis)
     store(fix.last_axis, axis)
-    fix.chi2, fix.agent_gain = fit.cost, norm(fit.moment) if problem.free_gain else problem.gain
+    fix.chi2, fix.agent_gain = (
+        fit.cost,
+        norm(fit.pose.moment) if problem.free_gain else problem.gain,
+    )
     fix.left_out = minima[0].left_out
     fix.unsearched = previous.unsearched + 1.0 if followed else 0.0
-    if not minima[0].plausible or (determined and gain_is_refuted(problem, fit)):
+    if not minima[0].plausible or (determined and gain_is_refuted(problem)):
         fix.status = POOR_FIT
     else:
         trusted = (
             determined
             and redundancy(problem) > 0
-            and not is_far_outside(problem, fit.position)
+            and not is_far_outside(problem, fit.pose)
             and not _has_rival(problem, minima, fix)
             and (followed or beats_noise(problem, fit, minima[0].left_out != NOBODY))
             and not _gain_rivals_fault(problem, fit, minima[0].left_out, fix)
@@ -114,26 +120,28 @@ def _has_rival(problem: Problem, minima: np.ndarray, fix: Record) -> bool:
         rival = minima[place]
         if not rival.score < minima[0].score + RIVAL_MARGIN:
             return False
-        if _is_outside(problem, load(rival.position), unit(load(rival.moment)), fix):
+        if _is_outside(problem, load_pose(rival.pose), fix):
             return True
     return False
 
 
 @inlined
 def _gain_rivals_fault(problem: Problem, fit: Fit, left_out: int, fix: Record) -> bool:
-    """Whether another gain, at a pose outside the covariance, does as well as blaming an anchor."""
+    """Whether another gain, at a pose outside the covariance, does as well as blaming a part."""
     if left_out == NOBODY or problem.free_gain:
         return False
     rival = fit_with_free_gain(problem, fit, left_out)
-    is_elsewhere = _is_outside(problem, load(rival.position), unit(load(rival.moment)), fix)
+    is_elsewhere = _is_outside(problem, load_pose(rival.pose), fix)
     return is_elsewhere and rival.score < fit.cost + RIVAL_MARGIN
 
 
 @kernel
-def _is_outside(problem: Problem, position: Vector, axis: Vector, fix: Record) -> bool:
-    if dot(axis, load(fix.axis)) < 0.0 and not problem.model.either_way:
+def _is_outside(problem: Problem, pose: Pose, fix: Record) -> bool:
+    own = load_pose(fix.pose)
+    if alignment(problem, pose, own) < 0.0:
         return True
-    offset, turn = subtract(position, load(fix.position)), cross(load(fix.axis), axis)
+    offset, turn = subtract(pose.position, own.position), cross(load(fix.axis), unit(pose.moment))
+    turn = add_scaled(turn, dot(cross(own.side, pose.side), load(fix.axis)), load(fix.axis))
     by_position = dot(offset, solve(load_matrix(fix.covariance), offset))
     by_axis = dot(turn, solve(load_matrix(fix.covariance[3:, 3:]), turn))
     return not max(by_position, by_axis) < _OUTSIDE_SIGMAS**2

@@ -3,12 +3,11 @@
 import math
 import re
 from collections.abc import Callable
-from itertools import compress
 
 import numpy as np
 
 from nf_localization.estimation.explanations.case import Case, Dossier
-from nf_localization.estimation.solver.results import FIX, FIX_WIDTH, STATUSES
+from nf_localization.estimation.solver.results import FIX, FIX_WIDTH, STATUSES, names_of
 from nf_localization.estimation.solver.starts import BOUNDS_MARGIN
 from nf_localization.estimation.stream.memory import memory_of
 from nf_localization.kernel.jit import Record
@@ -32,7 +31,7 @@ Diagnose = Callable[[Dossier], str]
 def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose) -> str:
     """Of the fix in this row."""
     fix, memory = row[:FIX_WIDTH].view(FIX)[0], memory_of(row, site)
-    status, count = STATUSES[int(fix["status"])], len(site.anchors)
+    status, count = STATUSES[int(fix["status"])], len(site.channels)
     residuals, left_out = row[FIX_WIDTH : FIX_WIDTH + 2 * count].reshape(2, count)
     used = count - int(left_out.sum())
     clipped = _clipping(memory["rail"]) if memory["clock"] < memory["clipped_until"] else ""
@@ -42,7 +41,7 @@ def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose
     is_amiss = alarmed or several or (status == "poor_fit" and memory["is_evidence"])
     if case and case.dossier and is_amiss:
         cause = diagnose(case.dossier)
-    faulty = list(compress(site.ids, np.isfinite(residuals) & (left_out > 0)))
+    faulty = names_of(site, np.isfinite(residuals) & (left_out > 0))
     if several and not memory["distrusted"] and not set(faulty) <= set(re.split("[ ,;]", cause)):
         cause = f"faulty anchors: {', '.join(faulty)} disagree with the others; check their cables"
     if alarmed:
@@ -74,6 +73,8 @@ def _why_not_ok(site: Site, fix: Record, status: str, used: int) -> str:
     position = fix["position"]
     if math.dist(position, np.clip(position, *site.bounds)) > BOUNDS_MARGIN * site.size:
         return "the best pose is far outside the bounds; check them and the gain"
+    if status == "ambiguous" and site.body.has_twist and fix["axis"][2] < 0 and site.body.level:
+        return "the best pose is upside down, but the agent is `level`; check its coils' leads"
     if status == "ambiguous":
         return "another pose fits the readings about as well"
     return "no pose explains the readings; see the residuals, and check the gain"
@@ -84,5 +85,6 @@ def _why_no_fix(site: Site, fix: Record, used: int, clipped: str) -> str:
     if fix["all_zero"]:
         return "all zeros: is the receiver connected?"
     if used < site.unknowns:
-        return clipped or f"too few readings: {used} of {len(site.anchors)} anchors"
+        kind = "anchors" if site.channels == site.ids else "channels"
+        return clipped or f"too few readings: {used} of {len(site.channels)} {kind}"
     return "no signal: the readings are noise or beyond all range; is the coil driven?"

@@ -1,4 +1,7 @@
-"""The cost of a position, with the orientation eliminated, and its Gauss-Newton model."""
+"""The cost of a position, with the orientation eliminated, and its Gauss-Newton model.
+
+This is the fast path, for one point coil in a real field. There link n is that of anchor n.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.solver.orientation import best_axis
-from nf_localization.estimation.solver.problem import Problem, channel_of
+from nf_localization.estimation.solver.phases import choose_phases
+from nf_localization.estimation.solver.problem import Problem, residual
 from nf_localization.kernel.jit import Record, inlined, kernel
 from nf_localization.kernel.vectors import (
     ZERO,
@@ -19,6 +23,7 @@ from nf_localization.kernel.vectors import (
     add_square,
     dot,
     load,
+    load_matrix,
     scale,
     solve,
     store,
@@ -28,10 +33,11 @@ from nf_localization.kernel.vectors import (
     times,
     trace,
 )
-from nf_localization.model.channel import variance
+from nf_localization.model.channel import channel, variance
 from nf_localization.model.fields import coil_field
+from nf_localization.model.pose import Pose
 
-_RIDGE = 1e-15
+_RIDGE = 1e-15  # of the trace: rounding, which must not make the equations singular
 
 
 class Weighting(NamedTuple):
@@ -44,18 +50,18 @@ class Weighting(NamedTuple):
     by_distance: bool
     noise: float
     error: float
-    choose_signs: bool  # give each magnitude the sign that the pose predicts
+    choose_phases: bool  # give each group of readings the phase or sign that the pose predicts
+    eliminates: bool  # take the best axis at each position, as all but ML5D do
 
 
 class Fit(NamedTuple):
-    position: Vector
-    moment: Vector
+    pose: Pose
     cost: float
-    downhill: Vector  # -Jᵀ r, and Jᵀ J, of the position once the moment has followed it
+    downhill: Vector  # -Jᵀ r, and Jᵀ J, of the position once the rotation has followed it
     information: Matrix
 
 
-NO_FIT = Fit(ZERO, ZERO, math.inf, ZERO, ZERO_MATRIX)
+NO_FIT = Fit(Pose(ZERO, ZERO, ZERO), math.inf, ZERO, ZERO_MATRIX)
 
 
 @kernel
@@ -66,38 +72,21 @@ def evaluate(problem: Problem, weighting: Weighting, position: Vector, moment: V
     cost, downhill, information, mixed = 0.0, ZERO, ZERO_MATRIX, ZERO_MATRIX
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
+        model = channel(load(link.field), load_matrix(link.gradient), moment)
+        link.predicted, link.power = model.reading, link.strength * dot(moment, moment)
         if link.used:
-            misfit = residual(link, moment)
-            slope = residual_slope(link, moment)
+            misfit = residual(link)  # whose weight moves with the position too
+            slope = add_scaled(
+                scale(link.weight, model.by_position), -misfit, load(link.weight_slope)
+            )
             cost += misfit * misfit
             downhill = add_scaled(downhill, misfit, slope)
             information = add_square(information, 1.0, slope)
-            mixed = add_outer(mixed, slope, scale(link.weight, load(link.field)))
+            mixed = add_outer(mixed, slope, scale(link.weight, model.by_moment))
     axis = scale(1.0 / problem.gain, moment)
     information = _eliminate_moment(information, mixed, normal, axis, problem.free_gain)
-    return Fit(position, moment, cost if cost < math.inf else math.inf, downhill, information)
-
-
-@inlined
-def residual(link: Record, moment: Vector) -> float:
-    """Reading minus model, weighted."""
-    return link.weight * (link.reading - channel_of(link, moment).reading)
-
-
-@inlined
-def total_cost(links: np.ndarray, moment: Vector) -> float:
-    cost = 0.0
-    for anchor in range(len(links)):
-        if links[anchor].used:
-            cost += residual(links[anchor], moment) ** 2
-    return cost
-
-
-@inlined
-def residual_slope(link: Record, moment: Vector) -> Vector:
-    """Minus the residual's gradient in position. The weight moves with the position too."""
-    slope = scale(link.weight, channel_of(link, moment).by_position)
-    return add_scaled(slope, -residual(link, moment), load(link.weight_slope))
+    cost = cost if cost < math.inf else math.inf
+    return Fit(Pose(position, moment, ZERO), cost, downhill, information)
 
 
 @inlined
@@ -107,22 +96,22 @@ def update_links(problem: Problem, weighting: Weighting, position: Vector) -> No
         field, gradient = coil_field(coil, problem.elements, position)
         store(link.field, field)
         store_matrix(link.gradient, gradient)
-        noise = weighting.noise * link.noise
+        link.strength, noise = dot(field, field), weighting.noise * link.noise
         if weighting.by_distance:
             offset = subtract(position, load(coil.position))
             closeness = 1.0 / max(dot(offset, offset) + coil.radius**2, 1e-60)
             coaxial = coil.gain**2 * closeness**3
             slope = scale(-3.0 * weighting.error**2 * coaxial * closeness, offset)
-            _weigh(link, variance(noise, weighting.error, coaxial), slope)
+            weigh(link, variance(noise, weighting.error, coaxial), slope)
         elif weighting.error > 0.0 or noise != 1.0:
             slope = scale(weighting.error**2, times(gradient, field))
-            _weigh(link, variance(noise, weighting.error, dot(field, field)), slope)
+            weigh(link, variance(noise, weighting.error, link.strength), slope)
         else:
-            _weigh(link, 1.0, ZERO)
+            weigh(link, 1.0, ZERO)
 
 
 @inlined
-def _weigh(link: Record, its_variance: float, half_its_gradient: Vector) -> None:
+def weigh(link: Record, its_variance: float, half_its_gradient: Vector) -> None:
     precision = 1.0 / its_variance
     link.weight = math.sqrt(precision)
     store(link.weight_slope, scale(-precision, half_its_gradient))
@@ -131,26 +120,27 @@ def _weigh(link: Record, its_variance: float, half_its_gradient: Vector) -> None
 @inlined
 def best_moment(problem: Problem, weighting: Weighting, moment: Vector) -> tuple[Matrix, Vector]:
     """The orientation step at the links' current fields, and its normal matrix."""
-    if weighting.choose_signs:
-        choose_signs(problem.links, moment)
-    normal, right = ZERO_MATRIX, ZERO
-    for anchor in range(len(problem.links)):
-        link = problem.links[anchor]
-        if link.used:
-            field = scale(link.weight, load(link.field))
-            normal = add_square(normal, 1.0, field)
-            right = add_scaled(right, link.weight * link.reading, field)
-    normal = add_identity(normal, _RIDGE * trace(normal))
+    if weighting.choose_phases:
+        for index in range(len(problem.links)):
+            problem.links[index].predicted = dot(load(problem.links[index].field), moment)
+        choose_phases(problem)
+    normal, right = moment_equations(problem.links, -1)
     if problem.free_gain:
         return normal, solve(normal, right)
     return normal, scale(problem.gain, best_axis(normal, scale(1.0 / problem.gain, right)))
 
 
 @inlined
-def choose_signs(links: np.ndarray, moment: Vector) -> None:
-    for anchor in range(len(links)):
-        link = links[anchor]
-        link.reading = math.copysign(link.reading, dot(load(link.field), moment))
+def moment_equations(links: np.ndarray, coil: int) -> tuple[Matrix, Vector]:
+    """The normal equations of one coil's moment or, with -1, of a moment that all coils share."""
+    normal, right = ZERO_MATRIX, ZERO
+    for index in range(len(links)):
+        link = links[index]
+        if link.used and (coil < 0 or link.coil == coil):
+            field = scale(link.weight, load(link.field))
+            normal = add_square(normal, 1.0, field)
+            right = add_scaled(right, link.weight * link.reading, field)
+    return add_identity(normal, _RIDGE * trace(normal)), right
 
 
 @inlined
@@ -159,22 +149,22 @@ def _eliminate_moment(
 ) -> Matrix:
     """The Schur complement, along directions of the moment that are conjugate under `normal`."""
     first, second = tangents(axis if not free_gain else (0.0, 0.0, 1.0))
-    second = conjugate(second, first, normal)
-    information = eliminate(information, mixed, normal, first)
-    information = eliminate(information, mixed, normal, second)
+    second = _conjugate(second, first, normal)
+    information = _eliminate(information, mixed, normal, first)
+    information = _eliminate(information, mixed, normal, second)
     if free_gain:
-        third = conjugate(conjugate((0.0, 0.0, 1.0), first, normal), second, normal)
-        information = eliminate(information, mixed, normal, third)
+        third = _conjugate(_conjugate((0.0, 0.0, 1.0), first, normal), second, normal)
+        information = _eliminate(information, mixed, normal, third)
     return information
 
 
 @inlined
-def conjugate(direction: Vector, other: Vector, normal: Matrix) -> Vector:
+def _conjugate(direction: Vector, other: Vector, normal: Matrix) -> Vector:
     image = times(normal, other)
     return add_scaled(direction, -dot(direction, image) / dot(other, image), other)
 
 
 @inlined
-def eliminate(information: Matrix, mixed: Matrix, normal: Matrix, direction: Vector) -> Matrix:
+def _eliminate(information: Matrix, mixed: Matrix, normal: Matrix, direction: Vector) -> Matrix:
     coupling = times(mixed, direction)
     return add_square(information, -1.0 / dot(direction, times(normal, direction)), coupling)

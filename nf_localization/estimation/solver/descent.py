@@ -1,15 +1,13 @@
 """Levenberg-Marquardt over the position, in trust-region form: the paper's WLS and ML3D."""
 
 import math
-from typing import NamedTuple
 
 from nf_localization.estimation.solver.cost import NO_FIT, Fit, Weighting, evaluate
+from nf_localization.estimation.solver.joint import descend_jointly
 from nf_localization.estimation.solver.problem import Problem
-from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.estimation.solver.stopping import ZERO_COST, Stop, converged, is_home
+from nf_localization.kernel.jit import inlined, kernel, variable
 from nf_localization.kernel.vectors import (
-    ZERO,
-    ZERO_MATRIX,
-    Matrix,
     Vector,
     add_identity,
     add_scaled,
@@ -21,44 +19,30 @@ from nf_localization.kernel.vectors import (
     subtract,
     trace,
 )
+from nf_localization.model.pose import Pose
 
-_HOME_SIGMAS = 1.3
-_ZERO_COST = 1e-14
-_SHORTEST_STEP = 1e-12  # of the site's size
-
-
-class Stop(NamedTuple):
-    """When a descent ends."""
-
-    tolerance: float  # a step promises less than this share of the cost,
-    steps: int  # or it has taken this many,
-    home: Vector  # or it is about to arrive at this known minimum
-    home_covariance: Matrix
-
-
-@inlined
-def converged(tolerance: float, steps: int) -> Stop:
-    return Stop(tolerance, steps, ZERO, ZERO_MATRIX)
+_SHORTEST_STEP = 1e-12  # of the site's size, where rounding takes over
+_NO_STEPS = variable(0)
 
 
 @kernel
-def descend(
-    problem: Problem, weighting: Weighting, position: Vector, moment: Vector, stop: Stop
-) -> Fit:
+def descend(problem: Problem, weighting: Weighting, pose: Pose, stop: Stop) -> Fit:
     """Leaves the links at the fit that it returns. A descent that heads home returns NO_FIT."""
-    fit = evaluate(problem, weighting, position, moment)
+    radius, links_at_fit = clearance(problem, pose.position), True
+    if not problem.model.is_plain:
+        return descend_jointly(problem, weighting, pose, stop, radius)
+    fit = evaluate(problem, weighting, pose.position, pose.moment)
     if fit.cost == math.inf:  # on a coil
         return fit
-    radius, links_at_fit = clearance(problem, position), True
     for _ in range(stop.steps):
         step, promise = _step(fit, radius)
-        length, target = norm(step), add_scaled(fit.position, 1.0, step)
-        if _is_home(target, stop):
+        length, target = norm(step), add_scaled(fit.pose.position, 1.0, step)
+        if is_home(target, stop):
             return NO_FIT
-        worthwhile = promise > stop.tolerance * fit.cost + _ZERO_COST
+        worthwhile = promise > stop.tolerance * fit.cost + ZERO_COST
         if not (worthwhile and length > _SHORTEST_STEP * problem.model.size):
             break
-        trial = evaluate(problem, weighting, target, fit.moment)
+        trial = evaluate(problem, weighting, target, fit.pose.moment)
         problem.model.steps += 1
         gain = fit.cost - trial.cost
         links_at_fit = gain > 0.0
@@ -68,15 +52,13 @@ def descend(
             radius = max(radius, 2.0 * length)
         elif not gain > 0.1 * promise:
             radius = 0.4 * length
-    return fit if links_at_fit else evaluate(problem, weighting, fit.position, fit.moment)
+    return fit if links_at_fit else evaluate(problem, weighting, fit.pose.position, fit.pose.moment)
 
 
 @inlined
-def _is_home(position: Vector, stop: Stop) -> bool:
-    if trace(stop.home_covariance) == 0.0:
-        return False
-    offset = subtract(position, stop.home)
-    return dot(offset, solve(stop.home_covariance, offset)) < _HOME_SIGMAS**2
+def revisit(problem: Problem, weighting: Weighting, pose: Pose) -> Fit:
+    """Brings the links back to a fit."""
+    return descend(problem, weighting, pose, converged(0.0, _NO_STEPS))
 
 
 @inlined

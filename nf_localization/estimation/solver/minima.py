@@ -12,21 +12,21 @@ from nf_localization.estimation.solver.problem import (
     model_error_at,
     redundancy,
 )
-from nf_localization.estimation.solver.starts import BOUNDS_MARGIN, depth, into_bounds
+from nf_localization.estimation.solver.starts import BOUNDS_MARGIN, depth, into_bounds, is_toppled
 from nf_localization.kernel.jit import Record, inlined, kernel, record, variable
-from nf_localization.kernel.vectors import dot, load, norm, solve, store, subtract, times, unit
-from nf_localization.model.channel import power, variance
+from nf_localization.kernel.vectors import dot, load, norm, solve, subtract, times, unit
+from nf_localization.model.channel import variance
+from nf_localization.model.pose import Pose, load_pose, store_pose
 
 MINIMUM = record(
-    position=(float, 3),
-    moment=(float, 3),
+    pose=(float, (3, 3)),
     chi2=float,
     vagueness=float,  # the price of lying where the field is poorly known
     score=float,  # chi², that price and the one of leaving the bounds; infinite for an empty place
     plausible=np.bool_,
-    left_out=np.int64,  # the anchor that this fit does without, or NOBODY
+    left_out=np.int64,  # the part that this fit does without, or NOBODY
 )
-CAPACITY = 12
+CAPACITY = 12  # minima beyond the best few are never rivals
 NOBODY = variable(-1)
 
 RIVAL_MARGIN = 12.0
@@ -66,8 +66,7 @@ def remember(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> b
         minima[place] = minima[place - 1]
         place -= 1
     minimum = minima[place]
-    store(minimum.position, fit.position)
-    store(minimum.moment, fit.moment)
+    store_pose(minimum.pose, fit.pose)
     minimum.chi2, minimum.score, minimum.left_out = fit.cost, score, left_out
     minimum.vagueness = vagueness
     minimum.plausible = fit.cost + far_outside < gate(problem)
@@ -80,22 +79,30 @@ def _vagueness(problem: Problem, fit: Fit) -> float:
 
     The pose's own wider spread wins back the share of the unknowns. The links must be at the fit.
     """
-    error, total = model_error_at(problem, fit.position, fit.moment), 0.0
-    for anchor in range(len(problem.links)):
-        link = problem.links[anchor]
+    error, total = model_error_at(problem, fit.pose), 0.0
+    for index in range(len(problem.links)):
+        link = problem.links[index]
         if link.used:
-            most = power(load(link.field), fit.moment)
+            most = link.power
             total += math.log(variance(1.0, error, most) / variance(1.0, problem.model_error, most))
     return total * redundancy(problem) / count_used(problem.links) if total > 0.0 else 0.0
 
 
 @inlined
+def alignment(problem: Problem, one: Pose, other: Pose) -> float:
+    """The cosine between two poses' z axes or, if that is smaller, between their x axes."""
+    cosine = dot(unit(one.moment), unit(other.moment))
+    if problem.model.has_twist:
+        return min(cosine, dot(one.side, other.side))
+    return abs(cosine) if problem.model.either_way else cosine
+
+
+@inlined
 def _is_same(problem: Problem, minimum: Record, fit: Fit, left_out: int) -> bool:
-    offset = subtract(load(minimum.position), fit.position)
-    alignment = dot(unit(load(minimum.moment)), unit(fit.moment))
+    offset = subtract(load(minimum.pose[0]), fit.pose.position)
     return (
         minimum.left_out == left_out
-        and (abs(alignment) if problem.model.either_way else alignment) > 0.99
+        and alignment(problem, load_pose(minimum.pose), fit.pose) > 0.99
         and dot(offset, times(fit.information, offset)) < 0.1 + 0.02 * fit.cost
     )
 
@@ -106,12 +113,16 @@ def _bounds_prices(problem: Problem, fit: Fit) -> tuple[float, float]:
 
     Fits are never held inside, which would bias an agent on the floor. The price is the squared
     distance in standard deviations, capped so that it decides only between fits of similar chi².
+    A level agent that is upside down pays the same.
     """
-    offset = subtract(fit.position, into_bounds(problem, fit.position))
-    distance = norm(offset)
+    offset = subtract(fit.pose.position, into_bounds(problem, fit.pose.position))
+    distance, toppled = norm(offset), _OUTSIDE_PRICE * is_toppled(problem, fit.pose)
     if not distance > 0.0:
-        return 0.0, 0.0
+        return toppled, 0.0
     spread = dot(unit(offset), solve(fit.information, unit(offset)))
     precision = 1.0 / spread if spread > 0.0 else 0.0
-    beyond = max(norm(depth(problem, fit.position)), distance - BOUNDS_MARGIN * problem.model.size)
-    return (min(precision * distance**2, _OUTSIDE_PRICE), min(precision * beyond**2, gate(problem)))
+    beyond = max(
+        norm(depth(problem, fit.pose.position)), distance - BOUNDS_MARGIN * problem.model.size
+    )
+    outside = toppled + min(precision * distance**2, _OUTSIDE_PRICE)
+    return outside, min(precision * beyond**2, gate(problem))

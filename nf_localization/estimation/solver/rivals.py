@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.solver.cost import Fit, Weighting, evaluate, residual
-from nf_localization.estimation.solver.descent import Stop, clearance, converged, descend
+from nf_localization.estimation.solver.cost import Fit, Weighting
+from nf_localization.estimation.solver.descent import clearance, descend, revisit
 from nf_localization.estimation.solver.minima import RIVAL_MARGIN, remember
-from nf_localization.estimation.solver.modes import leverage, without_link
-from nf_localization.estimation.solver.problem import Problem
+from nf_localization.estimation.solver.modes import without_link
+from nf_localization.estimation.solver.problem import Problem, residual, unknowns
 from nf_localization.estimation.solver.search import (
     ML_STEPS,
     is_promising,
@@ -20,8 +20,9 @@ from nf_localization.estimation.solver.starts import (
     in_shell,
     load_mirror,
     overshoot,
-    strongest_anchor,
+    strongest_link,
 )
+from nf_localization.estimation.solver.stopping import Stop, converged
 from nf_localization.kernel.jit import Record, inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import (
     Matrix,
@@ -38,6 +39,7 @@ from nf_localization.kernel.vectors import (
     trace,
     unit,
 )
+from nf_localization.model.pose import Pose, along_site, axes_of, load_pose, moved, rotated
 
 _MIRROR_STEPS, _SIGN_STEPS = variable(2), variable(20)
 _SHELL_SIGMAS, _SHELL_STARTS = 8.0, 16
@@ -50,21 +52,46 @@ _COLD_FOLD, _FOLLOWED_FOLD = 0.1, 0.25
 @kernel
 def try_mirrors(problem: Problem, minima: np.ndarray) -> None:
     """One anchor cannot tell a point from its opposite, nor a flat array or a conducting plane
-    its two sides.
+    its two sides. Coils whose signs are unknown may fit as well after a half turn.
     """
-    position, moment = load(minima[0].position), load(minima[0].moment)
-    left_out, centre = minima[0].left_out, load(problem.coils[strongest_anchor(problem)].position)
-    for mirror in range(-1, 1 + problem.model.conductors):
-        image, image_moment = add_scaled(centre, 1.0, subtract(centre, position)), moment
-        if mirror >= 0:
+    model, pose, left_out = problem.model, load_pose(minima[0].pose), minima[0].left_out
+    half_turns = 3 if model.groups > 0 and not (model.is_plain or model.either_way) else 0
+    for mirror in range(-1, 1 + model.conductors + half_turns):
+        weighting = wls_weighting(problem)
+        if mirror < 0:
+            centre = load(problem.coils[problem.links[strongest_link(problem)].anchor].position)
+            image = moved(pose, add_scaled(centre, 1.0, subtract(centre, pose.position)))
+        elif mirror <= model.conductors:
             origin, normal = load_mirror(problem, mirror)
-            image = add_scaled(position, -2.0 * dot(subtract(position, origin), normal), normal)
-            image_moment = add_scaled(moment, -2.0 * dot(moment, normal), normal)
-        if overshoot(problem, image) <= overshoot(problem, position) + 0.01 * problem.model.size:
-            stop = converged(0.1, _MIRROR_STEPS)
-            basin = descend(problem, wls_weighting(problem), image, image_moment, stop)
+            image = _reflected(pose, origin, normal)
+        else:
+            image = _half_turned(pose, model.pivots, mirror - model.conductors)
+            weighting = Weighting(False, weighting.noise, weighting.error, True, False)
+        if (
+            overshoot(problem, image.position)
+            <= overshoot(problem, pose.position) + 0.01 * model.size
+        ):
+            basin = descend(problem, weighting, image, converged(0.1, _MIRROR_STEPS))
             if is_promising(problem, minima, basin):
-                remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
+                remember(problem, minima, refine(problem, basin.pose), left_out)
+
+
+@inlined
+def _reflected(pose: Pose, origin: Vector, normal: Vector) -> Pose:
+    return Pose(
+        add_scaled(pose.position, -2.0 * dot(subtract(pose.position, origin), normal), normal),
+        add_scaled(pose.moment, -2.0 * dot(pose.moment, normal), normal),
+        add_scaled(pose.side, -2.0 * dot(pose.side, normal), normal),
+    )
+
+
+@inlined
+def _half_turned(pose: Pose, pivots: np.ndarray, axis: int) -> Pose:
+    """The coils' centre stays where it is."""
+    centre, axes = load(pivots[0]), axes_of(pose)
+    image = rotated(pose, scale(math.pi, along_site(axes, load(pivots[axis]))), 1.0)
+    shift = subtract(along_site(axes, centre), along_site(axes_of(image), centre))
+    return moved(image, add_scaled(pose.position, 1.0, shift))
 
 
 @spliced
@@ -74,8 +101,8 @@ def try_folds(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, follo
     `spread` and `fix` must describe `fit`. True if it looked, which moves the links.
     """
     looked = False
-    for anchor in range(len(problem.links)):
-        link = problem.links[anchor]
+    for index in range(len(problem.links)):
+        link = problem.links[index]
         if link.fold > (_FOLLOWED_FOLD if followed else _COLD_FOLD):
             across, covariance = without_link(problem, link)
             _probe(problem, minima, fit, fix, _longest_axis(covariance))
@@ -88,9 +115,8 @@ def try_folds(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, follo
 @spliced
 def try_around_anchor(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record) -> None:
     """If the other links barely tell the agent from the strongest anchor, minima lie all around."""
-    anchor = strongest_anchor(problem)
-    link = problem.links[anchor]
-    distance = norm(subtract(load(problem.coils[anchor].position), fit.position))
+    link = problem.links[strongest_link(problem)]
+    distance = norm(subtract(load(problem.coils[link.anchor].position), fit.pose.position))
     _, covariance = without_link(problem, link)
     if link.fold > _COLD_FOLD and distance**2 < _SHELL_SIGMAS**2 * trace(covariance):
         for attempt in range(_SHELL_STARTS):
@@ -99,20 +125,18 @@ def try_around_anchor(problem: Problem, minima: np.ndarray, fit: Fit, fix: Recor
 
 @inlined
 def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: Vector) -> None:
-    reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.position) / norm(sigma))
+    reach = min(_PROBE_SIGMAS, 1.5 * clearance(problem, fit.pose.position) / norm(sigma))
     for side in (-reach, reach):
-        _probe_from(problem, minima, fit, fix, add_scaled(fit.position, side, sigma))
+        _probe_from(problem, minima, fit, fix, add_scaled(fit.pose.position, side, sigma))
 
 
 @kernel
 def _probe_from(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, start: Vector) -> None:
     """ML3D alone, since WLS would lead every start back to the same basin."""
-    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.position, load_matrix(fix.covariance))
-    other = descend(
-        problem, ml_weighting(problem, fit.position, fit.moment), start, fit.moment, stop
-    )
+    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.pose.position, load_matrix(fix.covariance))
+    other = descend(problem, ml_weighting(problem, fit.pose), moved(fit.pose, start), stop)
     if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
-        remember(problem, minima, refine(problem, other.position, other.moment), minima[0].left_out)
+        remember(problem, minima, refine(problem, other.pose), minima[0].left_out)
 
 
 @inlined
@@ -124,18 +148,26 @@ def _longest_axis(covariance: Matrix) -> Vector:
 
 @spliced
 def try_signs(problem: Problem, minima: np.ndarray, fit: Fit) -> None:
-    """Refits with one magnitude's sign reversed, wherever the pose could absorb that."""
-    links, left_out = problem.links, minima[0].left_out
-    for anchor in range(len(links)):
-        link = links[anchor]
-        jump, slack = 2.0 * link.weight * link.reading, 1.0 - leverage(problem, link)
-        link.suspicion = jump * (jump * slack - 2.0 * residual(link, fit.moment))  # rise in chi²
-    choosing = ml_weighting(problem, fit.position, fit.moment)
-    holding = Weighting(False, choosing.noise, choosing.error, False)
-    for anchor in range(len(links)):
-        if links[anchor].used and links[anchor].suspicion < 8.0 * RIVAL_MARGIN:
-            evaluate(problem, choosing, fit.position, fit.moment)
-            links[anchor].reading = -links[anchor].reading
-            stop = converged(1e-2, _SIGN_STEPS)
-            other = descend(problem, holding, fit.position, fit.moment, stop)
-            remember(problem, minima, refine(problem, other.position, other.moment), left_out)
+    """Refits with one group's signs reversed, wherever the pose could absorb that."""
+    links, left_out, count = problem.links, minima[0].left_out, unknowns(problem)
+    for index in range(len(links)):
+        link, first = links[index], links[links[index].group]
+        link.suspicion = math.inf
+        link.sums[:] = 0.0
+        if link.used:
+            jump = 2.0 * link.weight * link.reading
+            first.sums[-1] += jump * (jump - 2.0 * residual(link))
+            for mode in range(count):
+                first.sums[mode] += jump * link.basis[mode]
+            first.suspicion = first.sums[-1]  # the rise in chi², less what the pose absorbs
+            for mode in range(count):
+                first.suspicion -= first.sums[mode] ** 2
+    choosing = ml_weighting(problem, fit.pose)
+    holding = Weighting(False, choosing.noise, choosing.error, False, True)
+    for group in range(len(links)):
+        if links[group].suspicion < 8.0 * RIVAL_MARGIN:
+            revisit(problem, choosing, fit.pose)
+            for index in range(group, len(links)):
+                links[index].reading *= -1.0 if links[index].group == group else 1.0
+            other = descend(problem, holding, fit.pose, converged(1e-2, _SIGN_STEPS))
+            remember(problem, minima, refine(problem, other.pose), left_out)

@@ -5,15 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nf_localization.estimation.solver.cost import (
-    NO_FIT,
-    Fit,
-    Weighting,
-    best_moment,
-    total_cost,
-    update_links,
-)
-from nf_localization.estimation.solver.descent import converged, descend
+from nf_localization.estimation.solver.cost import NO_FIT, Fit, Weighting, best_moment, update_links
+from nf_localization.estimation.solver.descent import descend
 from nf_localization.estimation.solver.minima import NOBODY, RIVAL_MARGIN, clear, gate, remember
 from nf_localization.estimation.solver.problem import (
     Problem,
@@ -21,17 +14,18 @@ from nf_localization.estimation.solver.problem import (
     model_error_at,
     redundancy,
 )
-from nf_localization.estimation.solver.starts import on_sphere, start_position
+from nf_localization.estimation.solver.starts import on_sphere, pose_at, start_position
+from nf_localization.estimation.solver.stopping import converged
 from nf_localization.kernel.jit import inlined, kernel, spliced, variable
-from nf_localization.kernel.vectors import Vector, load, norm
+from nf_localization.kernel.vectors import ZERO, Vector, dot, load, norm
+from nf_localization.model.pose import Pose, load_pose
 
 _ML_TOLERANCE, ML_STEPS = 1e-4, variable(100)  # leaves the pose within 0.03 sigma of the minimum
 _WLS_TOLERANCE, _WLS_STEPS = 0.1, variable(30)  # WLS has only to find the basin
 _WLS_ERROR = 0.05  # that of a taped survey
-_MAGNITUDE_STARTS, _AXES_A_START = 8, 4  # times as many starts: each pattern of signs has minima
+_MOST_PATTERNS, _AXES_A_START = 8, 4  # times as many starts: each pattern of signs has minima
 _STARTS_IF_FLAT = 32.0  # with which simulated flat arrays reach the optimum in 99.5% of frames
 _MOST_REWEIGHTINGS, _SAME_ERROR = 3, 0.2  # while a descent ends where the error map differs
-_UPRIGHT = (0.0, 0.0, 1.0)
 
 
 class Starts(NamedTuple):
@@ -43,35 +37,37 @@ class Starts(NamedTuple):
 
 
 @inlined
-def ml_weighting(problem: Problem, position: Vector, moment: Vector) -> Weighting:
+def ml_weighting(problem: Problem, pose: Pose) -> Weighting:
     """The model error stays that of this pose, or a descent would seek out the vaguest places."""
-    error = model_error_at(problem, position, moment) * norm(moment)
-    return Weighting(False, 1.0, error, problem.model.magnitudes)
+    error = model_error_at(problem, pose) * norm(pose.moment)
+    return Weighting(False, 1.0, error, problem.model.groups > 0, True)
 
 
 @inlined
 def wls_weighting(problem: Problem) -> Weighting:
     """The paper's scaling, except for readings that sink into the noise, which it would amplify."""
-    return Weighting(True, 1.0, max(_WLS_ERROR, problem.model_error), problem.model.magnitudes)
+    return Weighting(
+        True, 1.0, max(_WLS_ERROR, problem.model_error), problem.model.groups > 0, True
+    )
 
 
 @inlined
-def find_basin(problem: Problem, position: Vector, moment: Vector) -> Fit:
+def find_basin(problem: Problem, pose: Pose) -> Fit:
     """WLS."""
     stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
-    return descend(problem, wls_weighting(problem), position, moment, stop)
+    return descend(problem, wls_weighting(problem), pose, stop)
 
 
 @kernel
-def refine(problem: Problem, position: Vector, moment: Vector) -> Fit:
+def refine(problem: Problem, pose: Pose) -> Fit:
     """ML3D."""
     stop = converged(_ML_TOLERANCE, ML_STEPS)
     fit = NO_FIT
     for _ in range(_MOST_REWEIGHTINGS):
-        error = model_error_at(problem, position, moment)
-        fit = descend(problem, ml_weighting(problem, position, moment), position, moment, stop)
-        position, moment = fit.position, fit.moment
-        if not abs(model_error_at(problem, position, moment) - error) > _SAME_ERROR * error:
+        error = model_error_at(problem, pose)
+        fit = descend(problem, ml_weighting(problem, pose), pose, stop)
+        pose = fit.pose
+        if not abs(model_error_at(problem, pose) - error) > _SAME_ERROR * error:
             break
     return fit
 
@@ -87,16 +83,16 @@ def search(
     problem: Problem, minima: np.ndarray, basins: np.ndarray, left_out: int, starts: Starts
 ) -> None:
     """Adds what it finds to `minima`, from as many starts as it needs or is allowed."""
-    magnitudes = problem.model.magnitudes
-    multiple = _MAGNITUDE_STARTS if magnitudes else 1
+    multiple = min(max(problem.model.groups, 1), _MOST_PATTERNS)
     clear(basins)
     for attempt in range(starts.most * multiple):
         index = starts.first * multiple + attempt
-        position = start_position(problem, index)
-        moment = _start_moment(problem, position, index) if magnitudes else _UPRIGHT
-        basin = find_basin(problem, position, moment)
+        pose = pose_at(problem, start_position(problem, index), index)
+        if problem.model.is_plain and problem.model.groups > 0:
+            pose = Pose(pose.position, _start_moment(problem, pose.position, index), ZERO)
+        basin = find_basin(problem, pose)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
-            remember(problem, minima, refine(problem, basin.position, basin.moment), left_out)
+            remember(problem, minima, refine(problem, basin.pose), left_out)
         score = minima[0].score - minima[0].vagueness
         if score > gate(problem):
             if attempt + 1 >= multiple * starts.in_vain:
@@ -104,8 +100,7 @@ def search(
         elif attempt + 1 >= multiple * _starts_needed(problem, score):
             return
     if basins[0].score < math.inf and left_out == NOBODY:
-        fit = refine(problem, load(basins[0].position), load(basins[0].moment))
-        remember(problem, minima, fit, left_out)
+        remember(problem, minima, refine(problem, load_pose(basins[0].pose)), left_out)
 
 
 @inlined
@@ -118,13 +113,17 @@ def _starts_needed(problem: Problem, score: float) -> float:
 
 @spliced
 def _start_moment(problem: Problem, position: Vector, attempt: int) -> Vector:
-    """For magnitudes: of a few directions, the one whose signs give the best fit."""
+    """Of a few directions, the one whose signs give the best fit."""
     weighting = wls_weighting(problem)
     update_links(problem, weighting, position)
-    best, lowest = _UPRIGHT, math.inf
+    best, lowest = ZERO, math.inf
     for index in range(_AXES_A_START * attempt, _AXES_A_START * (attempt + 1)):
         _, moment = best_moment(problem, weighting, on_sphere(index))
-        cost = total_cost(problem.links, moment)
+        cost = 0.0
+        for row in range(len(problem.links)):
+            link = problem.links[row]
+            if link.used:
+                cost += (link.weight * (link.reading - dot(load(link.field), moment))) ** 2
         if cost < lowest:
             best, lowest = moment, cost
     return best

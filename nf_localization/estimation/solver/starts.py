@@ -3,12 +3,24 @@
 import math
 
 from nf_localization.estimation.solver.problem import Problem
-from nf_localization.kernel.jit import inlined, kernel
-from nf_localization.kernel.vectors import ZERO, Vector, add_scaled, dot, load, norm, subtract
+from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    dot,
+    load,
+    norm,
+    scale,
+    subtract,
+    tangents,
+    turned,
+)
+from nf_localization.model.pose import Pose
 
 # Multiples of these, modulo 1, fill the unit cube evenly: the inverse powers of x, x⁴ = x + 1.
 _STRIDES = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
-_DRAWS = 8
+_DRAWS = 8  # half of the shell around an anchor on a wall is in bounds
 BOUNDS_MARGIN = 0.05
 """Of the site's size: an agent this far outside the bounds is still believed."""
 
@@ -38,14 +50,29 @@ def in_bounds(problem: Problem, index: int) -> Vector:
 
 
 @kernel
-def strongest_anchor(problem: Problem) -> int:
-    """The anchor in use whose reading is largest for its gain."""
+def strongest_link(problem: Problem) -> int:
+    """The link in use whose reading is largest for its gain."""
     strongest, largest = 0, -1.0
-    for anchor in range(len(problem.links)):
-        level = abs(problem.links[anchor].reading) / problem.coils[anchor].gain
-        if problem.links[anchor].used and level > largest:
-            strongest, largest = anchor, level
+    for index in range(len(problem.links)):
+        link = problem.links[index]
+        level = link.size / _gain(problem, link)
+        if link.used and level > largest:
+            strongest, largest = index, level
     return strongest
+
+
+@inlined
+def _gain(problem: Problem, link: Record) -> float:
+    return problem.coils[link.anchor].gain * abs(problem.model.coil_gains[link.coil])
+
+
+@inlined
+def pose_at(problem: Problem, position: Vector, index: int) -> Pose:
+    """With one of a sequence of rotations."""
+    axis, side = on_sphere(index), ZERO
+    if problem.model.has_twist:
+        side = turned(tangents(axis)[0], scale(math.tau * _in_cube(index)[2], axis))
+    return Pose(position, axis, side)
 
 
 @inlined
@@ -80,9 +107,14 @@ def load_mirror(problem: Problem, mirror: int) -> tuple[Vector, Vector]:
 
 
 @inlined
-def is_far_outside(problem: Problem, point: Vector) -> bool:
-    is_behind = norm(depth(problem, point)) > 0.0
-    return is_behind or overshoot(problem, point) > BOUNDS_MARGIN * problem.model.size
+def is_toppled(problem: Problem, pose: Pose) -> bool:
+    return problem.model.level and not problem.model.either_way and pose.moment[2] < 0.0
+
+
+@inlined
+def is_far_outside(problem: Problem, pose: Pose) -> bool:
+    is_impossible = norm(depth(problem, pose.position)) > 0.0 or is_toppled(problem, pose)
+    return is_impossible or overshoot(problem, pose.position) > BOUNDS_MARGIN * problem.model.size
 
 
 @inlined
@@ -94,9 +126,9 @@ def start_position(problem: Problem, attempt: int) -> Vector:
 @kernel
 def in_shell(problem: Problem, attempt: int) -> Vector:
     """A point in bounds, at a distance from the strongest anchor that suits its reading."""
-    anchor = strongest_anchor(problem)
-    coil, level = problem.coils[anchor], max(abs(problem.links[anchor].reading), 1.0)
-    reach = (coil.gain / level) ** (1.0 / 3.0)
+    link = problem.links[strongest_link(problem)]
+    coil = problem.coils[link.anchor]
+    reach = (_gain(problem, link) / max(link.size, 1.0)) ** (1.0 / 3.0)
     point = load(coil.position)
     for index in range(_DRAWS * attempt, _DRAWS * (attempt + 1)):
         distance = reach * (0.55 + 0.45 * _in_cube(index)[2])

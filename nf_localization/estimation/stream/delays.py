@@ -39,9 +39,10 @@ def align(model: Record, links: np.ndarray, trends: np.ndarray, memory: Record) 
 
     A frame with no timed one before it has no known motion, and is taken to move briskly.
     """
-    typical, longest, agreement, followed = 0.0, 0.0, 0.0, False
+    typical, longest, followed = 0.0, 0.0, False
     for anchor in range(len(links)):
         link, trend = links[anchor], trends[anchor]
+        link.sums[0] = 0.0  # how its group agrees in sign with the frames before
         if memory.timed == 0.0:
             trend.jerk = 0.0
         if trend.jerk > 0.0:
@@ -50,14 +51,13 @@ def align(model: Record, links: np.ndarray, trends: np.ndarray, memory: Record) 
             typical += math.log(1.0 + abs(link.reading)) / len(links)
             longest = max(longest, abs(link.delay))
             if trend.jerk > 0.0:
-                agreement += math.tanh(link.reading * trend.state[0] / 100.0)
+                links[link.group].sums[0] += math.tanh(link.reading * trend.state[0] / 100.0)
                 followed = True
     for anchor in range(len(links)):
         link, trend = links[anchor], trends[anchor]
         if _is_sound(link):
-            if model.either_way:
-                sign = trend.state[0] * link.reading if model.magnitudes else agreement
-                link.reading *= math.copysign(1.0, sign)
+            if model.iq or model.magnitudes:
+                link.reading *= math.copysign(1.0, links[link.group].sums[0])
             noise = 1.0 + (_PRECISION * link.reading) ** 2
             if not (trend.jerk > 0.0 and _update(trend, link.reading, noise)):
                 _start(trend, link.reading, noise, math.exp(typical))

@@ -2,16 +2,14 @@
 
 import math
 
-from nf_localization.estimation.solver.cost import residual
 from nf_localization.estimation.solver.modes import leverage
-from nf_localization.estimation.solver.problem import Problem, unknowns
+from nf_localization.estimation.solver.problem import Problem, residual, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import Vector, load
-from nf_localization.model.channel import power, variance
+from nf_localization.model.channel import variance
 
 
 @kernel
-def deviance(problem: Problem, moment: Vector, noise: float, error: float) -> float:
+def deviance(problem: Problem, noise: float, error: float) -> float:
     """-2 log of the restricted likelihood, up to a constant, with the pose free to move linearly.
 
     Each reading is taken to have `noise` times its present noise, and this model `error`.
@@ -25,10 +23,10 @@ def deviance(problem: Problem, moment: Vector, noise: float, error: float) -> fl
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            other = variance(noise * link.noise, error, power(load(link.field), moment))
+            other = variance(noise * link.noise, error, link.power)
             ratio = link.weight**2 * other
-            _add_reading(gram, count, link, residual(link, moment), 1.0 / ratio)
-            product *= ratio
+            _add_reading(gram, count, link, residual(link), 1.0 / ratio)
+            product *= ratio ** (1.0 - link.phase_share) if link.phase_share else ratio
             if not 1e-100 < product < 1e100:
                 logarithm, product = logarithm + math.log(product), 1.0
     for pivot in range(count):
@@ -54,12 +52,12 @@ def _add_reading(gram: Record, count: int, link: Record, misfit: float, weight: 
 
 
 @kernel
-def visibility(problem: Problem, moment: Vector) -> float:
+def visibility(problem: Problem) -> float:
     """By how much a squared model error of 1 would raise chi²."""
     total = 0.0
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
             slack = 1.0 - leverage(problem, link)
-            total += slack * link.weight**2 * power(load(link.field), moment)
+            total += slack * link.weight**2 * link.power
     return total

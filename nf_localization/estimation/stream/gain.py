@@ -9,7 +9,8 @@ import math
 
 from nf_localization.estimation.certainty.covariance import add_error
 from nf_localization.estimation.certainty.gain_checks import gain_evidence
-from nf_localization.estimation.solver.problem import Problem, redundancy
+from nf_localization.estimation.solver.modes import mode_of
+from nf_localization.estimation.solver.problem import Problem, pose_unknowns, redundancy
 from nf_localization.estimation.solver.results import OK
 from nf_localization.estimation.stream.health import is_gain_doubted
 from nf_localization.estimation.stream.means import (
@@ -21,7 +22,7 @@ from nf_localization.estimation.stream.means import (
 )
 from nf_localization.estimation.stream.memory import is_widened, raise_alarm
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import Vector, load, norm, store
+from nf_localization.kernel.vectors import load, store
 
 # A battery or a warming driver: up to a percent a second, at a rate that itself changes slowly.
 _FIRST_RATE = 1e-2  # 1/s
@@ -61,10 +62,9 @@ def _variance(memory: Record) -> float:
 
 
 @kernel
-def add_gain_error(memory: Record, spread: Record, fix: Record) -> None:
-    """For a fix with the gain held. The sixth mode is how the pose follows a change of gain."""
-    change = load(spread.modes[5]), load(spread.modes[5, 3:])
-    add_error(load(fix.moment), change, memory.gain**2 * _variance(memory), fix.covariance)
+def add_gain_error(problem: Problem, memory: Record, fix: Record) -> None:
+    """For a fix with the gain held. The mode after the pose's is how that follows the gain."""
+    add_error(mode_of(problem.spread, pose_unknowns(problem)), _variance(memory), fix.covariance)
 
 
 @inlined
@@ -84,13 +84,13 @@ def watch_gain(problem: Problem, fix: Record, memory: Record) -> float:
 
 
 @kernel
-def update_gain(problem: Problem, moment: Vector, memory: Record) -> None:
+def update_gain(problem: Problem, fix: Record, memory: Record) -> None:
     """With a good fix. Model errors repeat in every frame, so their share is kept as a bias."""
-    step, scatter, lasting = gain_evidence(problem, moment)
+    step, scatter, lasting = gain_evidence(problem)
     if not 0.0 < scatter < 1.0:
         return
     lasting = max(lasting, _MAPPED * (len(problem.nodes) > 0))
-    measured, bias = norm(moment) * math.exp(step), math.sqrt(lasting * scatter)
+    measured, bias = fix.agent_gain * math.exp(step), math.sqrt(lasting * scatter)
     level, mixed, rate = load(memory.gain_covariance)
     innovation = math.log(measured / memory.gain) if memory.gain > 0.0 else math.inf
     surprise = innovation / math.sqrt(level + scatter)

@@ -1,4 +1,4 @@
-"""Each anchor's health: the evidence that it is faulty, and whether it is masked for that.
+"""The health of each anchor and coil: the evidence that it is faulty, and whether it is masked.
 
 The evidence is Page's CUSUM of a log likelihood ratio, from the reading and what the other anchors
 predict for it. It masks an anchor, and later takes it back.
@@ -11,15 +11,20 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.solver.cost import residual
 from nf_localization.estimation.solver.minima import NOBODY
 from nf_localization.estimation.solver.modes import leverage
-from nf_localization.estimation.solver.problem import Problem, redundancy
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    belongs,
+    leave_out,
+    links_of,
+    redundancy,
+    residual,
+    spare_anchors,
+)
 from nf_localization.estimation.solver.results import OK, POOR_FIT
 from nf_localization.estimation.stream.memory import PROOF, cusum, is_widened
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import Vector, load
-from nf_localization.model.channel import power
 
 _TOLERANCE = 0.03  # of the field: a survey or a building may put a sound anchor off by so much
 _WILD = 8.0  # a reading 4 standard deviations off is a fault, even where none was predicted
@@ -30,29 +35,31 @@ _REST = 5.0  # frames before the next probation, for each that has failed. They 
 
 
 @inlined
-def apply_masks(problem: Problem, channels: np.ndarray, memory: Record) -> None:
+def apply_masks(problem: Problem, health: np.ndarray, memory: Record) -> None:
     """A mask that would leave no reading to check the pose is lifted."""
     if memory.masked > 0.0:
-        memory.masked, spare = 0.0, redundancy(problem)
-        for anchor in range(len(channels)):
-            link, health = problem.links[anchor], channels[anchor]
-            if health.masked_since > 0.0 and link.used:
-                link.used, spare = spare < 2, spare - 1
-                health.masked_since *= not link.used
-            memory.masked += health.masked_since > 0.0
+        memory.masked = 0.0
+        for part in range(len(health)):
+            if health[part].masked_since > 0.0:
+                before = redundancy(problem)
+                leave_out(problem, part, 1)
+                if redundancy(problem) < min(before, 1):
+                    leave_out(problem, part, -1)
+                    health[part].masked_since = 0.0
+            memory.masked += health[part].masked_since > 0.0
 
 
 @inlined
-def lift_masks(channels: np.ndarray, since: float) -> None:
-    for anchor in range(len(channels)):
-        if channels[anchor].masked_since > since:
-            channels[anchor].masked_since = channels[anchor].evidence = 0.0
+def lift_masks(health: np.ndarray, since: float) -> None:
+    for part in range(len(health)):
+        if health[part].masked_since > since:
+            health[part].masked_since = health[part].evidence = 0.0
 
 
 @inlined
 def may_mask(problem: Problem, memory: Record, count: int) -> bool:
-    """More readings must be spare than are masked, or some choice of masks would fit any frame."""
-    return problem.model.exclude_faulty and redundancy(problem) - count > memory.masked + count
+    """More anchors must be spare than are masked, or some choice of masks would fit any frame."""
+    return problem.model.exclude_faulty and spare_anchors(problem) - count > memory.masked + count
 
 
 @inlined
@@ -61,45 +68,67 @@ def _mask(health: Record, memory: Record) -> None:
 
 
 @kernel
-def _log_odds(problem: Problem, link: Record, moment: Vector) -> float:
+def _log_odds(problem: Problem, link: Record) -> float:
     """A faulty anchor is off by about as much as it should read, as a dead or doubled one is.
 
     Model errors repeat from frame to frame, so they count threefold.
     """
-    share, miss = leverage(problem, link), residual(link, moment)
+    share, miss = leverage(problem, link), residual(link)
     miss, spread = (miss / (1.0 - share), 1.0 / (1.0 - share)) if link.used else (miss, 1.0 + share)
     sound = spread * (3.0 - 2.0 * (link.weight * link.noise) ** 2)
-    sound += (_TOLERANCE * link.weight) ** 2 * power(load(link.field), moment)
+    sound += (_TOLERANCE * link.weight) ** 2 * link.power
     faulty = sound + (link.weight * link.reading - miss) ** 2
     odds = 0.5 * (miss**2 * (1.0 / sound - 1.0 / faulty) - math.log(faulty / sound))
     return max(odds, 0.5 * miss**2 / sound - _WILD)
 
 
+@inlined
+def _part_odds(problem: Problem, part: int, is_out: bool) -> float:
+    """The sum over those of its links that nothing else has left out. NaN if there are none."""
+    total, count = 0.0, 0
+    for index in links_of(problem, part):
+        link = problem.links[index]
+        if belongs(problem, link, part) and link.vetoes == is_out:
+            total, count = total + _log_odds(problem, link), count + 1
+    return total if count else math.nan
+
+
+@inlined
+def is_quiet(channels: np.ndarray) -> bool:
+    """Whether no mean residual is near half a standard deviation, which noise rarely gives."""
+    largest = 0.0
+    for index in range(len(channels)):
+        largest = max(largest, abs(channels[index].average))
+    return largest < 0.5
+
+
 @kernel
 def examine(
-    problem: Problem, fix: Record, is_calm: bool, channels: np.ndarray, memory: Record
+    problem: Problem, fix: Record, is_calm: bool, health: np.ndarray, memory: Record
 ) -> bool:
-    """Takes in a plausible fix. True if it has blamed an anchor that seems sound."""
-    moment, worst, is_unjust = load(fix.moment), NOBODY, False
-    for anchor in range(len(channels)):
-        link, health = problem.links[anchor], channels[anchor]
-        is_quiet = is_calm and link.used and health.evidence == 0.0 and abs(health.average) < 0.5
-        if is_quiet or math.isnan(link.reading):
+    """Takes in a plausible fix. True if it has blamed a part that seems sound."""
+    worst, is_unjust = NOBODY, False
+    for part in range(len(health) - (problem.model.coils == 1)):
+        own = health[part]
+        is_out = own.masked_since > 0.0 or part == fix.left_out
+        if is_calm and not is_out and own.evidence == 0.0:
             continue
-        odds = _log_odds(problem, link, moment)
-        health.evidence = cusum(health.evidence, max(odds, -_MOST_A_FRAME), _MOST_A_FRAME)
-        if anchor == fix.left_out:
+        odds = _part_odds(problem, part, is_out)
+        if math.isnan(odds):
+            continue
+        own.evidence = cusum(own.evidence, max(odds, -_MOST_A_FRAME), _MOST_A_FRAME)
+        if part == fix.left_out:
             is_unjust = odds < 0.0
             if memory.probation > 0.0 or (fix.status == OK and odds > 0.0):
-                _mask(health, memory)
-        elif health.masked_since > 0.0 and health.evidence == 0.0:
-            health.masked_since, memory.masked = 0.0, memory.masked - 1.0
-        elif link.used and health.evidence > (PROOF if worst < 0 else channels[worst].evidence):
-            worst = anchor
+                _mask(own, memory)
+        elif is_out and own.evidence == 0.0:
+            own.masked_since, memory.masked = 0.0, memory.masked - 1.0
+        elif not is_out and own.evidence > (PROOF if worst < 0 else health[worst].evidence):
+            worst = part
     if worst != NOBODY and fix.left_out == NOBODY and may_mask(problem, memory, 1):
-        for anchor in range(len(channels)):  # the others have only been dragged along
-            channels[anchor].evidence *= channels[anchor].masked_since > 0.0
-        _mask(channels[worst], memory)
+        for part in range(len(health)):  # the others have only been dragged along
+            health[part].evidence *= health[part].masked_since > 0.0
+        _mask(health[worst], memory)
     return is_unjust
 
 
@@ -132,19 +161,19 @@ def is_gain_doubted(memory: Record) -> bool:
 
 
 @inlined
-def serve_probation(problem: Problem, fix: Record, channels: np.ndarray, memory: Record) -> bool:
+def serve_probation(problem: Problem, fix: Record, health: np.ndarray, memory: Record) -> bool:
     """No fix is `ok` meanwhile. True once the probation is passed."""
     is_first, has_failed = memory.probation == _length(memory), fix.status == POOR_FIT
     if has_failed and is_first and fix.suspect != NOBODY and may_mask(problem, memory, 2):
-        _mask(channels[int(fix.suspect)], memory)
+        _mask(health[int(fix.suspect)], memory)
         return False
     if not has_failed:
-        examine(problem, fix, has_failed, channels, memory)
+        examine(problem, fix, has_failed, health, memory)
         memory.excess += fix.chi2 - _ALLOWANCE * redundancy(problem)
         memory.probation -= 1.0
         has_failed = memory.excess > _ALLOWANCE * memory.probation
     if has_failed:
-        lift_masks(channels, 0.0 if memory.distrusted > 0.0 else memory.probation_since)
+        lift_masks(health, 0.0 if memory.distrusted > 0.0 else memory.probation_since)
         memory.failures, memory.probation = memory.failures + 1.0, 0.0
     memory.retry_at = fix.age + _REST * min(memory.failures, 20.0)
     return memory.probation == 0.0 and not has_failed

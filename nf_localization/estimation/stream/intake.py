@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nf_localization.estimation.solver.problem import links_a_channel
 from nf_localization.estimation.stream.quadrature import PhaseRemover
 from nf_localization.model import InputError, Site
 from nf_localization.model.readings import Conditioner, sizes_of
@@ -15,13 +16,14 @@ class Intake:
     """`is_plain` says that raw frames go to the kernels as they are."""
 
     def __init__(self, site: Site) -> None:
-        self._count, self._kind = len(site.anchors), site.amplitudes
+        self._count, self._kind = len(site.channels), site.amplitudes
+        self._links = links_a_channel(site)
         self._phase_remover = PhaseRemover(site) if site.amplitudes == "iq" else None
         self._conditioner = Conditioner(site)
-        self.is_plain = not self._phase_remover and self._conditioner.is_idle
+        self.is_plain = not self._phase_remover and self._conditioner.is_idle and self._links == 1
 
     def raw(self, amplitudes: ArrayLike, ndim: int) -> np.ndarray:
-        """Frames (M, N), from one frame or from many."""
+        """Frames (M, C), from one frame or from many."""
         try:
             if isinstance(amplitudes, np.ma.MaskedArray):
                 amplitudes = (amplitudes * 1.0).filled(np.nan)
@@ -39,12 +41,19 @@ class Intake:
         return frames[None] if ndim == 1 else frames
 
     def for_kernels(self, raw: np.ndarray) -> np.ndarray:
-        """Real, usable readings and then, unless they are the same, the sizes of the raw ones."""
+        """Each link's usable reading and then, unless they are the same, its raw one's size."""
         if self.is_plain:
             return raw
-        usable = self._conditioner.usable(raw)
-        real = self._phase_remover.signed(usable) if self._phase_remover else usable
-        return np.ascontiguousarray(np.concatenate([real, sizes_of(raw)], axis=1), float)
+        usable, sizes = self._conditioner.usable(raw), sizes_of(raw)
+        if self._phase_remover:
+            usable = self._phase_remover.turned(usable)
+        if self._links == 2:
+            other = np.where(np.isnan(usable.real), np.nan, np.nan_to_num(usable.imag))
+            usable, sizes = (
+                np.dstack([usable.real, other]).reshape(-1, 2 * self._count),
+                sizes.repeat(2, 1),
+            )
+        return np.ascontiguousarray(np.concatenate([usable.real, sizes], axis=1), float)
 
     def stamps(self, t: ArrayLike, count: int) -> np.ndarray:
         try:

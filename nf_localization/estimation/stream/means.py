@@ -14,19 +14,18 @@ import math
 import numpy as np
 
 from nf_localization.estimation.certainty.covariance import add_error
-from nf_localization.estimation.solver.cost import residual
 from nf_localization.estimation.solver.modes import influence
 from nf_localization.estimation.solver.problem import (
     Problem,
     chi2_quantile,
     model_error_at,
     redundancy,
+    residual,
 )
 from nf_localization.estimation.stream.deviance import visibility
 from nf_localization.estimation.stream.memory import raise_alarm
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import load
-from nf_localization.model.channel import power
+from nf_localization.model.pose import load_pose
 
 _SHARE = 1.0 / 25  # of the newest frame: noise falls sevenfold within a second
 _ALARM_SIGMAS = 5.0  # a few hours of sound frames at 50 Hz do not reach that
@@ -41,10 +40,10 @@ HIDDEN_RANGE = 1e-4, 0.12  # from what no covariance feels, to three times what 
 @inlined
 def watch_residuals(problem: Problem, fix: Record, channels: np.ndarray, memory: Record) -> float:
     """Returns the model error that the means hint at, before they are enough for an alarm."""
-    freedom, moment, squares, changes = redundancy(problem), load(fix.moment), 0.0, 0.0
+    freedom, squares, changes = redundancy(problem), 0.0, 0.0
     for anchor in range(len(problem.links)):
         link, own = problem.links[anchor], channels[anchor]
-        misfit = min(max(residual(link, moment), -_MOST_SIGMAS), _MOST_SIGMAS) if link.used else 0.0
+        misfit = min(max(residual(link), -_MOST_SIGMAS), _MOST_SIGMAS) if link.used else 0.0
         own.average += _SHARE * (misfit - own.average)
         squares += own.average**2
         changes += (misfit - own.residual) ** 2
@@ -53,9 +52,9 @@ def watch_residuals(problem: Problem, fix: Record, channels: np.ndarray, memory:
     expected = min(_SHARE / (2.0 - _SHARE) * correlation_factor(memory), 1.0)
     hinting = chi2_quantile(freedom, HINT_SIGMAS)
     has_shown = memory.shown_at > max(memory.clock - _LONGEST_HIDING, 0.0)
-    seen = visibility(problem, moment) if has_shown or squares > hinting * expected else 0.0
+    seen = visibility(problem) if has_shown or squares > hinting * expected else 0.0
     if seen > 0.0:
-        admitted = model_error_at(problem, load(fix.position), moment) ** 2 * seen / freedom
+        admitted = model_error_at(problem, load_pose(fix.pose)) ** 2 * seen / freedom
         expected += min(2.0 * admitted, 1.0)
     if not (squares > hinting * expected and seen > 0.0):
         faded = memory.hidden_error / (1.0 + memory.step / (_FADING + 2.0 * memory.longest_hiding))
@@ -87,9 +86,8 @@ def correlation_factor(memory: Record) -> float:
 @kernel
 def add_model_error(problem: Problem, squared_error: float, fix: Record) -> None:
     """Adds what a model error does to a fit whose weights do not allow for it."""
-    moment = load(fix.moment)
     for anchor in range(len(problem.links)):
         link = problem.links[anchor]
         if link.used:
-            weighted = squared_error * link.weight**2 * power(load(link.field), moment)
-            add_error(moment, influence(problem, link), weighted, fix.covariance)
+            weighted = squared_error * link.weight**2 * link.power
+            add_error(influence(problem, link), weighted, fix.covariance)

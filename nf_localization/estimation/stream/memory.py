@@ -1,13 +1,15 @@
 """What a fix remembers of the frames before it. Zeros mean that there were none.
 
-In a fix's row, the anchors' columns are followed by a MEMORY, then by a CHANNEL for each anchor
-and, on a site with delays, by a TREND for each. A fix that was solved cold may lack all that.
+In a fix's row, the channels' columns are followed by a MEMORY, a HEALTH for each part, a CHANNEL
+for each link and, on a site with delays, a TREND for each.
+A fix that was solved cold may lack all that.
 """
 
 import math
 
 import numpy as np
 
+from nf_localization.estimation.solver.problem import Problem, links_a_channel
 from nf_localization.estimation.solver.results import FIX_WIDTH
 from nf_localization.kernel.jit import Record, inlined, record, spliced
 from nf_localization.model import Site
@@ -56,9 +58,8 @@ MEMORY = record(
     gain_lag=float,
     gain_scatter=float,
 )
+HEALTH = record(evidence=float, masked_since=float)  # by the clock; 0 if it is not masked
 CHANNEL = record(
-    evidence=float,  # health.py
-    masked_since=float,  # by the clock; 0 if it is not masked
     level=float,  # rails.py
     peak=float,
     top=float,
@@ -67,7 +68,9 @@ CHANNEL = record(
     average=float,
 )
 TREND = record(state=(float, 3), covariance=(float, (3, 3)), jerk=float)
-_MEMORY_WIDTH, _CHANNEL_WIDTH, _TREND_WIDTH = (r.itemsize // 8 for r in (MEMORY, CHANNEL, TREND))
+_MEMORY_WIDTH, _HEALTH_WIDTH, _CHANNEL_WIDTH, _TREND_WIDTH = (
+    each.itemsize // 8 for each in (MEMORY, HEALTH, CHANNEL, TREND)
+)
 
 PROOF = 16.0
 """The log likelihood ratio at which a change is believed: odds of ten million."""
@@ -96,12 +99,17 @@ def raise_alarm(memory: Record) -> None:
 
 def bare_width(site: Site) -> int:
     """Of a row without memory."""
-    return FIX_WIDTH + 2 * len(site.anchors)
+    return FIX_WIDTH + 2 * len(site.channels)
 
 
 def row_width(site: Site) -> int:
     each = _CHANNEL_WIDTH + (_TREND_WIDTH if site.stacked("delay").any() else 0)
-    return bare_width(site) + _MEMORY_WIDTH + each * len(site.anchors)
+    links = links_a_channel(site) * len(site.channels)
+    return bare_width(site) + _MEMORY_WIDTH + _HEALTH_WIDTH * _parts(site) + each * links
+
+
+def _parts(site: Site) -> int:
+    return len(site.anchors) + len(site.body.coils)
 
 
 def column_of(member: str, site: Site) -> int:
@@ -114,8 +122,9 @@ def memory_of(row: np.ndarray, site: Site) -> Record:
     return (columns.view(MEMORY) if len(columns) else np.zeros(1, MEMORY))[0]
 
 
-def channels_of(row: np.ndarray, site: Site) -> np.ndarray:
-    return row[bare_width(site) + _MEMORY_WIDTH :][: _CHANNEL_WIDTH * len(site.ids)].view(CHANNEL)
+def health_of(row: np.ndarray, site: Site) -> np.ndarray:
+    """(N,): that of the anchors."""
+    return row[bare_width(site) + _MEMORY_WIDTH :][: _HEALTH_WIDTH * len(site.ids)].view(HEALTH)
 
 
 def memories_of(rows: np.ndarray, site: Site) -> np.ndarray:
@@ -125,16 +134,17 @@ def memories_of(rows: np.ndarray, site: Site) -> np.ndarray:
 
 @spliced
 def inherit(
-    before: np.ndarray, row: np.ndarray, anchors: int
-) -> tuple[Record, np.ndarray, np.ndarray]:
-    """Copies the memory, the channels and the trends into a new row, and returns them there."""
-    start = FIX_WIDTH + 2 * anchors
+    problem: Problem, before: np.ndarray, row: np.ndarray
+) -> tuple[Record, np.ndarray, np.ndarray, np.ndarray]:
+    """Copies the memory, health, channels and trends into a new row, and returns them there."""
+    start = FIX_WIDTH + 2 * len(problem.coils) * problem.model.coils
     old, new = before[start:], row[start:]
     if len(old) == len(new):
         for column in range(len(new)):
             new[column] = old[column]
     else:
         new[:] = 0.0
-    end = _MEMORY_WIDTH + _CHANNEL_WIDTH * anchors
-    memory, channels = new[:_MEMORY_WIDTH].view(MEMORY)[0], new[_MEMORY_WIDTH:end].view(CHANNEL)
-    return memory, channels, new[end:].view(TREND)
+    middle = _MEMORY_WIDTH + _HEALTH_WIDTH * (len(problem.coils) + problem.model.coils)
+    end = middle + _CHANNEL_WIDTH * len(problem.links)
+    memory, health = new[:_MEMORY_WIDTH].view(MEMORY)[0], new[_MEMORY_WIDTH:middle].view(HEALTH)
+    return memory, health, new[middle:end].view(CHANNEL), new[end:].view(TREND)

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.solver.cost import total_cost
 from nf_localization.estimation.solver.minima import NOBODY
 from nf_localization.estimation.solver.problem import (
     Problem,
     chi2_quantile,
     model_error_at,
     redundancy,
+    residual,
     unknowns,
 )
 from nf_localization.estimation.solver.results import POOR_FIT
@@ -30,8 +30,8 @@ from nf_localization.estimation.stream.memory import (
     raise_alarm,
 )
 from nf_localization.kernel.jit import Record, inlined, kernel
-from nf_localization.kernel.vectors import load
-from nf_localization.model.channel import power, variance
+from nf_localization.model.channel import variance
+from nf_localization.model.pose import load_pose
 
 # Of rivals that are proven in the same frame, the earliest wins.
 _AS_CLAIMED, _MORE_ERROR, _MORE_NOISE, _LESS_ERROR, _LESS_NOISE = range(RIVALS)
@@ -92,17 +92,17 @@ def _believe(memory: Record, error: float, noise: float) -> None:
 @kernel
 def reject(problem: Problem, fix: Record, memory: Record) -> None:
     """Makes a fix `poor_fit`, with chi² and residuals as the site's own claims would have them."""
-    moment, claimed = load(fix.moment), _claimed(problem, fix, memory)
-    for anchor in range(len(problem.links)):
-        link = problem.links[anchor]
-        link.weight = 1.0 / math.sqrt(variance(1.0, claimed, power(load(link.field), moment)))
-    fix.status, fix.chi2 = POOR_FIT, total_cost(problem.links, moment)
+    claimed, fix.status, fix.chi2 = _claimed(problem, fix, memory), POOR_FIT, 0.0
+    for index in range(len(problem.links)):
+        link = problem.links[index]
+        link.weight = 1.0 / math.sqrt(variance(1.0, claimed, link.power))
+        fix.chi2 += residual(link) ** 2 if link.used else 0.0
 
 
 @inlined
 def _claimed(problem: Problem, fix: Record, memory: Record) -> float:
     """The site's own model error."""
-    applied = model_error_at(problem, load(fix.position), load(fix.moment))
+    applied = model_error_at(problem, load_pose(fix.pose))
     return math.sqrt(max(applied**2 - memory.error**2, 0.0))
 
 
@@ -121,8 +121,8 @@ def weigh(problem: Problem, fix: Record, is_unjust: bool, memory: Record) -> Non
 
     A fix `is_unjust` if it has blamed a sound anchor, and so hides its residuals.
     """
-    freedom, moment = redundancy(problem), load(fix.moment)
-    claimed, seen = _claimed(problem, fix, memory), visibility(problem, moment)
+    freedom = redundancy(problem)
+    claimed, seen = _claimed(problem, fix, memory), visibility(problem)
     # A standing coil repeats one draw of the claimed error, which may be a large one.
     tolerated = claimed * math.sqrt(chi2_quantile(freedom, _CALM_SIGMAS) / freedom)
     least = math.sqrt(freedom / seen) if seen > 0.0 else 0.0  # the error that would double chi²
@@ -133,7 +133,7 @@ def weigh(problem: Problem, fix: Record, is_unjust: bool, memory: Record) -> Non
         other = math.inf
         if rival < 0 or (error, noise) != belief:
             applied = noise / (1.0 + memory.margin), math.hypot(tolerated, error)
-            other = deviance(problem, moment, applied[0], applied[1])
+            other = deviance(problem, applied[0], applied[1])
         if rival < 0:
             held = other
         elif rival == _MORE_ERROR and is_unjust and memory.distrusted == 0.0:

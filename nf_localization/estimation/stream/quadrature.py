@@ -1,4 +1,4 @@
-"""I/Q readings with an unknown common phase, reduced to signed amplitudes."""
+"""I/Q readings with unknown phases, turned so that they are nearly real."""
 
 import numpy as np
 
@@ -6,22 +6,28 @@ from nf_localization.model import Site
 
 
 class PhaseRemover:
-    """Turns each frame so that it is as nearly real as can be. The overall sign stays unknown.
+    """Turns each group of channels that share a phase. Its sign stays unknown.
 
-    The common phase is half the angle of the weighted sum of squared readings. Its error changes
-    the real parts only to second order, so they keep the noise of one channel.
+    The phase is half the angle of the weighted sum of squared readings. In a real field, its error
+    changes the real parts only to second order, so they keep the noise of one channel.
     """
 
     def __init__(self, site: Site) -> None:
-        self._undo_offsets = np.exp(-1j * site.stacked("phase"))
-        self._noise_stds = site.stacked("noise_std")
+        self._undo_offsets = np.exp(-1j * site.per_channel("phase"))
+        self._noise_stds = site.per_channel("noise_std")
         self._model_error = site.model_error
+        firsts, self._groups = np.unique(site.phase_groups, return_inverse=True)
+        self._members = 1.0 * (site.phase_groups[:, None] == firsts)
 
-    def signed(self, frames: np.ndarray) -> np.ndarray:
-        """(M, N) complex to (M, N) real. NaN stays NaN, and infinite stays infinite."""
+    def turned(self, frames: np.ndarray) -> np.ndarray:
+        """(M, C), complex. NaN stays NaN, and infinite stays infinite."""
         finite = np.isfinite(frames)
         with np.errstate(all="ignore"):
             aligned = np.where(finite, frames, 0) * self._undo_offsets
             weighted = aligned / np.hypot(self._noise_stds, self._model_error * np.abs(aligned))
-            phase = 0.5 * np.angle((weighted * weighted).sum(axis=1, keepdims=True))
-            return np.where(finite, (aligned * np.exp(-1j * phase)).real, np.abs(frames))
+            turns = np.exp(-0.5j * np.angle((weighted * weighted) @ self._members))
+            return np.where(finite, aligned * turns[:, self._groups], np.abs(frames) * (1 + 0j))
+
+    def signed(self, frames: np.ndarray) -> np.ndarray:
+        """The real parts of the `turned` frames."""
+        return self.turned(frames).real

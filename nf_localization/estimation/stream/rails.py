@@ -28,7 +28,7 @@ def drop_clipped(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memor
         if not (link.used and size < math.inf):
             continue
         channel.peak = max(channel.peak, size)
-        at_peak = size > _SAME * channel.peak and abs(link.reading) > _LOWEST_RAIL
+        at_peak = size > _SAME * channel.peak and link.size > _LOWEST_RAIL
         if is_new and at_peak:
             channel.run = channel.run + 1.0 if size == channel.top else 0.0
             channel.top = size
@@ -39,7 +39,8 @@ def drop_clipped(raw: np.ndarray, links: np.ndarray, channels: np.ndarray, memor
             repeats, count = repeats + (size == channel.level), count + 1.0
         channel.level = size
         if at_peak and _SAME * memory.rail < size < memory.rail / _SAME:
-            link.reading, link.used, dropped = math.nan, False, True
+            link.reading = link.size = math.nan
+            link.vetoes, link.used, dropped = 1, False, True
             memory.clipped_until, memory.is_evidence = memory.clock + HOLD, 1.0
     fade = 1.0 - 1.0 / _MEMORY
     memory.same_readings = fade * memory.same_readings + repeats

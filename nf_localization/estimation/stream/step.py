@@ -6,14 +6,20 @@ from nf_localization.estimation.cascade import Effort, locate
 from nf_localization.estimation.certainty.verdict import write_no_fix
 from nf_localization.estimation.solver.history import is_near
 from nf_localization.estimation.solver.minima import NOBODY, gate
-from nf_localization.estimation.solver.problem import Problem, has_signal, posed, redundancy
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    has_signal,
+    leave_out,
+    posed,
+    redundancy,
+)
 from nf_localization.estimation.solver.results import (
     AMBIGUOUS,
     NO_FIX,
     OK,
     POOR_FIT,
     fix_in,
-    write_anchors,
+    write_channels,
 )
 from nf_localization.estimation.stream.delays import align
 from nf_localization.estimation.stream.frozen import note_fit, note_repeats
@@ -30,6 +36,7 @@ from nf_localization.estimation.stream.health import (
     examine,
     is_amiss,
     is_gain_doubted,
+    is_quiet,
     lift_masks,
     may_mask,
     serve_probation,
@@ -48,7 +55,6 @@ from nf_localization.estimation.stream.rails import drop_clipped
 from nf_localization.estimation.stream.timing import advance, follow
 from nf_localization.estimation.workspace import Workspace, problem_of
 from nf_localization.kernel.jit import Record, entry_point, inlined, spliced
-from nf_localization.kernel.vectors import load
 
 _STRAY = 3.0  # times the gate: such a frame would swamp the running means
 _RECENT = 1.0  # s, which the monitor may need to notice a fault
@@ -74,21 +80,21 @@ def locate_frames(
         problem, row = problem_of(workspace, frames[index]), results[index]
         before = follow(results, history, workspace.no_history, stamps, index, sequential)
         previous, fix = fix_in(before), fix_in(row)
-        memory, channels, trends = inherit(before, row, count)
+        memory, health, channels, trends = inherit(problem, before, row)
         advance(memory, fix)
         note_repeats(frames[index, -count:], problem.links, channels, memory)
         clipped = drop_clipped(frames[index, -count:], problem.links, channels, memory)
         if memory.frozen == 0.0 and has_signal(problem):
             by_motion = align(problem.model, problem.links, trends, memory) if len(trends) else 0.0
             error = widen(problem, by_motion, memory)
-            apply_masks(problem, channels, memory)
+            apply_masks(problem, health, memory)
             problem, determined = _solve(problem, error, clipped, previous, fix, memory)
-            _judge(problem, determined, previous, fix, channels, memory)
+            _judge(problem, determined, previous, fix, health, channels, memory)
         else:
             write_no_fix(previous, fix)
             for anchor in range(len(trends)):
                 trends[anchor].jerk = 0.0
-        write_anchors(problem, fix, row)
+        write_channels(problem, fix, row)
         is_evidence = memory.is_evidence > 0.0
     return is_evidence
 
@@ -104,7 +110,7 @@ def _solve(
     model, on_probation = problem.model, memory.probation > 0.0
     is_due = previous.unsearched + 1.0 >= _SEARCH_EVERY and (memory.alarmed > 0.0 or model.flat)
     is_hurried = model.rough or (memory.distrusted > 0.0 and not on_probation)
-    is_dimmed = clipped and model.either_way and not model.magnitudes
+    is_dimmed = clipped and model.iq and not model.has_phases
     is_unknown = is_dimmed or is_nuisance(problem, memory)
     held = predict_gain(model, memory) and is_unknown and previous.status == OK
     held = held and not (is_dimmed or (is_due and memory.alarmed > 0.0))
@@ -115,13 +121,13 @@ def _solve(
         if not (held and is_amiss(fix)):
             break
         if fix.left_out != NOBODY:
-            problem.links[int(fix.left_out)].used = True
+            leave_out(problem, int(fix.left_out), -1)
         held = False
     if held and determined:
-        add_gain_error(memory, problem.spread, fix)
+        add_gain_error(solved, memory, fix)
     is_sound = fix.status == OK or (determined and not (is_unknown or is_amiss(fix)))
     if is_sound and not (is_dimmed or on_probation or memory.run > 0.0):
-        update_gain(solved, load(fix.moment), memory)
+        update_gain(solved, fix, memory)
     return solved, determined
 
 
@@ -131,6 +137,7 @@ def _judge(
     determined: bool,
     previous: Record,
     fix: Record,
+    health: np.ndarray,
     channels: np.ndarray,
     memory: Record,
 ) -> None:
@@ -141,7 +148,7 @@ def _judge(
         memory.is_evidence = 1.0
     if memory.probation > 0.0:
         fix.status, fix.unsearched = AMBIGUOUS if fix.status == OK else fix.status, _SEARCH_EVERY
-        if is_news and serve_probation(problem, fix, channels, memory):
+        if is_news and serve_probation(problem, fix, health, memory):
             trust_again(channels, memory, is_gain_doubted(memory))
         return
     # Where two poses fit alike, noise will now and then favour the false one.
@@ -150,7 +157,7 @@ def _judge(
     if fix.status == OK and (memory.was_lucky or not can_spare(problem, fix, memory)):
         fix.status = AMBIGUOUS
     if is_news:
-        _monitor(problem, fix, channels, memory)
+        _monitor(problem, fix, health, channels, memory)
     memory.alarmed = is_widened(memory) or memory.clock < memory.alarmed_until
     if memory.distrusted > 0.0 and fix.status != NO_FIX:
         reject(problem, fix, memory)
@@ -158,14 +165,17 @@ def _judge(
         consider_probation(previous, fix, memory)
     elif memory.alarmed > 0.0:
         fix.unsearched, memory.alarmed_since = _SEARCH_EVERY, memory.clock
-        lift_masks(channels, memory.clock - _RECENT)  # they may have taken the blame for the site
+        lift_masks(health, memory.clock - _RECENT)  # they may have taken the blame for the site
 
 
 @inlined
-def _monitor(problem: Problem, fix: Record, channels: np.ndarray, memory: Record) -> None:
+def _monitor(
+    problem: Problem, fix: Record, health: np.ndarray, channels: np.ndarray, memory: Record
+) -> None:
     """Also widens the covariance by what the weights did not yet allow for."""
     in_weights, calm = memory.error, is_calm(problem, fix, memory)
-    is_unjust = fix.status != POOR_FIT and examine(problem, fix, calm, channels, memory)
+    quiet = calm and is_quiet(channels)
+    is_unjust = fix.status != POOR_FIT and examine(problem, fix, quiet, health, memory)
     if fix.age == 1.0:
         return
     note_fit(fix.chi2, memory)
