@@ -11,14 +11,12 @@ from nf_localization.estimation.calibration.fit.survey import COLUMNS
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.result import Calibration, ReferenceFit
 from nf_localization.estimation.calibration.selection import Selection
-from nf_localization.estimation.calibration.settings import QUANTITIES
 from nf_localization.estimation.calibration.start.preparation import Preparation, rewired
 from nf_localization.estimation.explanations.anchors import sensors_of
 from nf_localization.model import Site
 
 _SUSPICIOUS = 5.0  # sigmas of the survey, which chance gives once in 1,000 sites of 256 anchors
 _PARAMETERS = ("gain", "x", "y", "z", "axis", "axis")
-_QUANTITIES = ("gain", "position", "position", "position", "axis", "axis")
 
 
 def findings(
@@ -35,32 +33,41 @@ def findings(
     wiring, sigmas = start.wiring, uncertainty.sigmas * (not keeps_survey)
     ids, screening, equations = np.array(site.ids), adjustment.screening, adjustment.equations
     before = assessment.residuals_before(given, frames, adjustment)
-    after = assessment.relative_residuals(equations, equations.strengths)
-    heard = np.isfinite(frames.readings).any(axis=0)
+    after = assessment.relative(equations.residuals, adjustment)
+    heard = np.isfinite(frames.readings).reshape(len(frames), len(ids), -1).any(axis=(0, 2))
     departures = adjustment.departures[:, :6].copy()
-    departures[:, 0] += np.log(np.abs(wiring.scales)) / start.survey.sigmas[0]
+    before_fit = rewired(given, wiring)
+    departures[:, 0] = (
+        np.log(site.stacked("gain") / before_fit.stacked("gain")) / start.survey.sigmas[0]
+    )
+    outliers = equations.valid & ~screening.inliers & screening.good_frames[:, None]
+    coils = np.array([f"coil {coil.id}" for coil in site.body.coils])
+    names, order = np.append(ids, coils), np.append(wiring.order, len(ids) + wiring.coil_order)
     return Calibration(
         site=site,
-        rewired=rewired(given, wiring),
+        rewired=before_fit,
         before=assessment.assess(given, frames, before),
         after=assessment.assess(site, frames, after),
         recorded=selection.recorded,
         positions=adjustment.poses.positions,
         placed=frames.placed,
         bad_frames=~screening.good_frames,
-        outliers=equations.valid & ~screening.inliers & screening.good_frames[:, None],
-        swapped={a: b for a, b in zip(site.ids, ids[wiring.order].tolist(), strict=True) if a != b},
-        reversed=tuple(ids[wiring.scales < 0].tolist()),
+        outliers=outliers.reshape(*frames.readings.shape, -1).any(axis=2),
+        swapped={
+            a: b for a, b in zip(names.tolist(), names[order].tolist(), strict=True) if a != b
+        },
+        reversed=tuple(names[np.append(wiring.scales, wiring.coil_scales) < 0].tolist()),
         missing=tuple(ids[~heard].tolist()),
-        unrelated=tuple(ids[heard & ~wiring.usable].tolist()),
+        unrelated=tuple(
+            names[np.append(heard & ~wiring.usable, np.isnan(wiring.coil_scales))].tolist()
+        ),
         undetermined=_named(
             site, start.survey.fitted[:, :6] & ~free & (not keeps_survey), _PARAMETERS
         ),
-        suspicious=_named(site, (np.abs(departures) > _SUSPICIOUS) & free, _QUANTITIES),
+        suspicious=_named(site, (np.abs(departures) > _SUSPICIOUS) & free, COLUMNS[:6].tolist()),
         noise_estimated=adjustment.noise_is_known,
-        sigmas=np.column_stack(
-            [np.linalg.norm(sigmas[:, COLUMNS[q]], axis=1) for q in QUANTITIES[:3]]
-        ),
+        sigmas=_by_quantity(sigmas),
+        coil_sigmas=_by_quantity(uncertainty.coil_sigmas),
         frame_shift=uncertainty.frame_shift,
         frame_turn=uncertainty.frame_turn,
         relocated=tuple(ids[start.relocated].tolist()),
@@ -68,8 +75,13 @@ def findings(
         survey_kept=keeps_survey,
         expected_errors=assessment.typical_errors(site, adjustment),
         moments=adjustment.poses.moments,
+        quaternions=adjustment.poses.orientations(site) if site.body.has_twist else None,
         reference=_reference_fit(adjustment),
     )
+
+
+def _by_quantity(sigmas: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.add.reduceat(sigmas**2, [0, 1, 4], axis=1))
 
 
 def _parted(site: Site, start: Preparation, fit: Adjustment) -> tuple[str, ...]:

@@ -6,8 +6,10 @@ import numpy as np
 
 from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.poses import Poses
 from nf_localization.model import Site
 from nf_localization.model.motions import STILL, Motion
+from nf_localization.model.rotations import matrices_from_quaternions
 
 
 def in_room_frame(site: Site, frames: Frames) -> tuple[Motion, Site, Frames]:
@@ -23,7 +25,9 @@ def in_room_frame(site: Site, frames: Frames) -> tuple[Motion, Site, Frames]:
         [0, 1], spacing * np.subtract(error_map.nodes.shape[:3], 1)
     )
     frames = replace(
-        frames, positions=motion.points(frames.positions), axes=motion.vectors(frames.axes)
+        frames,
+        positions=motion.points(frames.positions),
+        rotations=motion.rotation @ frames.rotations,
     )
     return motion, replace(turned, bounds=grid.clip(*turned.bounds)), frames
 
@@ -38,4 +42,8 @@ def in_users_frame(
     site, rewired = back.site(result.site), back.site(result.rewired)
     site = site if bounds is None else replace(site, bounds=bounds)
     positions, moments = back.points(result.positions), back.vectors(result.moments)
-    return replace(result, site=site, rewired=rewired, positions=positions, moments=moments)
+    result = replace(result, site=site, rewired=rewired, positions=positions, moments=moments)
+    if result.quaternions is None:
+        return result
+    rotations = back.rotation @ matrices_from_quaternions(result.quaternions)
+    return replace(result, quaternions=Poses(positions, rotations, np.ones(1)).orientations(site))

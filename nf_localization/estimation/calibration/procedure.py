@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration import refusals
+from nf_localization.estimation.calibration import assessment, refusals
 from nf_localization.estimation.calibration.field import learning
 from nf_localization.estimation.calibration.field.learning import Learnt
 from nf_localization.estimation.calibration.field.mapping import Doubts, with_errors
 from nf_localization.estimation.calibration.findings import findings
-from nf_localization.estimation.calibration.fit.choices import is_survey_as_good
 from nf_localization.estimation.calibration.fit.drift import has_drift
-from nf_localization.estimation.calibration.fit.held_out import held_out_errors, held_out_residuals
+from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_survey_as_good
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
-from nf_localization.estimation.calibration.new_site import fitted_site, with_receiver
 from nf_localization.estimation.calibration.reference.attaching import (
     Reference,
     with_unused_base_told,
@@ -25,8 +23,15 @@ from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.selection import Selection, select_frames
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.calibration.stages import FEWEST_POSES, finished, first_fit
+from nf_localization.estimation.calibration.stages import (
+    FEWEST_POSES,
+    finished,
+    first_fit,
+    fitted_site,
+    with_common_gain_on_agent,
+)
 from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
@@ -101,16 +106,20 @@ def _calibrated(
             raise refusals.nothing_determined(settings)
         settings = replace(settings, fit=",".join(settings.quantities - {"field"}) or settings.fit)
     start, learnt = _learnt(_without_field(survey, settings), selection, tie, settings, progress)
-    refusals.check_fit(learnt.fit, settings)
     uncertainty, doubts = Uncertainty(learnt.fit), Doubts.of(learnt)
-    held_out = held_out_residuals(learnt.fit, learnt.errors)
+    held_out = assessment.relative(
+        learnt.errors * np.sqrt(learnt.fit.screening.freedom), learnt.fit
+    )
     keeps_survey = learnt.complete.patterns is None and is_survey_as_good(learnt.fit, learnt.errors)
     fit = finished(learnt.fit, uncertainty, keeps_survey, settings)
     progress(0.9)
     site = with_errors(fitted_site(start, fit), doubts, Room.of(survey, fit.frames.positions))
     if "field" not in settings.quantities and any(a.sources is not None for a in site.anchors):
         site = replace(site, error_map=survey.error_map)  # it goes with the sources
-    site = with_receiver(site, survey, start, fit)
+    predicted = fit.equations.fields * fit.equations.turns + site.per_channel("offset")
+    limits = start.clipping.confirmed(predicted).reshape(len(site.anchors), -1).min(axis=1)
+    site = with_anchors(site, full_scale=np.minimum(survey.stacked("full_scale"), limits))
+    site = with_common_gain_on_agent(site, survey)
     result = findings(survey, site, selection, start, fit, uncertainty, keeps_survey)
     refusals.check_plausible(result, fit, settings)
     refusals.check_frame(result)
@@ -133,11 +142,13 @@ def _learnt(
     progress(0.4)
     learnt = Learnt(fit, held_out_errors(fit), fit.unknowns)
     has_field = "field" in settings.quantities and len(survey.anchors) <= learning.MOST_ANCHORS
-    if has_field and selection.different_poses >= learning.FEWEST_POSES and not has_drift(fit):
-        room = Room.of(survey, fit.frames.positions)
-        learnt = learning.with_sources(
-            learnt, room, start.has_large_offsets, lambda done: progress(0.4 + 0.45 * done)
-        )
+    if not has_drift(fit):
+        refusals.check_fit(fit, settings)
+        if has_field and selection.different_poses >= learning.FEWEST_POSES:
+            room = Room.of(survey, fit.frames.positions)
+            learnt = learning.with_sources(
+                learnt, room, start.has_large_offsets, lambda done: progress(0.4 + 0.45 * done)
+            )
     if has_drift(learnt.fit):
         return _learnt(replace(survey, agent_gain="drifting"), selection, tie, settings, progress)
     return start, learnt

@@ -6,7 +6,6 @@ from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.result import Calibration, SiteFit
 from nf_localization.estimation.calibration.room import is_near_bounds
 from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
-from nf_localization.estimation.explanations.frames import useful_level
 from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import RATIO
@@ -53,16 +52,28 @@ def check_positions(survey: Fit) -> None:
 
 
 def check_fit(fit: Adjustment, settings: CalibrationSettings) -> None:
-    """Refuses a fit that explains the readings only by calling them noise or outliers."""
-    kept = fit.screening.kept.sum() / np.isfinite(fit.frames.readings).sum()
+    """Refuses a fit that explains the readings only by calling them noise or outliers.
+
+    Unknown poses hide half of an error, and with them sources could make any site fit.
+    """
+    kept = fit.screening.kept.sum() / np.isfinite(fit.frames.readings).sum() / fit.parts
     if kept < _MAJORITY:
-        raise InputError(f"no site explains over {kept:.0%} of the readings; {advice(settings)}")
-    if (error := _error(fit)) > _LARGEST_ERROR:
+        raise InputError(f"the best fit explains {kept:.0%} of the readings; {advice(settings)}")
+    if (error := _error(fit)) > _LARGEST_ERROR * (1 + fit.frames.placed.mean()) / 2:
         raise InputError(f"the best fit misses the readings by {error:.0%}; {advice(settings)}")
 
 
 def check_frame(result: Calibration) -> None:
-    """True poses in another frame take the anchors along, and would leave the bounds behind."""
+    """Without true poses only the survey places the site, so most of it must be right. True poses
+    in another frame take the anchors along, and would leave the bounds behind.
+    """
+    moved = sum("position" in names for names in result.suspicious.values())
+    if not result.placed.any() and moved > _MAJORITY * len(result.site.anchors):
+        raise InputError(
+            f"the readings put {moved} of the {len(result.site.anchors)} anchors far from the "
+            "survey, so nothing places the site; check that the site file and the recording "
+            "belong together, and then add true poses or raise --position-sigma"
+        )
     site, positions = result.site, result.positions[result.placed & ~result.bad_frames]
     if len({*result.swapped, *result.relocated}) <= _MANY * len(site.anchors) or not len(positions):
         return
@@ -100,7 +111,7 @@ def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationS
 
 
 def check_improvement(before: SiteFit, after: SiteFit, held_out: np.ndarray) -> None:
-    """`held_out` (M, N) are like the residuals, but from fits that had not seen their frames."""
+    """`held_out` (M, C) are like the residuals, but from fits that had not seen their frames."""
     old, new, unseen = (
         finite_median(np.abs(each)) for each in (before.residuals, after.residuals, held_out)
     )
@@ -117,5 +128,5 @@ def check_improvement(before: SiteFit, after: SiteFit, held_out: np.ndarray) -> 
 
 
 def _error(fit: Adjustment) -> float:
-    noise = np.median(fit.noise.stds) / useful_level(fit.frames.readings)
+    noise = np.median(fit.noise.stds) / fit.unknowns.survey.level
     return float(max(fit.noise.model_error, noise / 2))

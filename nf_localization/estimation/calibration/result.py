@@ -11,7 +11,7 @@ from nf_localization.model import Site
 class SiteFit:
     """How one site fits the M frames that the calibration used.
 
-    `residuals` (M, N) are fractions of the field's strength, at the true pose or else the best one;
+    `residuals` (M, C) are fractions of the field's strength, at the true pose or else the best one;
     NaN where a reading is missing. `ok_share` and `median_error` (m; NaN without true positions)
     are those of a cold `Localizer` on a sample of the frames.
     """
@@ -36,7 +36,9 @@ class ReferenceFit:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The calibrated `site`, and what a user should know about it. Anchors go by their ids."""
+    """The calibrated `site`, and what a user should know about it. Anchors go by their ids, and
+    the agent's coils by "coil" and their ids.
+    """
 
     site: Site
     rewired: Site
@@ -52,7 +54,7 @@ class Calibration:
     bad_frames: np.ndarray
     """(M,): left out as a whole, for a wrong true pose or several bad readings."""
     outliers: np.ndarray
-    """(M, N): single readings left out of the other frames."""
+    """(M, C): single readings left out of the other frames."""
     swapped: dict[str, str]
     """A channel, and the id under which the survey lists the coil that it really reads."""
     reversed: tuple[str, ...]
@@ -84,3 +86,12 @@ class Calibration:
     moments: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     """(M, 3): the coil's axis times the agent's gain, which is 1 where the site's is fixed."""
     reference: ReferenceFit | None = None
+    quaternions: np.ndarray | None = None
+    """(M, 4): the rotations of an agent that has a twist, as x, y, z, w."""
+    coil_sigmas: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))
+    """(K, 3): as `sigmas`, for the agent's coils."""
+
+    @property
+    def orientations(self) -> np.ndarray:
+        """The `quaternions` if there are any, or else the `moments`."""
+        return self.moments if self.quaternions is None else self.quaternions

@@ -1,19 +1,20 @@
 """Chooses the frames to calibrate on, in bounded memory however long the recording is."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from nf_localization.estimation.explanations.frames import Frames, starting_noise
+from nf_localization.estimation.explanations.frames import Frames, rotations_of, starting_noise
 from nf_localization.estimation.explanations.robust import column_medians
 from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, Site
 from nf_localization.model.readings import Conditioner
 from nf_localization.model.recording import Recording
+from nf_localization.model.rotations import matrices_from_quaternions
 
-_READINGS_A_FRAME = 48  # a site of more anchors gets fewer frames, so that the memory stays
+_READINGS_A_FRAME = 48  # a site of more channels gets fewer frames, so that the memory stays
 _POOL = 4  # times the frames wanted, so that a recording may be three quarters pauses
 _REPEATS = 8  # frames of one pose, which average its noise down to a third
 _SMOOTH = 0.3  # a second difference over the reading; unrelated frames give about 3
@@ -33,7 +34,7 @@ class Selection:
 
 
 def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> Selection:
-    wanted = min(max_frames, max(20, max_frames * _READINGS_A_FRAME // len(site.anchors)))
+    wanted = min(max_frames, max(20, max_frames * _READINGS_A_FRAME // len(site.channels)))
     pool, recorded = _pool(chunks, site, _POOL * wanted)
     if not len(pool):
         raise InputError(
@@ -50,7 +51,7 @@ def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> S
 def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, int]:
     """Uniform samples of the frames with a true position and of the others: the lowest keys."""
     rng, recorded = np.random.default_rng(0), 0
-    pool = Frames(np.empty(0), np.empty((0, len(site.anchors))), *np.empty((3, 0, 3)))
+    pool = Frames.without_truth(np.empty(0), np.empty((0, len(site.channels))))
     keys = np.empty(0)
     for chunk in chunks:
         recorded += len(chunk)
@@ -68,23 +69,26 @@ def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, i
 def _usable(chunk: Recording, site: Site) -> Frames:
     """The frames that have more readings than unknowns, and a signal."""
     readings = np.asarray(chunk.amplitudes)
-    if readings.shape != (len(chunk), len(site.anchors)):
+    if readings.shape != (len(chunk), len(site.channels)):
         raise InputError(
-            f"amplitudes must have the shape (M, {len(site.anchors)}), not {readings.shape}"
+            f"amplitudes must have the shape (M, {len(site.channels)}), not {readings.shape}"
         )
     if np.iscomplexobj(readings) != (site.amplitudes == "iq"):
         raise InputError("amplitudes must be complex if, and only if, the site has I/Q amplitudes")
     is_usable = np.isfinite(readings) & ~Conditioner(site).clipped(readings)
-    readings = _at_the_stamps(np.where(is_usable, readings, np.nan), chunk.t, site.stacked("delay"))
-    positions, axes = _known(chunk.positions, len(chunk)), _known(chunk.axes, len(chunk))
-    frames = Frames(
-        np.asarray(chunk.t, float),
-        np.abs(readings) if site.amplitudes == "magnitude" else readings,
-        positions,
-        axes / np.linalg.norm(axes, axis=1, keepdims=True),
-        np.zeros(positions.shape),
+    readings = _at_the_stamps(
+        np.where(is_usable, readings, np.nan), chunk.t, site.per_channel("delay")
     )
-    unknowns = site.unknowns - 3 * frames.placed - 2 * frames.aimed
+    readings = np.abs(readings) if site.amplitudes == "magnitude" else readings
+    frames = Frames.without_truth(np.asarray(chunk.t, float), readings)
+    if chunk.positions is not None:
+        known = np.isfinite(chunk.positions).all(axis=1, keepdims=True)
+        frames = replace(frames, positions=np.where(known, chunk.positions, np.nan))
+    if chunk.quaternions is not None:
+        frames = replace(frames, rotations=matrices_from_quaternions(chunk.quaternions))
+    elif chunk.axes is not None and not site.body.has_twist:
+        frames = replace(frames, rotations=rotations_of(chunk.axes))
+    unknowns = site.unknowns - 3 * frames.placed - (2 + site.body.has_twist) * frames.aimed
     return frames[(np.isfinite(readings).sum(axis=1) > unknowns) & (np.abs(readings) > 0).any(1)]
 
 
@@ -98,17 +102,13 @@ def _at_the_stamps(readings: np.ndarray, t: np.ndarray, delays: np.ndarray) -> n
     return readings - np.where(is_smooth[:, None] & np.isfinite(changes), changes, 0)
 
 
-def _known(vectors: np.ndarray | None, count: int) -> np.ndarray:
-    if vectors is None:
-        return np.full((count, 3), np.nan)
-    return np.where(np.isfinite(vectors).all(axis=1, keepdims=True), vectors, np.nan)
-
-
 def _same_poses(readings: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:
     """Groups the frames that agree to the rough error: each frame's group, and its rank in it."""
     sizes = np.abs(readings)
     typical = np.nan_to_num(column_medians(sizes))
-    scale = np.maximum(typical, 2.5 / ROUGH * starting_noise(site, readings))
+    scale = np.maximum(
+        typical, 2.5 / ROUGH * np.repeat(starting_noise(site, readings), len(site.body.coils))
+    )
     points = np.arcsinh(np.where(np.isfinite(sizes), sizes, typical) / scale)
     tree, radius = KDTree(points), ROUGH * np.sqrt(points.shape[1])
     groups, ranks = np.full((2, len(points)), -1)

@@ -1,11 +1,13 @@
-"""A site's anchors, taken together."""
+"""A site's anchors, or its agent's coils, taken together."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from nf_localization.model import Site
+from nf_localization.model import Agent, AgentCoil, Site
+from nf_localization.model.readings import usable_readings, with_ideal_receiver
 
 
 def sensors_of(site: Site) -> list[np.ndarray]:
@@ -24,3 +26,27 @@ def with_anchors(site: Site, **columns: Any) -> Site:
         for index, anchor in enumerate(site.anchors)
     ]
     return replace(site, anchors=tuple(anchors))
+
+
+def with_coils(site: Site, coils: Iterable[AgentCoil]) -> Site:
+    """The site with other coils on its agent. Agents that are built alike change alike."""
+    coils = tuple(coils)
+
+    def changed(agent: Agent) -> Agent:
+        if site.agent_id not in ("", agent.id):
+            return agent
+        pairs = zip(agent.coils, coils, strict=True)
+        names = [
+            replace(new, id=a.id, frequency=a.frequency, channel=a.channel) for a, new in pairs
+        ]
+        return replace(agent, coils=tuple(names))
+
+    return replace(site, agents=tuple(map(changed, site.agents or (site.body,))))
+
+
+def without_receiver(site: Site, readings: np.ndarray) -> tuple[Site, np.ndarray]:
+    """The site and the readings (M, C) of a receiver with no offset, limit or phase of its own."""
+    readings = usable_readings(site, readings)
+    if site.amplitudes == "iq":
+        readings = readings * np.exp(-1j * site.per_channel("phase"))
+    return with_anchors(with_ideal_receiver(site), phase=[0.0] * len(site.anchors)), readings

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import polygamma
 
 from nf_localization.estimation.explanations import words
+from nf_localization.estimation.explanations.anchors import without_receiver
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.hypothesis import FOLDS, Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables
+from nf_localization.estimation.explanations.proposals.coils import coil_faults, without_dead_coils
 from nf_localization.estimation.explanations.proposals.parameters import EACH_ANCHORS, Parameters
 from nf_localization.estimation.explanations.proposals.units import magnitudes
 from nf_localization.estimation.explanations.search import (
@@ -17,10 +19,9 @@ from nf_localization.estimation.explanations.search import (
     search,
     simplified,
 )
-from nf_localization.estimation.explanations.trial import ROUGH, Outcome
-from nf_localization.estimation.stream.quadrature import PhaseRemover
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import Site
-from nf_localization.model.readings import sizes_of, usable_readings, with_ideal_receiver
+from nf_localization.model.readings import sizes_of
 
 _SOUND = 1.15  # chi² over its degrees of freedom: 2 sigmas, for 48 frames of 12 readings
 _GROSS = 100.0  # a factor on chi²; at the rough error, simulated steel floors stayed below it
@@ -32,24 +33,20 @@ def likeliest_cause(site: Site, clocks: np.ndarray, raw: np.ndarray, rail: float
 
     Unless `rail` is 0, readings of that size are clipped.
     """
-    usable = np.where(sizes_of(raw) < (0.999 * rail or np.inf), usable_readings(site, raw), np.nan)
-    site, unknown = with_ideal_receiver(site), np.full((len(raw), 3), np.nan)
-    frames = Frames(clocks, usable, unknown, unknown, unknown)
+    site, usable = without_receiver(site, raw)
+    usable = np.where(sizes_of(raw) < (0.999 * rail or np.inf), usable, np.nan)
+    frames = Frames.without_truth(clocks, usable)
     frames = frames[(np.abs(usable) > 0).sum(axis=1) > site.unknowns]
     if len(frames) < 3:
         return ""
-    real = frames
-    if site.amplitudes == "iq":
-        real = replace(frames, readings=PhaseRemover(site).signed(frames.readings))
     with np.errstate(all="ignore"):
-        if cause := _gross_fault(site, real):
+        if cause := _gross_fault(site, frames):
             return cause
-        rough = Fit(Hypothesis.of(site, real))
+        rough = Fit(Hypothesis.of(site, frames))
         solved = np.isfinite(rough.poses.positions).all(axis=1)
         if _misfit(rough) > _GROSS or solved.sum() < 3:
             return words.UNKNOWN
-        poses = Outcome(*(part[solved] for part in rough.poses))
-        return _fine_fault(Parameters(site, frames[solved], poses), site)
+        return _fine_fault(Parameters(site, frames[solved], rough.poses.of_rows(solved)), site)
 
 
 def _gross_fault(site: Site, frames: Frames) -> str:
@@ -61,13 +58,16 @@ def _gross_fault(site: Site, frames: Frames) -> str:
     first = best = Fit(Hypothesis.of(site, frames[rows], ROUGH / 5))
     if _is_enough(first):
         return ""
+    if np.isnan((heard := without_dead_coils(first.hypothesis)).coil_scales).any():
+        return words.wiring_words(Fit(heard))
     cables, before = Cables(cover_the_site=False), _roughly(first)
     for _ in range(2):  # further changes would only explain the survey's errors
-        if (found := search(best, [magnitudes, cables], _is_enough, rounds=1)) is best:
+        if (found := search(best, [magnitudes, coil_faults, cables], _is_enough, rounds=1)) is best:
             break
-        best = simplified(found, cables.rewired(found))  # takes back channels that now fit
+        best = simplified(found, cables.rewired(found))  # takes back inputs that now fit
         # A fitted gain helps with any fault, so each must earn a further factor.
-        after, gains = _roughly(best), len({*np.abs(best.hypothesis.scales).tolist(), 1.0}) - 1
+        scales = np.abs([*best.hypothesis.scales, *best.hypothesis.coil_scales])
+        after, gains = _roughly(best), len({*scales.tolist(), 1.0}) - 1
         if after * RATIO ** (2 * gains) < min(1.0, before / RATIO**3):
             return words.wiring_words(best)
         if RATIO * after > before:
@@ -87,7 +87,7 @@ def _fine_fault(parameters: Parameters, site: Site) -> str:
     best = search(first, [parameters], _is_enough, rounds=1)
     for name, values in best.hypothesis.causes.items():
         # Values from a few frames add their own errors to those of the held-out ones.
-        freedom = (np.isfinite(best.readings).sum(axis=1) - site.unknowns).sum() * (1 - 1 / FOLDS)
+        freedom = _spare(best).sum() * (1 - 1 / FOLDS)
         if _misfit(best) * (1 - len(values) / freedom) - 1 < max(1.0, _misfit(first) / _GROSS):
             rivals = set(EACH_ANCHORS) - {name} if name in EACH_ANCHORS else set()
             is_decided = all(is_clearly_better(best, parameters.fitted(each)) for each in rivals)
@@ -106,14 +106,18 @@ def _is_enough(fit: Fit) -> bool:
 
 def _misfit(fit: Fit) -> float:
     """Chi² over its degrees of freedom. The mean is of logarithms, so that no few frames decide."""
-    squares = np.nanmean(fit.residuals[:, fit.hypothesis.usable] ** 2, axis=1)
+    squares = np.nanmean(fit.residuals[..., fit.hypothesis.usable] ** 2, axis=(1, 2))
     return float(np.expm1(np.log1p(squares).mean()))
+
+
+def _spare(fit: Fit) -> np.ndarray:
+    return fit.equations.valid.sum(axis=1) - fit.equations.free.sum(axis=1)
 
 
 def _is_noise(fit: Fit) -> bool:
     """Whether chi² scatters as little as that of noise does, and no residual repeats."""
     residuals = np.nan_to_num(fit.residuals)
-    freedom = np.median(np.isfinite(fit.residuals).sum(axis=1)) - fit.hypothesis.site.unknowns
-    scatter = np.log(np.nanmean(fit.residuals**2, axis=1)).var()
+    freedom = np.median(_spare(fit))
+    scatter = np.log(np.nanmean(fit.residuals**2, axis=(1, 2))).var()
     repeating = (residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum()
     return bool(scatter < 2 * polygamma(1, freedom / 2) and repeating < 0.2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nf_localization.model import Site
+from nf_localization.model.directions import tangents
 
 SAMPLE = 400
 """Frames or poses from which a median or a share is known to 5%."""
@@ -13,7 +14,7 @@ _STRETCHES = 40  # 15 s each of a ten-minute walk, which takes the coil across a
 
 @dataclass(frozen=True)
 class Frames:
-    """Times `t` (M,), `readings` (M, N), and the true `positions` and `axes` (M, 3).
+    """Times `t` (M,), `readings` (M, C), and the true `positions` (M, 3) and `rotations` (M, 3, 3).
 
     NaN is unknown. `slack` (M, 3) is the 1-sigma error of each true coordinate; 0 if it is exact.
     """
@@ -21,8 +22,13 @@ class Frames:
     t: np.ndarray
     readings: np.ndarray
     positions: np.ndarray
-    axes: np.ndarray
+    rotations: np.ndarray
     slack: np.ndarray
+
+    @classmethod
+    def without_truth(cls, t: np.ndarray, readings: np.ndarray) -> "Frames":
+        unknown = np.full((len(t), 3, 3), np.nan)
+        return cls(t, readings, unknown[:, 0].copy(), unknown, np.zeros((len(t), 3)))
 
     def __len__(self) -> int:
         return len(self.readings)
@@ -42,8 +48,8 @@ class Frames:
 
     @property
     def aimed(self) -> np.ndarray:
-        """(M,): whether the true axis is known."""
-        return np.isfinite(self.axes).all(axis=1)
+        """(M,): whether the true axis is known, and the twist if the agent has one."""
+        return np.isfinite(self.rotations).all(axis=(1, 2))
 
     def sample(self, count: int) -> "Frames":
         return self[self.sample_rows(count)]
@@ -54,6 +60,14 @@ class Frames:
         placed = self.placed[draws]
         rank_in_kind = np.where(placed, np.cumsum(placed), np.cumsum(~placed))
         return np.sort(draws[np.argsort(rank_in_kind, kind="stable")[:count]])
+
+
+def rotations_of(axes: np.ndarray, sides: np.ndarray | None = None) -> np.ndarray:
+    """(M, 3, 3): with z along the axes (M, 3), and x towards the `sides` or else anywhere."""
+    z = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    y = tangents(z)[..., 1] if sides is None else np.cross(z, sides)
+    y = y / np.linalg.norm(y, axis=1, keepdims=True)
+    return np.stack([np.cross(y, z), y, z], axis=2)
 
 
 def useful_level(readings: np.ndarray) -> float:

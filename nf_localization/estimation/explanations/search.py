@@ -21,11 +21,11 @@ def is_significant(gains: np.ndarray) -> bool:
 
 
 def is_clearly_better(rival: Fit, fit: Fit) -> bool:
-    """The held-out frames must fit better as a whole, and by the ratio in at least one channel."""
+    """The held-out frames must fit better as a whole, and by the ratio in at least one input."""
     rows = rival.hypothesis.held_out
-    if not rows.any() or not is_significant((fit.losses - rival.losses)[rows].sum(axis=1)):
+    if not rows.any() or not is_significant((fit.losses - rival.losses)[rows].sum(axis=(1, 2))):
         return False
-    return bool((fit.channel_losses(rows) - rival.channel_losses(rows)).max() > np.log(RATIO))
+    return bool((fit.input_losses(rows) - rival.input_losses(rows)).max() > np.log(RATIO))
 
 
 def simplified(fit: Fit, simpler: Fit) -> Fit:

@@ -1,10 +1,11 @@
 """An accepted hypothesis in words, as "cause: detail; cure"."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
-from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.model import Site
 
 FIELD = (
@@ -34,12 +35,23 @@ def wiring_words(fit: Fit) -> str:
     words = [f"{name}: {_PLAIN[name]}" for name in hypothesis.causes]
     if common != 1 and not site.free_gain and "levels in dB" not in hypothesis.causes:
         words.append(_length_words(site, common) or _gain_words(common))
-    words += [_swapped_words(hypothesis), *failed.values()]
-    own = sound & (np.abs(hypothesis.scales) != common)
-    for id_, factor in zip(ids[own], hypothesis.scales[own] / common, strict=True):
-        words.append(f"wrong gain: {id_} reads {factor:.2g} times what it should; calibrate")
-    if names := " and ".join(ids[sound & ~own & (hypothesis.scales < 0)]):
-        words.append(f"reversed polarity: {names}; swap the two leads of each, or calibrate")
+    coils, factors = [f"coil {coil.id}" for coil in site.body.coils], hypothesis.coil_scales
+    words += [
+        _swapped_words(site.ids, hypothesis.order),
+        _swapped_words(coils, hypothesis.coil_order),
+    ]
+    words += failed.values()
+    words += [
+        f"dead coil: no anchor hears {name}; check its cable"
+        for name in compress(coils, np.isnan(factors))
+    ]
+    names = np.array([*ids[sound], *coils])
+    factors = np.append(hypothesis.scales[sound] / common, factors)
+    own = np.abs(np.abs(factors) - 1) > 0
+    for name, factor in zip(names[own], factors[own], strict=True):
+        words.append(f"wrong gain: {name} reads {factor:.2g} times what it should; calibrate")
+    if listed := " and ".join(names[factors == -1]):
+        words.append(f"reversed polarity: {listed}; swap the two leads of each, or calibrate")
     return "; ".join(filter(None, words))
 
 
@@ -52,14 +64,15 @@ def parameter_words(site: Site, name: str, values: np.ndarray) -> str:
         return f"offsets: anchors add a constant{amount}; declare each offset, or calibrate"
     if name == "delays":
         return "read in turn: the anchors are read at different times; declare each one's delay"
-    if name != "gains":
+    if name not in ("gains", "coil gains"):
         return _gain_words(1 / (1 - values[0]))
-    errors = values - np.median(values)
+    names = site.ids if name == "gains" else [f"coil {coil.id}" for coil in site.body.coils]
+    errors = values - np.median(values if name == "gains" else [*values, 0][: len(values) | 1])
     first, second = np.argsort(-np.abs(errors))[:2]
     if abs(errors[first]) < 4 * abs(errors[second]):
         return FIELD
     factor = 1 / (1 - errors[first])
-    return f"wrong gain: {site.ids[first]} reads {factor:.3g} times what it should; calibrate"
+    return f"wrong gain: {names[first]} reads {factor:.3g} times what it should; calibrate"
 
 
 def span_of(site: Site) -> float:
@@ -70,16 +83,15 @@ def _failed_channels(fit: Fit) -> Iterator[tuple[str, str]]:
     hypothesis, site = fit.hypothesis, fit.hypothesis.site
     suspects = ~hypothesis.usable | (np.abs(hypothesis.scales) != hypothesis.common_gain)
     for channel in np.flatnonzero(suspects).tolist():
-        readings, id_ = hypothesis.frames.readings[:, channel], site.ids[channel]
+        readings, id_ = hypothesis.levels[..., channel], site.ids[channel]
         if np.nanmedian(np.abs(readings)) < 2 * site.anchors[channel].noise_std:
             yield id_, f"dead anchor: {id_} reads only noise; check its cable"
-        elif np.nanmax(readings) == np.nanmin(readings):
+        elif len(np.unique(readings[np.isfinite(readings)])) <= readings.shape[1]:
             yield id_, f"stuck anchor: {id_} repeats one reading; restart its receiver"
 
 
-def _swapped_words(hypothesis: Hypothesis) -> str:
-    ids, order = hypothesis.site.ids, hypothesis.order.tolist()
-    moved = {channel: coil for channel, coil in enumerate(order) if channel != coil}
+def _swapped_words(ids: Sequence[str], order: np.ndarray) -> str:
+    moved = {channel: coil for channel, coil in enumerate(order.tolist()) if channel != coil}
     if all(order[coil] == channel for channel, coil in moved.items()):
         findings = [f"{ids[one]} and {ids[other]}" for one, other in moved.items() if one < other]
     else:

@@ -2,15 +2,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import poses, reference_room
+from scipy.spatial.transform import Rotation
+from sites import WAND, WET_FLOOR, poses, reference_room
 from surveys import as_built, judged, recorded
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
 from nf_localization.estimation.calibration.fit.survey import Survey
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
 from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.equations import Equations
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.poses import Poses
 from nf_localization.formats import load_site, save_site
 from nf_localization.model import Coupling, InputError, Plane
+from nf_localization.model.readings import usable_readings
 from nf_localization.model.windings import rectangle
 
 ROOM = replace(reference_room(), bounds=[[0.5, 0.5, 0.3], [9.5, 9.5, 2.4]])
@@ -23,21 +28,41 @@ def over_steel():
     return calibrate(ROOM, recorded(ROOM, "poses", 800, **STEEL))
 
 
-@pytest.mark.parametrize("site", [ROOM, WIRED], ids=["dipoles", "wires"])
+FLOOR = Plane([0, 0, -1], [0, 0, 1], 0.5)
+WAVES = replace(ROOM, planes=[WET_FLOOR], frequency=13.56e6, radiation=True)
+
+
+@pytest.mark.parametrize(
+    "site",
+    [
+        replace(WIRED, planes=[FLOOR]),
+        with_anchors(replace(WAVES, amplitudes="iq", agents=[WAND]), q_sign=[1, -1] * 6),
+        replace(WAVES, amplitudes="magnitude"),
+    ],
+    ids=["wires", "coils and waves", "magnitudes"],
+)
 def test_slopes_match_differences_of_whole_sites(site):
-    rng, site = np.random.default_rng(0), replace(site, planes=[Plane([0, 0, -1], [0, 0, 1], 0.5)])
-    patterns = Patterns(rng.uniform(-3, -1, (12, 4, 3)), rng.normal(0, 0.01, (12, 4, 2)))
-    unknowns = Unknowns(
-        Survey(site, CalibrationSettings(), np.ones(12, bool), 0.01), True, patterns
-    )
-    values, change = rng.normal(size=(2, len(unknowns.fitted)))
-    positions, axes = poses(site, 5, rng)
-    up, down = (
-        Coupling(moved).amplitudes(positions, axes) + moved.stacked("offset")
-        for moved in (unknowns.site(values + step * change) for step in (1e-5, -1e-5))
-    )
-    slopes = unknowns.slopes(values, positions, axes).times(change[:, None])[..., 0]
-    assert slopes == pytest.approx((up - down) / 2e-5, rel=1e-3)
+    rng, parts = np.random.default_rng(0), 1 + (site.amplitudes == "iq")
+    rotations = Rotation.random(5, random_state=1).as_matrix()
+    truth = Poses(poses(site, 5, rng)[0], rotations, np.ones((5, 1)))
+    readings = Coupling(site).amplitudes(truth.positions, truth.orientations(site))
+    readings = usable_readings(site, readings * 1j if parts > 1 else np.abs(readings))
+    frames = Frames(np.arange(5.0), readings, *truth[:2], np.zeros((5, 3)))
+    patterns = Patterns(rng.uniform(-3, -1, (12, 4, 3)), rng.normal(0, 1e-5, (12, 4, 2)))
+    unknowns = Unknowns(Survey(site, CalibrationSettings(), frames), True, patterns)
+    values, weights = np.zeros(len(unknowns.fitted)), np.ones((5, parts * readings.shape[1])) / 1e-8
+    here = Equations(unknowns.site(values), truth, frames, parts, weights)
+    slopes, scale = unknowns.slopes(values, here), np.abs(here.predicted).max()
+    for marks in (unknowns.departures, unknowns.amounts, unknowns.coils, unknowns.planes):
+        marks(change := 0 * values)[:] = rng.normal(size=marks(values).shape)
+        change *= unknowns.fitted
+        up, down = (
+            Equations(unknowns.site(step * change), truth, frames, parts, weights).residuals
+            for step in (1e-4, -1e-4)
+        )
+        found = here.projection(weights).left_of(slopes.times(change[:, None]))[..., 0]
+        assert np.abs(found).max() > 1e-8 * scale
+        assert found == pytest.approx((down - up) / 2e-4, abs=1e-3 * np.abs(found).max())
 
 
 def test_a_steel_floor_is_found_and_costs_no_accuracy(over_steel):

@@ -4,7 +4,7 @@ import numpy as np
 from sites import reference_room
 from surveys import recorded
 
-from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.frames import Frames, rotations_of
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.estimation.explanations.search import is_clearly_better, search
 
@@ -13,7 +13,10 @@ RECORDING = recorded(ROOM, "poses", 60)
 
 
 def fit_of(factors):
-    readings, truth = factors * RECORDING.amplitudes, (RECORDING.positions, RECORDING.axes)
+    readings, truth = (
+        factors * RECORDING.amplitudes,
+        (RECORDING.positions, rotations_of(RECORDING.axes)),
+    )
     return Fit(Hypothesis.of(ROOM, Frames(RECORDING.t, readings, *truth, np.zeros((60, 3)))))
 
 

@@ -21,15 +21,24 @@ def bends(site: Site, points: np.ndarray) -> np.ndarray:
     return np.mean(np.linalg.norm(added, axis=-1) / np.linalg.norm(free, axis=-1), axis=-1)
 
 
-def building_lines(result: Calibration) -> Iterator[str]:
+def building_lines(result: Calibration, given: Site) -> Iterator[str]:
     site = result.site
+    if site.radiation != given.radiation:
+        verb = "show" if site.radiation else "do not show"
+        yield (
+            f"The readings {verb} radiation at {(site.frequency or 0) / 1e6:.4g} MHz, "
+            f"so the new site has `radiation: {str(site.radiation).lower()}`."
+        )
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     if site.planes or has_sources:
         bend = np.nanmedian(bends(site, result.positions[~result.bad_frames][:500]))
         yield f"The building bends the field by {bend:.{int(bend < 0.1)}%}. The new site has:"
     for plane in site.planes:
         kind = "a conducting plane" if plane.strength > 0 else "iron, or the end of a conductor,"
-        yield f"  {kind} {_place(plane, site)}, of strength {plane.strength:.2f}"
+        if len(plane.layers):
+            yield f"  a floor that absorbs, as layers that begin {_place(plane, site)}"
+        else:
+            yield f"  {kind} {_place(plane, site)}, of strength {plane.strength:.2f}"
     if has_sources:
         yield "  a smooth correction, which holds as long as the anchors and the metal stay"
         if not result.sigmas.any():

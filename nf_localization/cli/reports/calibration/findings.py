@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from nf_localization.cli.reports.units import length_text
 from nf_localization.estimation.calibration import Calibration
 from nf_localization.model import Site
 
@@ -13,6 +14,7 @@ _MANY_OUTLIERS = 0.1
 def finding_lines(result: Calibration, given: Site) -> Iterator[str]:
     yield from _of_receiver(result, given)
     yield from _of_anchors(result)
+    yield from _of_coil(result)
     if (lost := len(given.planes) - len(result.site.planes)) > 0:
         yield f"The readings do not show {lost} of the given `planes`, which the new site drops."
 
@@ -32,11 +34,25 @@ def _of_receiver(result: Calibration, given: Site) -> Iterator[str]:
             f"The readings{where} are clipped at {limits[clipped].min():.4g}, so declare "
             "`full_scale`, as the new site does. A lower gain in the receiver is better still."
         )
+    if (flipped := site.stacked("q_sign") != given.stacked("q_sign")).any():
+        whose = "The receiver's Q" if flipped.all() else f"The Q of {_listed(ids[flipped])}"
+        yield f"{whose} has the opposite sign. The new site declares that as `q_sign`."
     if site.agent_gain != given.agent_gain:
         low, high = np.nanpercentile(np.linalg.norm(result.moments, axis=1), [3, 97])
         yield (
             f"The agent's gain drifts, by about {1 - low / high:.0%}, so declare "
             "`agent_gain: drifting`, as the new site does."
+        )
+
+
+def _of_coil(result: Calibration) -> Iterator[str]:
+    (old, *others), new = result.rewired.body.coils, result.site.body.coils[0]
+    if not others and (shift := float((new.position - old.position) @ old.axis)):
+        yield (
+            f"The agent's coil acts as if it were {length_text(abs(shift))} "
+            f"{'further along' if shift > 0 else 'back along'} its axis, with "
+            f"{new.gain / old.gain:.0%} of its strength, as metal beside it would make it. "
+            "The new site allows for that, and poses stay those of the agent's origin."
         )
 
 

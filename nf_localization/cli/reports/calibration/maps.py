@@ -32,7 +32,7 @@ def draw_gaps(axes: "Axes", result: Calibration, view: tuple[int, int]) -> None:
     """The error of a fix over what it would be in a site that is known exactly."""
     site, points = result.site, _section(result, view)
     exact = replace(site, model_error=0.0, error_map=None)
-    facing = np.random.default_rng(0).choice(result.moments[~result.bad_frames], _AXES)
+    facing = np.random.default_rng(0).choice(result.orientations[~result.bad_frames], _AXES)
     with np.errstate(invalid="ignore"):
         errors = [
             position_error_bound(each, points[..., None, :], facing) for each in (site, exact)

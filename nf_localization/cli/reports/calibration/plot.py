@@ -39,7 +39,7 @@ def save_calibration_plot(result: Calibration, path: FilePath) -> None:
 
 
 def _draw_by_anchor(axes: "Axes", result: Calibration) -> None:
-    ids = result.site.ids
+    ids = result.site.channels
     sides = (result.before, -0.15, _BEFORE, "before"), (result.after, 0.15, _AFTER, "after")
     for fit, shift, colour, label in sides:
         heard = np.flatnonzero(np.isfinite(fit.residuals).any(axis=0))
@@ -55,8 +55,8 @@ def _draw_by_anchor(axes: "Axes", result: Calibration) -> None:
 def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
     """Noise rules in weak fields and the model's error in strong ones."""
     site = result.site
-    strengths = np.linalg.norm(Coupling(site).fields(result.positions)[0], axis=-1)
-    levels = strengths / site.stacked("noise_std")
+    strengths = Coupling(site).linearised(result.positions, result.orientations).strengths
+    levels = strengths / site.per_channel("noise_std")
     shown = np.flatnonzero(np.isfinite(result.after.residuals) & ~result.bad_frames[:, None])
     shown = np.random.default_rng(0).permutation(shown)[:_MOST_READINGS]
     style: dict[str, Any] = _DOTS | {"markersize": 1.5 if len(shown) > 1000 else 4, "alpha": 0.6}
@@ -65,7 +65,7 @@ def _draw_by_strength(axes: "Axes", result: Calibration) -> None:
             levels.flat[shown], 100 * np.abs(fit.residuals.flat[shown]), color=colour, **style
         )
     span = np.geomspace(levels.flat[shown].min(), levels.flat[shown].max(), 100)
-    errors = Coupling(site).errors(result.positions, result.moments).field
+    errors = Coupling(site).errors(result.positions, result.orientations).field
     expected = 100 * np.hypot(1 / span, np.nanmedian(errors))
     axes.plot(span, expected, "k", linewidth=1, label="1 sigma in the new site")
     axes.set(xscale="log", xlabel="field at the coil, in units of noise_std")

@@ -1,6 +1,7 @@
 """What `calibrate` says: a table of the anchors, the figures of the site, and what needs a look."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,57 +10,73 @@ from nf_localization.cli.reports.calibration.findings import finding_lines
 from nf_localization.cli.reports.units import length_text
 from nf_localization.estimation.calibration import Calibration
 from nf_localization.estimation.explanations.robust import column_medians
-from nf_localization.model import Site
+from nf_localization.model import AgentCoil, Anchor, Site
 
 
 def report_lines(result: Calibration, given: Site, is_aligned: bool) -> list[str]:
     blocks = [
         _table(result),
         _figures(result, given),
-        building_lines(result),
+        building_lines(result, given),
         reference_lines(result, is_aligned),
         finding_lines(result, given),
     ]
     return "\n\n".join(filter(None, ("\n".join(block) for block in blocks))).split("\n")
 
 
-def anchor_changes(result: Calibration) -> np.ndarray:
-    """(N, 3): the factor on each gain, how far each anchor moved (m), and its turn (degrees)."""
-    old, new = result.rewired, result.site
-    moves = np.linalg.norm(new.stacked("position") - old.stacked("position"), axis=1)
-    chords = np.linalg.norm(new.stacked("axis") - old.stacked("axis"), axis=1)
-    turns = np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
-    return np.column_stack([new.stacked("gain") / old.stacked("gain"), moves, turns])
-
-
 def _table(result: Calibration) -> Iterator[str]:
-    columns = _columns(result)
+    yield from _aligned(_anchor_columns(result))
+    yield "Before and after: the median residual, as a share of the anchor's field at the coil."
+    if result.coil_sigmas.any():
+        old, new = result.rewired.body.coils, result.site.body.coils
+        yield ""
+        yield from _aligned(
+            {"coil": [coil.id for coil in new]} | _changes(old, new, result.coil_sigmas)
+        )
+
+
+def _aligned(columns: dict[str, list[str]]) -> Iterator[str]:
+    columns = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
     widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
     for first, *others in [tuple(columns), *zip(*columns.values(), strict=True)]:
         yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
-    yield "Before and after: the median residual, as a share of the anchor's field at the coil."
 
 
-def _columns(result: Calibration) -> dict[str, list[str]]:
-    site, (factors, moves, turns) = result.site, anchor_changes(result).T
-    gain_sigmas, move_sigmas, turn_sigmas = result.sigmas.T
-    columns = {
+def _anchor_columns(result: Calibration) -> dict[str, list[str]]:
+    site, count = result.site, len(result.site.anchors)
+    before, after, outliers = (
+        np.abs(each).reshape(len(each), count, -1).swapaxes(1, 2)
+        for each in (result.before.residuals, result.after.residuals, result.outliers)
+    )
+    phases = np.degrees(site.stacked("phase")).round(1) + 0.0
+    return {
         "anchor": list(site.ids),
-        "before": _percentages(column_medians(np.abs(result.before.residuals))),
-        "after": _percentages(column_medians(np.abs(result.after.residuals))),
-        "gain factor": _with_errors(factors, factors * gain_sigmas),
-        "moved, mm": _with_errors(1000 * moves, 1000 * move_sigmas),
-        "turned, deg": _with_errors(turns, np.degrees(turn_sigmas)),
-        "phase, deg": [
-            f"{phase:.1f}" for phase in np.degrees(site.stacked("phase")).round(1) + 0.0
-        ],
+        "before": _percentages(column_medians(before)),
+        "after": _percentages(column_medians(after)),
+        **_changes(result.rewired.anchors, site.anchors, result.sigmas),
+        "phase, deg": [f"{phase:.1f}" if site.amplitudes == "iq" else "-" for phase in phases],
         "offset": [f"{offset:.3g}" if offset else "-" for offset in site.stacked("offset")],
         "noise_std": [f"{std:.3g}" for std in site.stacked("noise_std")],
-        "outliers": [str(count) for count in result.outliers.sum(axis=0)],
+        "outliers": [str(count) for count in outliers.sum(axis=(0, 1))],
     }
-    if site.amplitudes != "iq":
-        del columns["phase, deg"]
-    return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
+
+
+def _changes(
+    old: Sequence[Anchor | AgentCoil], new: Sequence[Anchor | AgentCoil], sigmas: np.ndarray
+) -> dict[str, list[str]]:
+    """The factor on each gain, how far each coil moved, and how far it turned."""
+    factors, moves, chords = np.transpose(
+        [
+            (b.gain / a.gain, math.dist(a.position, b.position), math.dist(a.axis, b.axis))
+            for a, b in zip(old, new, strict=True)
+        ]
+    )
+    turns = 2 * np.arcsin(np.minimum(chords / 2, 1))
+    return {
+        "gain factor": _with_errors(factors, factors * sigmas[:, 0]),
+        "moved, mm": _with_errors(1000 * moves, 1000 * sigmas[:, 1]),
+        "turned, deg": _with_errors(np.degrees(turns), np.degrees(sigmas[:, 2])),
+    }
 
 
 def _percentages(shares: np.ndarray) -> list[str]:

@@ -11,14 +11,13 @@ from nf_localization.estimation.calibration.field.local_errors import (
 )
 from nf_localization.estimation.calibration.field.sources import Sources
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.choices import choose_offsets
-from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_supported
-from nf_localization.estimation.calibration.fit.noise import gaussian
-from nf_localization.estimation.calibration.fit.system import PINNED
+from nf_localization.estimation.calibration.fit.held_out import (
+    choose,
+    held_out_errors,
+    is_supported,
+)
 from nf_localization.estimation.calibration.fit.unknowns import Patterns, Unknowns
 from nf_localization.estimation.calibration.room import Room
-from nf_localization.estimation.explanations.trial import ROUGH
-from nf_localization.model import Plane
 from nf_localization.model.progress import Progress
 
 MOST_ANCHORS = 100
@@ -26,32 +25,16 @@ MOST_ANCHORS = 100
 FEWEST_POSES = 60
 """For sources. With fewer, held-out frames are too far from the others to support any."""
 _COUPLED_VALUES = 2400  # with unknown poses, all are solved for at once: a matrix of 46 MB
-_MOST_SLOPES = 20_000_000  # frames times anchors times values: 160 MB
+_MOST_SLOPES = 20_000_000  # frames times rows times values: 160 MB
 _ROUNDS, _STEPS = 5, 4  # choices of sources, and steps after each; each round takes seconds
 
 
 class Learnt(NamedTuple):
-    """A fit, its held-out `errors` (M, N), and its unknowns with the patterns that it left out."""
+    """A fit, its held-out `errors` (M, R), and its unknowns with the patterns that it left out."""
 
     fit: Adjustment
     errors: np.ndarray
     complete: Unknowns
-
-
-def supported_planes(fit: Adjustment) -> tuple[Plane, ...]:
-    """The fitted planes, without those that held-out frames do not miss."""
-    errors, kept = held_out_errors(fit), []
-    unknowns = fit.unknowns
-    for index, plane in enumerate(fit.site.planes):
-        prior = fit.prior
-        unknowns.shared(prior.weights)[index] = PINNED
-        unknowns.shared(prior.deviations)[index] = (
-            0,
-            unknowns.shared(fit.values)[index, 1] - unknowns.strength_values(0)[index],
-        )
-        if abs(plane.strength) > ROUGH and is_supported(fit, errors, held_out_errors(fit, prior)):
-            kept.append(plane)
-    return tuple(kept)
 
 
 def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progress) -> Learnt:
@@ -62,8 +45,7 @@ def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progr
     if not has_structure(plain.fit):
         return plain
     fit = plain.fit.changed(plain.fit.unknowns, plain.fit.values, plain.fit.roughness)
-    offsets = fit.unknowns.survey.fitted_offsets & fit.unknowns.departures(fit.free)
-    if offsets.any() and not needs_offsets:
+    if not needs_offsets and (offsets := fit.unknowns.marks("offset") & fit.free).any():
         fit.hold(offsets)
     if fit.tie:
         fit.tie = replace(fit.tie, is_complete=True)
@@ -72,14 +54,13 @@ def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progr
     for done in range(_ROUNDS):
         progress(done / _ROUNDS)
         fit, complete = _with_new_sources(fit, sources, done < smooth_rounds)
-        fit.converge(gaussian, _STEPS)
-        if fit.poses.free.any():
-            fit.search_poses_again()
+        fit.converge(most_steps=_STEPS)
+        fit.search_poses_again()
         if done > smooth_rounds and not has_structure(fit):
             break
-    if choose_offsets(fit, needs_offsets):
+    if not needs_offsets and choose(fit, fit.unknowns.marks("offset")):
         fit, complete = _with_new_sources(fit, sources, False)
-        fit.converge(gaussian, _STEPS)
+        fit.converge(most_steps=_STEPS)
     errors = held_out_errors(fit)
     return Learnt(fit, errors, complete) if is_supported(fit, errors, plain.errors) else plain
 
@@ -88,11 +69,10 @@ def _with_new_sources(
     fit: Adjustment, sources: Sources, is_smooth: bool
 ) -> tuple[Adjustment, Unknowns]:
     (places, basis), amounts = sources.choose(fit, is_smooth)
-    frames, anchors = fit.frames.readings.shape
-    is_coupled = bool(fit.poses.free.any())
-    width = min(_MOST_SLOPES // frames, _COUPLED_VALUES if is_coupled else _MOST_SLOPES) // anchors
-    count = max(1, width - fit.departures.shape[1])
-    complete = Unknowns(fit.unknowns.survey, is_coupled, Patterns(places, basis))
+    is_coupled = bool(fit.equations.free[:, :7].any())
+    most = _COUPLED_VALUES // len(places) if is_coupled else _MOST_SLOPES
+    count = max(1, min(_MOST_SLOPES // fit.stds.size, most) - 7)
+    complete = replace(fit.unknowns, patterns=Patterns(places, basis), are_coupled=is_coupled)
     unknowns = replace(complete, patterns=Patterns(places, basis[..., :count].copy()))
     values = unknowns.converted(fit.values, fit.unknowns)
     if fit.unknowns.patterns is not None:

@@ -1,13 +1,12 @@
 """The model's error from place to place, as the frames nearby show it."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
-from nf_localization.estimation.calibration.fit.equations import Equations
 from nf_localization.estimation.calibration.fit.noise import MOST_MODEL_ERROR, Noise
+from nf_localization.estimation.explanations.equations import Equations
+from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.search import RATIO, SIGMAS
 
 _NEIGHBOURS = 16  # frames, whose 100 spare readings give an error to 7%
@@ -20,7 +19,7 @@ _MOST_BLAME = 12.0  # in the log-likelihood, as of 5 sigmas, from one frame: its
 def local_model_errors(
     fit: Adjustment, noise: Noise, errors: np.ndarray, points: np.ndarray, quantile: float
 ) -> np.ndarray:
-    """A quantile of the posterior of `model_error` at each point, from the errors (M, N)."""
+    """A quantile of the posterior of `model_error` at each point, from the errors (M, R)."""
     rows = np.flatnonzero(fit.screening.freedom.any(axis=1))
     levels = np.geomspace(noise.model_error / 5, MOST_MODEL_ERROR, _LEVELS)
     squares, freedom = errors[rows] ** 2, fit.screening.freedom[rows]
@@ -39,32 +38,35 @@ def local_model_errors(
     return levels[(shares < quantile * shares[:, -1:]).sum(axis=1)]
 
 
-def unexplained_shift(fit: Adjustment, errors: np.ndarray) -> float:
-    """The variance, m², of a shift that held-out errors (M, N) show at the true poses.
+def unexplained_motion(fit: Adjustment, errors: np.ndarray) -> np.ndarray:
+    """The variances of a shift, m², and of a turn, rad², that held-out errors show at true poses.
 
-    Errors that all anchors share look like a move of the coil, and do not average out in a fix.
+    Errors that all anchors share look like a move of the agent, and do not average out in a fix.
     """
-    frames, poses = fit.frames, fit.poses
-    rows = np.flatnonzero(frames.placed & frames.aimed & fit.screening.good_frames)
-    weights = fit.weights[rows]
-    spare = np.count_nonzero(weights, axis=1) - fit.site.unknowns
-    if fit.tie or np.count_nonzero(usable := spare > 1) < _NEIGHBOURS:
-        return 0.0
-    rows, weights, spare = rows[usable], weights[usable], spare[usable]
-    free = np.tile(np.arange(6) < fit.site.unknowns, (len(frames), 1))
-    equations = Equations(fit.site, replace(poses, free=free), frames.readings)
-    slopes, weighted = equations.by_pose[rows] * weights[..., None], errors[rows] * weights
+    frames, site = fit.frames, fit.equations.site
+    blind = Frames.without_truth(frames.t, frames.readings)
+    equations = Equations(site, fit.poses, blind, fit.parts, fit.weights)
+    spare = np.count_nonzero(fit.weights, axis=1) - equations.free.sum(axis=1)
+    rows = np.flatnonzero(frames.placed & frames.aimed & (spare > 1))
+    if fit.tie or len(rows) < _NEIGHBOURS:
+        return np.zeros(2)
+    slopes, weighted = (
+        (equations.by_pose * fit.weights[..., None])[rows],
+        (errors * fit.weights)[rows],
+    )
     inverses = np.linalg.pinv(slopes, 1e-10)
     moves = inverses @ weighted[..., None]
     explained = ((slopes @ moves) ** 2).sum(axis=(1, 2))
-    scales = ((weighted**2).sum(axis=1) - explained) / spare
+    scales = ((weighted**2).sum(axis=1) - explained) / spare[rows]
     # For independent errors, the median of this F statistic is 1 ± 1 / √frames.
-    if np.median(explained / fit.site.unknowns / scales) < max(
-        RATIO, 1 + SIGMAS / np.sqrt(len(rows))
-    ):
-        return 0.0
-    excess = (moves[:, :3] ** 2).sum(axis=(1, 2)) - scales * (inverses[:, :3] ** 2).sum(axis=(1, 2))
-    return max(0.0, float(np.percentile(excess * equations.reach[rows] ** 2, 70)) / 3)
+    if np.median(explained / site.unknowns / scales) < max(RATIO, 1 + SIGMAS / np.sqrt(len(rows))):
+        return np.zeros(2)
+    excess = moves[..., 0] ** 2 - scales[:, None] * (inverses**2).sum(axis=2)
+    shifts, turns = (
+        excess[:, :3] * equations.reach[rows] ** 2,
+        excess[:, 3 : 5 + site.body.has_twist],
+    )
+    return np.percentile([shifts.mean(axis=1), turns.mean(axis=1)], 70, axis=1).clip(0)
 
 
 def has_structure(fit: Adjustment) -> bool:
@@ -72,13 +74,13 @@ def has_structure(fit: Adjustment) -> bool:
     rows = np.flatnonzero(fit.screening.kept.any(axis=1))
     positions, stretches = fit.poses.positions[rows], fit.frames.stretches[rows]
     scores = np.tanh(fit.screening.errors / fit.stds / 2)[rows]
-    products = []
+    axes = fit.poses.rotations[rows] @ np.transpose([c.axis for c in fit.equations.site.body.coils])
+    coil_of_row, products = np.arange(scores.shape[1]) // fit.parts % axes.shape[2], []
     for stretch in np.unique(stretches)[1:]:
         later, earlier = np.flatnonzero(stretches == stretch), np.flatnonzero(stretches < stretch)
         ranks = np.arange(min(3, len(earlier))) + 1
         nearest = earlier[KDTree(positions[earlier]).query(positions[later], ranks)[1]]
-        moments = fit.poses.moments[rows] / fit.poses.gains[rows]
-        alike = (moments[later, None] * moments[nearest]).sum(axis=2)
-        products.append((alike[..., None] * scores[later, None] * scores[nearest]).ravel())
+        alike = (axes[later, None] * axes[nearest]).sum(axis=2)[..., coil_of_row]
+        products.append((alike * scores[later, None] * scores[nearest]).ravel())
     values = np.nan_to_num(np.concatenate([[0.0], *products]))
     return bool(values.sum() > _STRUCTURE_SIGMAS * np.linalg.norm(values))

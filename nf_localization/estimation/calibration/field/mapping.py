@@ -8,7 +8,7 @@ import numpy as np
 from nf_localization.estimation.calibration.field.learning import Learnt
 from nf_localization.estimation.calibration.field.local_errors import (
     local_model_errors,
-    unexplained_shift,
+    unexplained_motion,
 )
 from nf_localization.estimation.calibration.fit.noise import (
     LEAST_MODEL_ERROR,
@@ -20,10 +20,13 @@ from nf_localization.estimation.calibration.fit.noise import (
 )
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.model import Coupling, Site
+from nf_localization.estimation.explanations.equations import Equations
+from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.poses import Poses
+from nf_localization.model import Site
 from nf_localization.model.building.error_map import ErrorMap
 
-_SAMPLES = 96  # draws, which give a standard deviation to 7%
+_SAMPLES = 128  # draws, which give a standard deviation to 6%
 _CELL = 0.15  # spacings of the anchors: about the nearest sources' distance from the room
 _MOST_NODES = 3000  # a site file of about 200 kB
 _READINGS_AT_ONCE = 12_000  # times the draws, 9 MB
@@ -59,11 +62,17 @@ class Doubts(NamedTuple):
         complete.amounts(values)[:, :count] = fit.unknowns.amounts(fit.values)
         return cls(learnt, values, draws)
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        """(T, 3, N, S): the errors of the readings of a coil that faces along x, y and z."""
-        poses = np.repeat(points, 3, axis=0), np.tile(np.eye(3), (len(points), 1))
-        changes = self.learnt.complete.slopes(self.values, *poses).times(self.draws)
-        return changes.reshape(len(points), 3, -1, _SAMPLES)
+    def at(self, site: Site, points: np.ndarray) -> tuple[Equations, np.ndarray]:
+        """The equations of an agent that faces along x, y and z at each point, and their errors."""
+        count, facing = 3 * len(points), [np.roll(np.eye(3), turn, axis=0) for turn in (1, 2, 0)]
+        poses = Poses(
+            np.repeat(points, 3, axis=0), np.tile(facing, (len(points), 1, 1)), np.ones((count, 1))
+        )
+        frames = Frames(
+            np.zeros(count), np.zeros((count, len(site.channels))), *poses[:2], np.zeros((count, 3))
+        )
+        equations = Equations(site, poses, frames, self.learnt.fit.parts)
+        return equations, self.learnt.complete.slopes(self.values, equations).times(self.draws)
 
 
 def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
@@ -74,26 +83,31 @@ def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
     local = np.full(len(points), site.model_error)
     if has_sources:
         noise = _held_out_noise(doubts.learnt)
-        site = with_anchors(site, noise_std=np.maximum(noise.stds, site.stacked("noise_std")))
+        site = with_anchors(
+            site,
+            noise_std=np.maximum(
+                noise.stds[:: len(noise.stds) // len(site.ids)], site.stacked("noise_std")
+            ),
+        )
         local = local_model_errors(fit, noise, doubts.learnt.errors, points, 0.75)
     chunks = np.array_split(
-        np.arange(len(points)), 1 + 3 * len(points) * len(site.ids) // _READINGS_AT_ONCE
+        np.arange(len(points)), 1 + 3 * len(points) * fit.stds.shape[1] // _READINGS_AT_ONCE
     )
     usable = np.count_nonzero(fit.screening.kept, axis=0) > 0
-    parts = [
-        _split(site, usable, points[rows], local[rows], doubts.at(points[rows])) for rows in chunks
-    ]
+    parts = [_split(usable, local[rows], *doubts.at(site, points[rows])) for rows in chunks]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
-    unexplained = 0.0 if has_sources else unexplained_shift(fit, doubts.learnt.errors)
-    if not (has_sources or unexplained) and np.percentile(shares, 75) < _NOTABLE:
+    unexplained = unexplained_motion(fit, doubts.learnt.errors) * (not has_sources)
+    if not (has_sources or unexplained.any()) and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
     if has_sources:
         shifts *= 1 + (_BLIND**2 - 1) * np.mean(~fit.frames.placed)
     least = _limited(errors.min())
-    variances, directions = np.linalg.eigh(shifts + unexplained * np.eye(3))
+    variances, directions = np.linalg.eigh(shifts + unexplained[0] * np.eye(3))
     roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
     added = np.sqrt((errors**2 - least**2).clip(0))
-    nodes = np.column_stack([added, roots[(slice(None), *np.triu_indices(3))], turns])
+    nodes = np.column_stack(
+        [added, roots[(slice(None), *np.triu_indices(3))], np.sqrt(turns + unexplained[1])]
+    )
     return replace(
         site,
         model_error=least,
@@ -119,44 +133,54 @@ def _held_out_noise(learnt: Learnt) -> Noise:
     fit = learnt.fit
     freedom = fit.screening.freedom * fit.screening.kept
     errors = Errors(learnt.errors, fit.equations.strengths * fit.roughness, freedom)
-    return fit_noise(errors, fit.noise, fit.noise.stds, fit.noise.stds.max(), gaussian)
+    return fit_noise(
+        errors, fit.noise, fit.site.stacked("noise_std"), fit.noise.stds.max(), gaussian
+    )
 
 
 def _split(
-    site: Site, usable: np.ndarray, points: np.ndarray, local: np.ndarray, draws: np.ndarray
+    usable: np.ndarray, local: np.ndarray, model: Equations, draws: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Parts the errors at each point into a shift and a turn, which fit any axis, and the rest.
+    """Parts the errors at each point into a shift and a turn, and the rest.
 
-    Returns the model error of the rest (T, 3), the shift's covariance (T, 3, 3), the
-    turn (T,), the shift's variance over that of a fix (T,), and the model error of all (T, 3).
+    One coil gives too few readings for that, so its shift and turn must fit all three axes. Returns
+    the model error of the rest (T, 3), the shift's covariance (T, 3, 3), the turn's variance (T,),
+    the shift's variance over that of a fix (T,), and the model error of all (T, 3).
     """
-    has_sources = any(anchor.sources is not None for anchor in site.anchors)
-    scales = 1 / site.stacked("noise_std")[usable, None]
-    model = Coupling(site).linearised(points[:, None], np.eye(3))
-    slopes = np.concatenate([model.by_position, model.by_turn / site.size], axis=3)
-    slopes, draws = (np.nan_to_num(each[:, :, usable]) * scales for each in (slopes, draws))
-    powers = np.nan_to_num(model.strengths[:, :, usable] * scales[:, 0]) ** 2
-    errors = totals = _as_model_error(local, powers, draws, has_sources)
-    for _ in range(3):
-        weighted = slopes / (1 + errors[..., None] ** 2 * powers)[..., None]
-        information = np.einsum("tani,tanj->tij", weighted, slopes)
-        covariance = np.linalg.pinv(information, 1e-12, hermitian=True)
-        moves = covariance @ (weighted.swapaxes(2, 3) @ draws).sum(axis=1)
-        errors = _as_model_error(local, powers, draws - slopes @ moves[:, None], has_sources)
-    shifts = moves[:, :3] @ moves[:, :3].swapaxes(1, 2) / _SAMPLES
-    turns = np.sqrt((moves[:, 3:] ** 2).mean(axis=(1, 2))) / site.size
-    shares = np.einsum("tii->t", shifts) / (3 * np.einsum("tii->t", covariance[:, :3, :3]))
+    site, count = model.site, len(local)
+    has_sources, apart = (
+        any(a.sources is not None for a in site.anchors),
+        1 + 2 * site.body.has_twist,
+    )
+    scales = usable / np.repeat(site.per_channel("noise_std"), model.parts)
+    powers = (model.strengths * scales).reshape(count, 3, -1) ** 2
+    columns = np.dstack([model.by_motion / np.repeat([1, site.size], 3), draws]) * scales[:, None]
+    errors = totals = local[:, None]
+    for step in range(4):
+        weights = (1 + errors[..., None] ** 2 * powers).reshape(3 * count, -1) ** -0.5
+        left = model.projection(weights * scales).left_of(columns * weights[..., None])
+        slopes, rest = np.split(left.reshape(count, apart, -1, left.shape[2]), [6], axis=3)
+        covariance = np.linalg.pinv(slopes.swapaxes(2, 3) @ slopes, 1e-12, hermitian=True)
+        moves = covariance @ (slopes.swapaxes(2, 3) @ rest) * (step > 0)
+        variances = ((rest - slopes @ moves) ** 2).mean(axis=3).ravel() / weights.ravel() ** 2
+        errors = _as_model_error(local, powers, variances.reshape(powers.shape), has_sources)
+        totals = totals if step else errors
+    shifts = (moves[:, :, :3] @ moves[:, :, :3].swapaxes(2, 3)).mean(axis=1) / _SAMPLES
+    turns = (moves[:, :, 3:] ** 2).mean(axis=(1, 2, 3)) / site.size**2
+    shares = (
+        np.einsum("tii->t", shifts) * apart**2 / (3 * np.einsum("taii->t", covariance[..., :3, :3]))
+    )
     return errors, shifts, turns, np.nan_to_num(shares), totals
 
 
 def _as_model_error(
-    local: np.ndarray, powers: np.ndarray, draws: np.ndarray, is_held_out: bool
+    local: np.ndarray, powers: np.ndarray, variances: np.ndarray, is_held_out: bool
 ) -> np.ndarray:
     """(T, 3): `local`, raised to the likeliest error of the readings, which are in noise units.
 
-    Where the path went, held-out errors in `local` already hold most of what the draws show.
+    Where the path went, held-out errors in `local` already hold most of what the variances show.
     """
-    variances, added = (draws**2).mean(axis=3), np.zeros((len(local), 3, 1))
+    added = np.zeros((len(local), 3, 1))
     for _ in range(8):
         weights = powers / (1 + (local[:, None, None] ** 2 + added) * powers) ** 2
         added = (weights * variances).sum(axis=2, keepdims=True) / (

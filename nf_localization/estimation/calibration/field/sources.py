@@ -82,23 +82,23 @@ class Sources:
         self, fit: Adjustment, index: int, gain: float, sources: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Normal equations of one anchor's candidates, with its own departures eliminated."""
-        poses, projection = fit.poses, fit.system.projection
-        rows = np.flatnonzero(fit.weights[:, index])
-        share = np.sqrt(projection.freedom[rows, index])
-        weights, pose = (
-            gain * fit.weights[rows, index] * share,
-            (poses.positions[rows], poses.moments[rows]),
-        )
-        slopes = source_readings(self._places[self._own[index]], *pose) * self._scales[index]
-        slopes *= weights[:, None]
-        wanted = projection.residuals[rows, index] / share
+        model, projection, slopes = fit.equations, fit.system.projection, fit.system.slopes.own
+        height = slopes.shape[2]
+        rows, count = slice(index * height, (index + 1) * height), height // fit.parts
+        share = np.sqrt(projection.freedom[:, rows]).reshape(-1, 1)
+        weights = gain * fit.weights[:, rows].reshape(-1, 1) * share
+
+        def weighted(places: np.ndarray) -> np.ndarray:
+            readings = source_readings(places, model.site, fit.poses)
+            changes = model.rows(readings, slice(index * count, (index + 1) * count))
+            return np.nan_to_num(changes).reshape(-1, len(places)) * weights
+
+        wanted = projection.residuals[:, rows].ravel() / share[:, 0]
         if sources is not None:
-            wanted += weights * (source_readings(sources[:, :3], *pose) @ sources[:, 3])
-        own = (
-            fit.system.slopes.own[rows, index, : fit.departures.shape[1]]
-            * share[:, None]
-            * fit.unknowns.departures(fit.free)[index]
-        )
+            wanted += weighted(sources[:, :3]) @ sources[:, 3]
+        free = np.flatnonzero(fit.unknowns.departures(fit.free)[index])
+        own = slopes[:, index][..., free].reshape(len(share), -1) * share
+        slopes = weighted(self._places[self._own[index]]) * self._scales[index]
         root = np.linalg.cholesky(own.T @ own + np.diag(1 + 1e-13 * (own**2).sum(axis=0)))
         absorbed = np.linalg.solve(root, own.T)
         by_own = absorbed @ slopes
@@ -129,7 +129,9 @@ class Sources:
             self._room.coil[0], self._room.coil[1], (SAMPLE, 3)
         )
         fields = anchor.gain / np.linalg.norm(points - anchor.position, axis=1) ** 3
-        variances = fit.noise.stds[index] ** 2 + (fit.noise.model_error * fields) ** 2
+        variances = (
+            fit.equations.site.anchors[index].noise_std ** 2 + (fit.noise.model_error * fields) ** 2
+        )
         squares = ((points[:, None] - self._places[self._own[index]]) ** 2).sum(axis=2)
         return self._scales[index] * np.sqrt((1 / variances) @ (1 / squares**2))
 

@@ -11,7 +11,11 @@ _SHARE = 0.1  # of chi² that the gain explains; errors of the field give it a f
 
 def has_drift(fit: Adjustment) -> bool:
     """Fits one factor to each stretch of the path."""
-    if fit.site.free_gain or len(fit.frames) < _FEWEST_FRAMES or len(fit.site.anchors) < 7:
+    if (
+        fit.site.free_gain
+        or len(fit.frames) < _FEWEST_FRAMES
+        or len(fit.site.channels) < fit.site.unknowns + 2
+    ):
         return False
     projection, stretches = fit.system.projection, fit.frames.stretches
     slopes = projection.left_of((fit.equations.predicted * fit.weights)[..., None])[..., 0]

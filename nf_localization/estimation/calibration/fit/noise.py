@@ -28,17 +28,17 @@ def cauchy(ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Noise:
-    stds: np.ndarray
+    stds: np.ndarray  # (R,)
     model_error: float
 
     def of(self, strengths: np.ndarray) -> np.ndarray:
-        """The standard deviations (M, N) of readings in fields of these strengths."""
+        """The standard deviations (M, R) of readings in fields of these strengths."""
         return np.hypot(self.stds, self.model_error * strengths)
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Errors (M, N) of readings, the strengths of their fields, and their degrees of freedom."""
+    """Errors (M, R) of readings, the strengths of their fields, and their degrees of freedom."""
 
     values: np.ndarray
     strengths: np.ndarray
@@ -50,17 +50,20 @@ def fit_noise(
 ) -> Noise:
     """Restricted maximum likelihood, with noise no lower than `floor`.
 
-    The anchors share one factor on their `surveyed` noise, but for those that clearly differ.
+    The anchors share one factor on their `surveyed` noise (N,), but for those that clearly differ.
     """
-    groups = np.zeros(len(surveyed), int)
+    width = len(start.stds) // len(surveyed)
+    surveyed, groups = np.repeat(surveyed, width), np.zeros(len(start.stds), int)
     shared = _Likelihood(errors, surveyed, groups, loss).maximum(start, floor)
     variances = shared.of(errors.strengths) ** 2
     shares = shared.stds**2 / variances
-    excess = (errors.freedom * shares * (loss(errors.values**2 / variances)[1] - 1)).sum(axis=0)
-    differs = excess**2 > _OWN_NOISE**2 * 2 * (errors.freedom * shares**2).sum(axis=0)
-    if not differs.any():
+    excess, spread = (
+        (errors.freedom * shares * each).sum(axis=0).reshape(-1, width).sum(axis=1)
+        for each in (loss(errors.values**2 / variances)[1] - 1, 2 * shares)
+    )
+    if not (differs := excess**2 > _OWN_NOISE**2 * spread).any():
         return shared
-    groups[differs] = 1 + np.arange(differs.sum())
+    groups = np.repeat(np.cumsum(differs) * differs, width)
     return _Likelihood(errors, surveyed, groups, loss).maximum(shared, floor)
 
 

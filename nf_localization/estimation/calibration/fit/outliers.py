@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.equations import Equations
+from nf_localization.estimation.explanations.equations import Equations
 
 OUTLIER = 4.5
 """Standard deviations that chance gives once in three recordings of 4,000 frames of 12."""
@@ -13,9 +13,9 @@ _MOST_REMOVED = 12  # from one frame; each costs a pass over the frames that are
 
 @dataclass(frozen=True)
 class Screening:
-    """`inliers` (M, N) and `good_frames` (M,) passed.
+    """`inliers` (M, R) and `good_frames` (M,) passed.
 
-    `errors` (M, N) are residuals scaled up for what the pose absorbed, so each has the variance of
+    `errors` (M, R) are residuals scaled up for what the pose absorbed, so each has the variance of
     its reading. `freedom` says how much of a degree of freedom each is worth; 0 if it is missing.
     """
 
@@ -36,7 +36,7 @@ def screen(equations: Equations, stds: np.ndarray) -> Screening:
     """
     inliers, good = equations.valid.copy(), equations.valid.any(axis=1)
     errors, freedom = np.zeros(stds.shape), np.zeros(stds.shape)
-    spare = inliers.sum(axis=1) - equations.by_pose.any(axis=1).sum(axis=1)
+    spare = inliers.sum(axis=1) - equations.free.sum(axis=1)
     allowed = np.minimum(spare // 3, _MOST_REMOVED)
     rows, removed = np.flatnonzero(good), 0
     while len(rows):

@@ -1,72 +1,78 @@
 """The survey as the prior, and sites as departures from it.
 
-Each anchor has seven departures, in sigmas of the survey: the logarithm of its gain, x, y, z, two
-tilts, and its offset over its gain. A winding moves and tilts with its anchor.
+Each anchor has nine departures, in sigmas of the survey: the logarithm of its gain, x, y, z, two
+tilts, its phase, and the two parts of its offset over its gain. Each of the agent's coils has the
+first six. A winding moves and tilts with its anchor.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.calibration.settings import CalibrationSettings
-from nf_localization.estimation.explanations.anchors import with_anchors as with_anchors
-from nf_localization.model import Anchor, Site
+from nf_localization.estimation.explanations.anchors import with_coils
+from nf_localization.estimation.explanations.frames import Frames, useful_level
+from nf_localization.model import AgentCoil, Anchor, Site
 from nf_localization.model.directions import tangents
+from nf_localization.model.readings import usable_readings
 
-COLUMNS = {"gain": slice(0, 1), "position": slice(1, 4), "axis": slice(4, 6), "offset": slice(6, 7)}
-_POSITION_SIGMA = 0.002  # of the site's longest side: a tape's 2 cm in 10 m
+COLUMNS = np.repeat(["gain", "position", "axis", "phase", "offset"], [1, 3, 2, 1, 2])
+"""The quantity that each departure belongs to."""
 BLUNDER = 3.0
 """Sigmas of the survey, beyond which a departure is none of its usual errors."""
 
+Coil = TypeVar("Coil", Anchor, AgentCoil)
+
 
 class Survey:
-    """`sigmas` (7,) are the units of the departures; `fitted` (N, 7) says which may change.
+    """`sigmas` (9,) are the units of the departures. `level` is the size of a useful reading.
 
-    An offset may be about as large as `level`, a typical reading over its gain.
+    `fitted` (N, 9) and `fitted_coils` (K, 6) say which departures may change. The agent's first
+    coil fixes its gain and, as far as no true poses do, its frame.
     """
 
-    def __init__(
-        self, site: Site, settings: CalibrationSettings, usable: np.ndarray, level: float
-    ) -> None:
-        self.site = site
+    def __init__(self, site: Site, settings: CalibrationSettings, frames: Frames) -> None:
+        self.site, readings = site, usable_readings(site, frames.readings)
+        self.level = useful_level(readings)
         longest = np.ptp(np.vstack([site.bounds, site.stacked("position")]), axis=0).max()
-        position_sigma = settings.position_sigma or _POSITION_SIGMA * longest
-        self.sigmas = np.repeat(
-            [settings.gain_sigma, position_sigma, settings.axis_sigma, level], [1, 3, 2, 1]
+        position_sigma = settings.position_sigma or 0.002 * longest  # a tape's 2 cm in 10 m
+        offset_sigma = useful_level(readings / site.per_channel("gain"))
+        sigmas = settings.gain_sigma, position_sigma, settings.axis_sigma, np.pi / 8, offset_sigma
+        self.sigmas = np.repeat(sigmas, [1, 3, 2, 1, 2])
+        is_asked = np.isin(COLUMNS, [*settings.quantities, "phase"])
+        is_asked[[6, 8]] &= site.amplitudes == "iq"
+        heard = np.isfinite(readings).any(axis=0).reshape(len(site.anchors), -1)
+        self.fitted = np.outer(heard.any(axis=1), is_asked)
+        self.fitted_coils = np.outer(heard.any(axis=0), is_asked[:6])
+        self.fitted_coils[0] &= np.repeat(
+            [False, frames.placed.any(), frames.aimed.any()], [1, 3, 2]
         )
-        self.fitted = np.zeros((len(site.anchors), 7), bool)
-        for quantity in settings.quantities & COLUMNS.keys():
-            self.fitted[usable, COLUMNS[quantity]] = True
-        self.hinges = tangents(site.stacked("axis"))
+        self.fitted_coils[:, [1, 2, 4, 5]] &= site.body.has_twist
 
-    @property
-    def fitted_offsets(self) -> np.ndarray:
-        """(N, 7): `fitted`, but for the offsets alone."""
-        marks = np.zeros_like(self.fitted)
-        marks[:, COLUMNS["offset"]] = self.fitted[:, COLUMNS["offset"]]
-        return marks
-
-    def anchors(self, departures: np.ndarray) -> tuple[Anchor, ...]:
-        parts = zip(
-            self.site.anchors, departures * self.sigmas, self._turns(departures), strict=True
+    def departed(self, departures: np.ndarray, of_coils: np.ndarray) -> Site:
+        """It has no planes, since an anchor may have passed one."""
+        site, changes = self.site, departures * self.sigmas
+        offsets = site.stacked("offset") + site.stacked("gain") * (changes[:, 7:] @ [1, 1j])
+        receivers = zip(
+            (site.stacked("phase") + changes[:, 6]).tolist(), offsets.tolist(), strict=True
         )
-        return tuple(_moved(*part) for part in parts)
-
-    def _turns(self, departures: np.ndarray) -> np.ndarray:
-        tilts = (departures * self.sigmas)[:, COLUMNS["axis"]]
-        return Rotation.from_rotvec(np.einsum("nij,nj->ni", self.hinges, tilts)).as_matrix()
-
-
-def prior_weights(departures: np.ndarray) -> np.ndarray:
-    """1, but less for a blunder in the survey, which must not drag the whole frame along."""
-    return BLUNDER**2 / np.maximum(departures**2, BLUNDER**2)
+        anchors = _moved(site.anchors, changes, [{"phase": p, "offset": o} for p, o in receivers])
+        if of_coils.any():
+            coils = _moved(site.body.coils, of_coils * self.sigmas[:6], [{} for _ in of_coils])
+            site = with_coils(site, coils)
+        return replace(site, anchors=tuple(anchors), planes=())
 
 
-def _moved(anchor: Anchor, change: np.ndarray, turn: np.ndarray) -> Anchor:
-    position, wire = anchor.position + change[COLUMNS["position"]], anchor.wire
-    if wire is not None and change[1:6].any():
-        wire = position + (wire - anchor.position) @ turn.T
-    gain = anchor.gain * float(np.exp(change[0]))
-    axis, offset = turn @ anchor.axis, anchor.gain * float(change[6])
-    return replace(anchor, gain=gain, position=position, axis=axis, wire=wire, offset=offset)
+def _moved(
+    coils: Sequence[Coil], changes: np.ndarray, others: list[dict[str, Any]]
+) -> Iterator[Coil]:
+    hinges = tangents(np.array([coil.axis for coil in coils]))
+    turns = Rotation.from_rotvec((hinges @ changes[:, 4:6, None])[..., 0]).as_matrix()
+    for coil, change, turn, keys in zip(coils, changes, turns, others, strict=True):
+        position, gain = coil.position + change[1:4], coil.gain * float(np.exp(change[0]))
+        if isinstance(coil, Anchor) and coil.wire is not None and change[1:6].any():
+            keys["wire"] = position + (coil.wire - coil.position) @ turn.T
+        yield replace(coil, gain=gain, position=position, axis=turn @ coil.axis, **keys)

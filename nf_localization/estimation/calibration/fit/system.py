@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
-from nf_localization.estimation.calibration.fit.equations import Projection
 from nf_localization.estimation.calibration.fit.unknowns import Slopes
+from nf_localization.estimation.explanations.equations import Projection
 
 _FOLDS = 4  # each costs a factorisation, and its fit lacks that share of the frames
 PINNED = 1e12
@@ -19,6 +19,11 @@ class Prior(NamedTuple):
 
     weights: np.ndarray
     deviations: np.ndarray
+
+    def changed(self, marks: np.ndarray, weight: float, deviations: np.ndarray) -> "Prior":
+        return Prior(
+            np.where(marks, weight, self.weights), np.where(marks, deviations, self.deviations)
+        )
 
 
 class Posterior:
@@ -47,12 +52,12 @@ class Posterior:
         return self._conditioned(self._solved(vectors))
 
     def samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(D, count): errors of the values."""
-        result = rng.normal(size=(len(self._weights), count))
+        """(D, count): errors of the values. Their covariance is exact if they are enough."""
+        result = np.zeros((len(self._weights), count))
         for group, factor in self._factors:
-            result[group] = solve_triangular(
-                factor, result[group], lower=True, trans="T", check_finite=False
-            )
+            left, _, right = np.linalg.svd(rng.normal(size=(len(group), count)), False)
+            white = np.sqrt(max(len(group), count)) * left @ right
+            result[group] = solve_triangular(factor, white, lower=True, trans="T")
         return self._conditioned(result)
 
     def determined_count(self) -> float:
@@ -76,22 +81,20 @@ class Posterior:
 class System:
     """Normal equations, from weighted slopes.
 
-    Block (n, m) is Xnᵀ diag(P[n, m]) Xm, with Xn the own slopes of anchor n and P each frame's
-    projector. With known poses and nothing shared, each anchor is a problem of its own.
-    The two values that each row of `equal` (K, 2) names change alike.
+    Block (n, m) is Xnᵀ P[n, m] Xm, summed over the frames, with Xn the own slopes of anchor n and P
+    the frame's projector. Unless it `is_coupled`, each anchor is a problem of its own. The two
+    values that each row of `equal` (K, 2) names change alike.
     """
 
-    def __init__(self, slopes: Slopes, projection: Projection, equal: np.ndarray) -> None:
+    def __init__(
+        self, slopes: Slopes, projection: Projection, equal: np.ndarray, is_coupled: bool
+    ) -> None:
         self.slopes, self.projection, self.equal = slopes, projection, equal
-        _, anchors, width = slopes.own.shape
+        _, anchors, _, width = slopes.own.shape
         indices = np.arange(anchors * width + slopes.shared.shape[2])
-        self.differences = 1.0 * (indices[:, None] == equal[:, 0]) - (
-            indices[:, None] == equal[:, 1]
-        )
-        self._is_coupled = bool(projection.basis.size or slopes.shared.any())
-        self._groups = list(indices[: anchors * width].reshape(anchors, width))
-        if self._is_coupled:
-            self._groups = [indices]
+        self.differences = (indices[:, None, None] == equal) @ np.array([1.0, -1.0])
+        own = list(indices[: anchors * width].reshape(anchors, width))
+        self._groups, self._is_coupled = [indices] if is_coupled else own, is_coupled
 
     def posterior(self, weights: np.ndarray, is_joined: bool = True) -> Posterior:
         differences = self.differences if is_joined else self.differences[:, :0]
@@ -102,11 +105,12 @@ class System:
 
     def pull(self, residuals: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(D,): the slopes of these rows times their residuals."""
-        own = np.einsum("mnk,mn->nk", self.slopes.own[rows], residuals[rows])
+        by_anchor = residuals.reshape(self.slopes.own.shape[:3])
+        own = np.einsum("mnwk,mnw->nk", self.slopes.own[rows], by_anchor[rows])
         return np.append(own, np.einsum("mng,mn->g", self.slopes.shared[rows], residuals[rows]))
 
     def held_out_changes(self, prior: Prior, stretches: np.ndarray) -> np.ndarray:
-        """(M, N): how the weighted residuals of each stretch change in a fit that lacks it."""
+        """(M, R): how the weighted residuals of each stretch change in a fit that lacks it."""
         changes, downhill = np.zeros(self.projection.residuals.shape), self.downhill(prior)
         for fold in range(_FOLDS):
             rows = np.flatnonzero(stretches % _FOLDS == fold)
@@ -126,20 +130,25 @@ class System:
         """Only the lower triangles count."""
         own, shared = self.slopes.own[rows], self.slopes.shared[rows]
         basis = self.projection.basis[rows]
-        frames, anchors, width = own.shape
+        frames, anchors, height, width = own.shape
         if not self._is_coupled:
-            return [columns.T @ columns for columns in own.swapaxes(0, 1)]
+            return [x.T @ x for x in (own[:, n].reshape(-1, width) for n in range(anchors))]
         matrix = np.zeros((len(self._groups[0]),) * 2)
         left = shared - basis @ (basis.swapaxes(1, 2) @ shared)
-        for anchor in range(anchors):
-            block, mine = slice(anchor * width, (anchor + 1) * width), own[:, anchor]
-            matrix[block, block] = mine.T @ mine
-            matrix[anchors * width :, block] = left[:, anchor].T @ mine
+        for row in range(anchors * height):
+            anchor, mine = row // height, own[:, row // height, row % height]
+            block = slice(anchor * width, (anchor + 1) * width)
+            matrix[block, block] += mine.T @ mine
+            matrix[anchors * width :, block] += left[:, row].T @ mine
             if basis.size:
-                absorbed = basis[:, anchor:] @ basis[:, anchor, :, None]
-                others = (absorbed * own[:, anchor:]).reshape(frames, (anchors - anchor) * width)
-                matrix[anchor * width : anchors * width, block] -= others.T @ mine
-        matrix[anchors * width :, anchors * width :] = np.einsum("mng,mnh->gh", shared, left)
+                absorbed = basis[:, anchor * height :] @ basis[:, row, :, None]
+                others = np.einsum(
+                    "mnw,mnwk->mnk", absorbed.reshape(frames, -1, height), own[:, anchor:]
+                )
+                matrix[anchor * width : anchors * width, block] -= (
+                    others.reshape(frames, -1).T @ mine
+                )
+        matrix[anchors * width :, anchors * width :] = np.tensordot(shared, left, ((0, 1), (0, 1)))
         return [matrix]
 
 

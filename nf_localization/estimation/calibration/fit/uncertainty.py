@@ -5,6 +5,7 @@ from scipy.linalg import orth
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.survey import BLUNDER, Survey
+from nf_localization.model.directions import tangents
 
 _UNDETERMINED = 0.5  # of the survey's variance is left: the frames say less than it does
 
@@ -17,13 +18,23 @@ class Uncertainty:
     """
 
     def __init__(self, fit: Adjustment) -> None:
-        self._survey = survey = fit.unknowns.survey
-        self._fitted = fit.unknowns.departures(fit.free).copy()
-        fitted, all_placed = self._fitted.ravel(), bool(fit.frames.placed.all())
-        indices = fit.unknowns.departures(np.arange(len(fit.values)))[self._fitted]
+        self._unknowns, survey = fit.unknowns, fit.unknowns.survey
+        self._fitted = fit.free & fit.unknowns.marks("gain", "position", "axis")
+        fitted, indices = (
+            fit.unknowns.departures(self._fitted)[:, :6].ravel(),
+            np.flatnonzero(self._fitted),
+        )
         posterior = fit.system.posterior(fit.prior_weights(0 * fit.values))
-        total = posterior.times(1.0 * (np.arange(len(fit.values))[:, None] == indices))[indices]
-        possible = [not all_placed] * 7 + [survey.site.free_gain]
+        coils = fit.unknowns.coils(np.arange(len(fit.values))).ravel()
+        columns = posterior.times(
+            1.0 * (np.arange(len(fit.values))[:, None] == np.append(indices, coils))
+        )
+        total, of_coils = (
+            columns[indices, : len(indices)],
+            columns[coils, len(indices) :].diagonal(),
+        )
+        self.coil_sigmas = np.sqrt(of_coils * fit.free[coils]).reshape(-1, 6) * survey.sigmas[:6]
+        possible = [not fit.frames.placed.all()] * 7 + [survey.site.free_gain]
         motions = _whole_site_motions(survey)[fitted] * possible
         basis = orth(motions) if motions.size else motions
         left, mixtures = np.linalg.eigh(basis.T @ total @ basis)
@@ -37,17 +48,19 @@ class Uncertainty:
 
     @property
     def sigmas(self) -> np.ndarray:
-        """(N, 7), in the parameters' own units. 0 for those that were not fitted."""
-        return np.sqrt(np.einsum("nii->ni", self._blocks()).clip(0)) * self._survey.sigmas
+        """(N, 6), in the parameters' own units. 0 for those that were not fitted."""
+        variances = np.zeros(len(self._fitted))
+        variances[self._fitted] = np.diag(self.covariance).clip(0)
+        return (np.sqrt(self._unknowns.departures(variances)) * self._unknowns.survey.sigmas)[:, :6]
 
-    def undetermined(self, departures: np.ndarray) -> np.ndarray:
-        """(N, 7): the parameters that are known little better than the survey gave them.
+    def undetermined(self, values: np.ndarray) -> np.ndarray:
+        """(D,): the values that are known little better than the survey gave them.
 
         They are taken worst first, each as if those before were exact. Where the readings give only
         a combination of parameters, one of them then stays free to match it.
         """
         covariance, fitted = self.covariance.copy(), self._fitted
-        candidates = np.abs(departures[fitted]) < BLUNDER
+        candidates = np.abs(values[fitted]) < BLUNDER
         found = np.zeros(len(covariance), bool)
         while (variances := np.diag(covariance) * candidates).max(initial=0) > _UNDETERMINED:
             worst = variances.argmax()
@@ -57,21 +70,14 @@ class Uncertainty:
         result[fitted] = found
         return result
 
-    def _blocks(self) -> np.ndarray:
-        """(N, 7, 7): each anchor's own covariance."""
-        fitted = self._fitted.ravel()
-        full = np.zeros((len(fitted), len(fitted)))
-        full[np.ix_(fitted, fitted)] = self.covariance
-        return np.einsum("ninj->nij", full.reshape(len(fitted) // 7, 7, -1, 7))
-
 
 def _whole_site_motions(survey: Survey) -> np.ndarray:
-    """(7N, 8): the departures of a unit shift (3), turn (3) and growth, and of a common gain."""
+    """(6N, 8): the departures of a unit shift (3), turn (3) and growth, and of a common gain."""
     arms = survey.site.stacked("position") - survey.site.bounds.mean(axis=0)
-    motions = np.zeros((len(arms), 7, 8))
+    motions = np.zeros((len(arms), 6, 8))
     motions[:, 1:4, :3] = np.eye(3)
     motions[:, 1:4, 3:6] = np.cross(np.eye(3), arms[:, None]).swapaxes(1, 2)
-    motions[:, 4:6, 3:6] = survey.hinges.swapaxes(1, 2)
+    motions[:, 4:6, 3:6] = tangents(survey.site.stacked("axis")).swapaxes(1, 2)
     motions[:, 1:4, 6] = arms
     motions[:, 0, 6:] = 3, 1
-    return (motions / survey.sigmas[:, None]).reshape(-1, 8)
+    return (motions / survey.sigmas[:6, None]).reshape(-1, 8)

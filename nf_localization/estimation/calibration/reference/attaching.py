@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.poses import find_poses
 from nf_localization.estimation.calibration.reference.alignment import Alignment, find_alignment
 from nf_localization.estimation.calibration.reference.path import CoilPath
 from nf_localization.estimation.calibration.reference.tie import Tie
@@ -14,6 +13,7 @@ from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.estimation.calibration.start.preparation import prepare
 from nf_localization.estimation.explanations.frames import SAMPLE, Frames
 from nf_localization.estimation.explanations.hypothesis import Fit
+from nf_localization.estimation.explanations.poses import poses_in
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import is_clearly_better
 from nf_localization.estimation.explanations.trial import ROUGH
@@ -43,7 +43,7 @@ class Reference:
     def __init__(self, given: Trajectory | None, settings: CalibrationSettings) -> None:
         self._given, self._settings = given, settings
         self._bases: list[np.ndarray] = []  # rows of t, x, y, yaw
-        self._coils: list[np.ndarray] = []  # rows of t, position, axis
+        self._coils: list[np.ndarray] = []  # rows of t, position, quaternion
 
     def taken_from(self, chunks: Iterable[Recording]) -> Iterator[Recording]:
         """The chunks without their true poses."""
@@ -52,8 +52,11 @@ class Reference:
                 self._bases.append(np.column_stack([chunk.t, chunk.base_poses]))
             if chunk.positions is not None and self._given is None:
                 axes = np.full(chunk.positions.shape, np.nan) if chunk.axes is None else chunk.axes
-                self._coils.append(np.column_stack([chunk.t, chunk.positions, axes]))
-            yield replace(chunk, positions=None, axes=None)
+                turns = (
+                    quaternions_from_axes(axes) if chunk.quaternions is None else chunk.quaternions
+                )
+                self._coils.append(np.column_stack([chunk.t, chunk.positions, turns]))
+            yield replace(chunk, positions=None, axes=None, quaternions=None)
 
     def tie(self, site: Site, frames: Frames, into_site: Motion) -> Tie:
         """`into_site` holds unless the reference is to be aligned."""
@@ -71,10 +74,14 @@ class Reference:
 
     def _aligned(self, path: CoilPath, site: Site, frames: Frames) -> Tie:
         start = prepare(site, frames.sample(SAMPLE), self._settings)
-        poses = find_poses(start.survey.site, start.frames)
+        poses = poses_in(start.survey.site, start.frames)
         alignment = find_alignment(path, start.frames.t, poses.positions)
-        axes = Tie.of(path, alignment, True, start.frames, site.size).applied(start.frames).axes
-        cosines = (axes * poses.moments / poses.gains).sum(axis=1).clip(-1, 1)
+        axes = (
+            Tie.of(path, alignment, True, start.frames, site.size)
+            .applied(start.frames)
+            .rotations[..., 2]
+        )
+        cosines = (axes * poses.rotations[..., 2]).sum(axis=1).clip(-1, 1)
         if not (site.amplitudes == "signed" and finite_median(cosines) > 0):
             _check_upright(path, alignment)
         if (tilt := finite_median(np.degrees(np.arccos(np.abs(cosines))))) > _WIDEST_TILT:
@@ -110,7 +117,7 @@ class Reference:
             return Trajectory(t[known], places[known], quaternions_from_yaws(yaws[known]))
         if self._coils and not self._settings.has_mount:
             rows = np.concatenate(self._coils)
-            return Trajectory(rows[:, 0], rows[:, 1:4], quaternions_from_axes(rows[:, 4:]))
+            return Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4:])
         raise InputError(
             "there are no reference poses of a base; record base_x, base_y and base_yaw, "
             "or give them with --reference"

@@ -8,16 +8,18 @@ import numpy as np
 from nf_localization.model import InputError
 from nf_localization.model.rotations import matrices_from_quaternions
 from nf_localization.model.trajectory import Trajectory
+from nf_localization.model.windings import plane_of
 
 _LONGEST_GAP = 5.0  # usual periods: a few dropped poses are interpolated, and an outage is not
 
 
 class CoilPath(NamedTuple):
-    """At rising times (K,): the coil's positions and axes (K, 3), and the base's rotations."""
+    """At rising times (K,): the agent's positions, z axes and x axes, and the base's rotations."""
 
     t: np.ndarray
     positions: np.ndarray
     axes: np.ndarray
+    sides: np.ndarray
     rotations: np.ndarray  # (K, 3, 3)
 
     @classmethod
@@ -33,9 +35,8 @@ class CoilPath(NamedTuple):
             )
             raise InputError(f"the reference has fewer than two poses; each needs a time, {needs}")
         rows = known[first]
-        return cls(
-            t, positions[rows], rotations[rows] @ axis / np.linalg.norm(axis), rotations[rows]
-        )
+        sides = rotations[rows] @ plane_of(np.array(axis, float), None)[0]
+        return cls(t, positions[rows], rotations[rows] @ axis, sides, rotations[rows])
 
     def covers(self, times: np.ndarray) -> np.ndarray:
         after = np.searchsorted(self.t, times).clip(1, len(self.t) - 1)

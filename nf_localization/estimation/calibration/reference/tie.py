@@ -6,7 +6,7 @@ import numpy as np
 
 from nf_localization.estimation.calibration.reference.alignment import Alignment, rigid_fit
 from nf_localization.estimation.calibration.reference.path import CoilPath
-from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.frames import Frames, rotations_of
 from nf_localization.model.motions import Motion
 
 # Of the site's size. In a room: a SLAM's 3 cm, a motion capture's 0.1 mm, and a rough fix's 30 cm.
@@ -46,14 +46,18 @@ class Tie:
         return replace(self, alignment=self.alignment._replace(motion=motion))
 
     def applied(self, frames: Frames) -> Frames:
-        axes = self.alignment.motion.vectors(self._at(self.path.axes))
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        positions, axes = (
-            np.where(self.covered[:, None], each, np.nan) for each in (self._positions(), axes)
+        turned = (
+            self.alignment.motion.vectors(self._at(each))
+            for each in (self.path.axes, self.path.sides)
+        )
+        positions, axes, sides = (
+            np.where(self.covered[:, None], each, np.nan) for each in (self._positions(), *turned)
         )
         slack = np.full(positions.shape, self.slack)
         slack[:, 2] *= not self.has_exact_height
-        return replace(frames, positions=positions, axes=axes, slack=slack)
+        return replace(
+            frames, positions=positions, rotations=rotations_of(axes, sides), slack=slack
+        )
 
     def refitted(self, positions: np.ndarray, good: np.ndarray) -> "Tie":
         """To the fitted positions (M, 3) of the `good` frames."""

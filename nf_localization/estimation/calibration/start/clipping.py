@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.model.readings import sizes_of
 
 _AT_THE_LIMIT = 2e-3  # a 10-bit converter's two limits differ by this share
 _FEWEST_CLIPPED = 3  # two readings can be that near by chance
@@ -12,7 +13,7 @@ _BEYOND = 1.01  # times the limit: more than a calibrated model's error at its s
 
 
 class Clipping(NamedTuple):
-    """Each channel's suspected limit (N,), infinite for most, and the readings (M, N) at it."""
+    """Each channel's suspected limit (C,), infinite for most, and the readings (M, C) at it."""
 
     limits: np.ndarray
     readings: np.ndarray
@@ -20,17 +21,17 @@ class Clipping(NamedTuple):
     @classmethod
     def suspected(cls, frames: Frames) -> "Clipping":
         """Clipped readings pile up at the largest size, of one channel or of all."""
-        sizes = np.nan_to_num(np.maximum(abs(frames.readings.real), abs(frames.readings.imag)))
+        sizes = np.nan_to_num(sizes_of(frames.readings))
         own = np.array([_piled_up_at(column) for column in sizes.T])
         limits = np.minimum(own, _piled_up_at(sizes.ravel()))
         return cls(limits, sizes >= limits)
 
     def confirmed(self, predicted: np.ndarray) -> np.ndarray:
-        """(N,): the limits that the model's readings (M, N) pass. A rest can pile them up too."""
+        """(C,): the limits that the model's readings (M, C) pass. A rest can pile them up too."""
         limits = np.full(len(self.limits), np.inf)
         for limit in np.unique(self.limits[np.isfinite(self.limits)]):
             alike = np.abs(self.limits / limit - 1) < _AT_THE_LIMIT
-            if np.mean(np.abs(predicted[self.readings & alike]) > _BEYOND * limit) > 0.5:
+            if np.mean(sizes_of(predicted[self.readings & alike]) > _BEYOND * limit) > 0.5:
                 limits[alike] = np.minimum(limits[alike], limit)
         return limits
 

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.explanations.anchors import sensors_of
-from nf_localization.estimation.explanations.frames import Frames
+from nf_localization.estimation.explanations.frames import Frames, rotations_of
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables
 from nf_localization.estimation.explanations.search import RATIO
@@ -40,9 +40,12 @@ def relocations(cables: Cables, fit: Fit) -> Iterator[Fit]:
     """Of the channels that fit poorly, those that a dipole far from every coil explains."""
     hypothesis, site = fit.hypothesis, fit.hypothesis.site
     frames = hypothesis.frames[hypothesis.training]
-    frames, poor = frames[frames.placed & frames.aimed].sample(120), ~fit.sound_channels
+    frames, poor = frames[frames.placed & frames.aimed], ~fit.sound_inputs
     if not poor.any() or len(frames) < _FEWEST_POSES:
         return
+    frames = _coil_by_coil(
+        replace(hypothesis, frames=frames, offsets=0 * hypothesis.offsets)
+    ).sample(120)
     finder, dipoles = _Finder(site, frames), {}
     for index in np.flatnonzero(poor | (poor.mean() > 0.5)).tolist():
         dipole = finder.dipole(index, site.anchors[index].position)
@@ -50,7 +53,29 @@ def relocations(cables: Cables, fit: Fit) -> Iterator[Fit]:
             dipoles[index] = dipole
     if far := _far_from_every_coil(site, frames, dipoles):
         moved = Hypothesis.of(_with_dipoles(site, far, frames), hypothesis.frames)
+        moved = replace(
+            moved,
+            parts=hypothesis.parts,
+            coil_order=hypothesis.coil_order,
+            coil_scales=hypothesis.coil_scales,
+        )
         yield cables.rewired(Fit(moved))
+
+
+def _coil_by_coil(hypothesis: Hypothesis) -> Frames:
+    """The frames of a plain coil in the place of each of the agent's."""
+    frames, coils = hypothesis.frames, hypothesis.site.body.coils
+    levers, axes = (
+        (frames.rotations @ np.transpose([getattr(coil, key) for coil in coils])).swapaxes(1, 2)
+        for key in ("position", "axis")
+    )
+    readings = (hypothesis.levels / [[coil.gain] for coil in coils]).reshape(
+        levers[..., 0].size, -1
+    )
+    positions = (frames.positions[:, None] + levers).reshape(-1, 3)
+    return Frames(
+        positions[:, 0], readings, positions, rotations_of(axes.reshape(-1, 3)), 0 * positions
+    )
 
 
 def _far_from_every_coil(
@@ -104,7 +129,7 @@ class _Finder:
 
     def _slopes_at(self, positions: np.ndarray) -> np.ndarray:
         """(..., M, 3): the readings of a unit moment along x, y and z."""
-        arms, axes = self._frames.positions - positions, self._frames.axes
+        arms, axes = self._frames.positions - positions, self._frames.rotations[..., 2]
         squares = (arms**2).sum(axis=-1, keepdims=True) + 1e-12 * self._extent**2
         along = (arms * axes).sum(axis=-1, keepdims=True)
         return (1.5 * arms * along / squares - 0.5 * axes) / squares**1.5

@@ -1,58 +1,48 @@
 """Turns the given site and frames into a start from which a descent reaches the right site."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from nf_localization.estimation.calibration.fit.poses import roughly, without_receiver
+from nf_localization.estimation.calibration.field.conductors import more_planes
+from nf_localization.estimation.calibration.field.rivals import other_radiation
 from nf_localization.estimation.calibration.fit.survey import Survey
 from nf_localization.estimation.calibration.refusals import advice, check_positions
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.settings import CalibrationSettings
 from nf_localization.estimation.calibration.start.clipping import Clipping
-from nf_localization.estimation.calibration.start.conductors import more_planes
 from nf_localization.estimation.calibration.start.lost import relocations
-from nf_localization.estimation.calibration.start.phases import (
-    common_phases,
-    fit_phases,
-    quadrature_offsets,
+from nf_localization.estimation.explanations.anchors import (
+    with_anchors,
+    with_coils,
+    without_receiver,
 )
-from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.estimation.explanations.frames import (
-    SAMPLE,
-    Frames,
-    starting_noise,
-    useful_level,
-)
+from nf_localization.estimation.explanations.frames import SAMPLE, Frames
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.estimation.explanations.proposals.cables import Cables, background
+from nf_localization.estimation.explanations.proposals.coils import coil_faults, without_dead_coils
 from nf_localization.estimation.explanations.proposals.matching import Matching
 from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import Proposer, search, simplified
-from nf_localization.estimation.stream.quadrature import PhaseRemover
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, Site
+from nf_localization.model.rotations import wrapped
 
 _WILD = 1.7  # within this factor, the descent finds a gain, and a rough estimate may be wrong
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """`frames` have real readings of an ideal receiver, and of the usable anchors only.
-
-    The survey's site describes those, so its phases and offsets are zero. What was taken off the
-    recorded readings is in `offsets` and `phases` (N,); a real reading of 1 stands for `carriers`.
-    """
+    """The survey's site describes the `frames`, in which what cannot be used is NaN."""
 
     survey: Survey
     frames: Frames
     wiring: Hypothesis
     relocated: np.ndarray
     clipping: Clipping
-    offsets: np.ndarray
-    phases: np.ndarray
-    carriers: np.ndarray
 
     @property
     def has_large_offsets(self) -> bool:
@@ -60,45 +50,37 @@ class Preparation:
 
 
 def prepare(given: Site, frames: Frames, settings: CalibrationSettings) -> Preparation:
-    clipping, offsets = Clipping.suspected(frames), given.stacked("offset")
-    readings = np.where(clipping.readings, np.nan, frames.readings) - offsets
-    phases, carriers = given.stacked("phase"), np.ones(len(offsets))
-    if given.amplitudes == "iq":
-        readings, across, phases, carriers = _in_phase(roughly(given), readings, settings)
-        offsets = offsets + across
-    frames, site = replace(frames, readings=readings), without_receiver(given)
-    wiring = _explained(site, frames, settings)
-    usable = _usable(wiring.usable, np.isfinite(readings).any(axis=0), settings)
+    clipping = Clipping.suspected(frames)
+    raw = np.where(clipping.readings, np.nan, frames.readings)
+    site, readings = without_receiver(given, raw)
+    wiring = _explained(site, replace(frames, readings=readings), settings)
+    heard = np.isfinite(raw).reshape(len(raw), len(site.anchors), -1).sum(axis=(0, 2)) > 0
+    usable = _usable(wiring.usable, heard, settings)
     factors, unit = _factors_to_keep(site, np.abs(wiring.scales), usable, settings)
     scales = np.where(usable, np.copysign(factors, wiring.scales), factors)
     wiring = replace(wiring, scales=scales, usable=usable)
-    start = rewired(roughly(replace(wiring.site, model_error=given.model_error)), wiring)
+    start = _with_receiver(rewired(wiring.site, wiring), given, wiring)
     start = with_anchors(
-        start, gain=start.stacked("gain") * factors, noise_std=start.stacked("noise_std") * unit
+        replace(start, model_error=max(given.model_error, 2 * ROUGH)),
+        gain=start.stacked("gain") * factors,
+        noise_std=start.stacked("noise_std") * unit,
     )
-    frames = replace(frames, readings=np.where(usable, readings - wiring.offsets, np.nan))
-    level = useful_level(frames.readings / start.stacked("gain"))
+    used = np.outer(usable, np.isfinite(wiring.coil_scales)).ravel()
+    frames = replace(frames, readings=np.where(used, raw, np.nan))
     moved = (wiring.site.stacked("position") != site.stacked("position")).any(axis=1)
     return Preparation(
-        survey=Survey(start, settings, usable, level),
-        frames=frames,
-        wiring=wiring,
-        relocated=moved[wiring.order] & usable,
-        clipping=clipping,
-        offsets=np.where(usable, offsets + wiring.offsets, given.stacked("offset")),
-        phases=np.where(usable, phases, given.stacked("phase")),
-        carriers=carriers,
+        Survey(start, settings, frames), frames, wiring, moved[wiring.order] & usable, clipping
     )
-
-
-def _first_hypothesis(site: Site, frames: Frames) -> Fit:
-    """On a sample of the frames, and whatever errors the site claims."""
-    frames = frames.sample(max(SAMPLE // 2, 3 * len(site.anchors)))
-    return Fit(Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames))
 
 
 def rewired(site: Site, wiring: Hypothesis) -> Site:
-    """Ids, noise and phases belong to the channels; all else comes with the coil."""
+    """Ids, noise and phases belong to the inputs; all else comes with the coil."""
+    if (wiring.coil_scales != 1).any() or (np.diff(wiring.coil_order) < 0).any():
+        own = [site.body.coils[index] for index in wiring.coil_order]
+        scales = zip(own, np.nan_to_num(wiring.coil_scales, nan=1.0).tolist(), strict=True)
+        site = with_coils(
+            site, [replace(c, axis=s * c.axis + 0.0, gain=abs(s) * c.gain) for c, s in scales]
+        )
     coils = [site.anchors[index] for index in wiring.order]
     pairs = list(zip(coils, np.sign(wiring.scales).astype(int), strict=True))
     return with_anchors(
@@ -113,14 +95,35 @@ def rewired(site: Site, wiring: Hypothesis) -> Site:
     )
 
 
+def _with_receiver(site: Site, given: Site, wiring: Hypothesis) -> Site:
+    """The given receiver, and after it that of the wiring."""
+    phases, q_signs = given.stacked("phase"), np.where(wiring.usable, wiring.q_signs, 1)
+    offsets = wiring.usable * wiring.offsets * np.exp(1j * phases * (given.amplitudes == "iq"))
+    return with_anchors(
+        site,
+        offset=given.stacked("offset") + offsets.real + 1j * given.stacked("q_sign") * offsets.imag,
+        phase=np.where(
+            wiring.usable & (given.amplitudes == "iq"),
+            wrapped(q_signs * phases + wiring.phases),
+            phases,
+        ),
+        q_sign=(q_signs * given.stacked("q_sign")).astype(int),
+    )
+
+
 def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hypothesis:
-    """The best hypothesis, with the gains and the usable channels that its own poses show."""
-    quantities, first = settings.quantities, _first_hypothesis(site, frames)
+    """The best hypothesis, with the gains and the usable inputs that its own poses show.
+
+    It is sought on a sample of the frames, and whatever errors the site claims.
+    """
+    frames, quantities = frames.sample(max(SAMPLE // 2, 3 * len(site.anchors))), settings.quantities
+    given = Hypothesis.of(replace(site, model_error=0.0, error_map=None), frames)
+    first = Fit(without_dead_coils(replace(given, parts=2)))
     check_positions(first)
-    cables = Cables(True, fits_offsets="offset" in quantities and site.amplitudes != "iq")
-    proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit)]]
+    cables = Cables(True, fits_offsets="offset" in quantities)
+    proposers: list[Proposer] = [lambda fit: [Cables(True).rewired(fit)], coil_faults]
     if "field" in quantities:  # before the offsets, which a bent field looks much like
-        proposers.append(partial(more_planes, Room.of(site, frames.positions)))
+        proposers += [_radiating, partial(more_planes, Room.of(site, frames.positions))]
     proposers.append(cables)
     if {"gain", "position", "axis"} <= quantities:
         proposers.append(partial(relocations, cables))
@@ -137,27 +140,15 @@ def _explained(site: Site, frames: Frames, settings: CalibrationSettings) -> Hyp
     return replace(best.hypothesis, scales=scales, usable=matching.follows(order))
 
 
+def _radiating(fit: Fit) -> Iterator[Fit]:
+    if not fit.is_sound and (site := other_radiation(fit.hypothesis.site)):
+        yield (rival := Fit(fit.hypothesis.with_site(site)))
+        yield from Cables(True)(rival)
+
+
 def _is_enough(fit: Fit) -> bool:
     """Wild gains can make up for a plane, so they do not end a round."""
     return fit.is_sound and bool((np.abs(fit.hypothesis.scales) == 1).all())
-
-
-def _in_phase(
-    site: Site, readings: np.ndarray, settings: CalibrationSettings
-) -> tuple[np.ndarray, ...]:
-    """I/Q readings as real ones, with their offsets, phases and carriers.
-
-    A common phase that stays is taken off too, so that the sign stays and an offset can be fitted.
-    """
-    noise_stds, offsets = starting_noise(site, readings), np.zeros(readings.shape[1])
-    if "offset" in settings.quantities:
-        offsets = quadrature_offsets(readings, noise_stds)
-    readings = readings - offsets
-    phases = fit_phases(readings, noise_stds, site.stacked("phase"))
-    turned = readings * np.exp(-1j * phases) / (np.abs(readings) + noise_stds)
-    lasting = common_phases(turned.reshape(1, -1)).item()
-    aligned = with_anchors(site, phase=phases + lasting, noise_std=noise_stds)
-    return PhaseRemover(aligned).signed(readings), offsets, phases, np.exp(1j * (phases + lasting))
 
 
 def _usable(follows: np.ndarray, heard: np.ndarray, settings: CalibrationSettings) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Proposes cables, polarity, gains, large offsets and dead anchors.
 
-All come from one matching of channels to coils, which needs poses that are roughly right. So the
+All come from one matching of inputs to anchors, which needs poses that are roughly right. So the
 proposals differ only in how they find poses that the faults have not spoilt.
 """
 
@@ -20,8 +20,8 @@ _CANDIDATES = 12  # anchors to try leaving out: all of a room's, and the worst o
 
 @dataclass(frozen=True)
 class Cables:
-    """Along a short path, any pose fits once every channel may change. So unless the frames
-    `cover_the_site`, only channels that the poses were found without are suspects.
+    """Along a short path, any pose fits once every input may change. So unless the frames
+    `cover_the_site`, only inputs that the poses were found without are suspects.
     """
 
     cover_the_site: bool
@@ -56,13 +56,13 @@ class Cables:
         found = Matching(at, silent).rewired(hypothesis, suspects, self.fits_offsets)
         is_dead = silent & (found.order == hypothesis.order)
         found = replace(found, usable=found.usable & ~is_dead)
-        keys = ("order", "scales", "offsets", "usable")
+        keys = ("order", "scales", "offsets", "phases", "q_signs", "usable")
         is_same = all(np.array_equal(getattr(found, k), getattr(hypothesis, k)) for k in keys)
         return fit if is_same else Fit(found)
 
 
 def _silent(fit: Fit) -> np.ndarray:
-    """(N,): the channels that read only noise. On a few frames, that can match any coil."""
+    """(N,): the inputs that read only noise. On a few frames, that can match any anchor."""
     rows = fit.hypothesis.training
     read, due = (column_medians(np.abs(each[rows])) for each in (fit.readings, fit.predicted))
     return (read < 2 * fit.noise) & (due > 2 * fit.noise)
@@ -70,7 +70,7 @@ def _silent(fit: Fit) -> np.ndarray:
 
 def background(fit: Fit) -> Iterator[Fit]:
     """Offsets that dwarf the signal. They go first, as wild gains would pass for them."""
-    readings = fit.hypothesis.frames.readings[fit.hypothesis.training]
+    readings = fit.hypothesis.levels[fit.hypothesis.training]
     levels = column_medians(readings)
     swings = column_medians(np.abs(readings - levels))
     if not fit.is_sound and finite_median(np.abs(levels) / swings) > 3:
@@ -79,23 +79,24 @@ def background(fit: Fit) -> Iterator[Fit]:
 
 def _without_levels(hypothesis: Hypothesis) -> Hypothesis:
     """Guesses the offsets: most of the time an anchor is far, or the coil faces away."""
-    readings = hypothesis.frames.readings[hypothesis.training]
+    readings = replace(hypothesis, offsets=0 * hypothesis.offsets).levels[hypothesis.training]
     is_magnitude = hypothesis.site.amplitudes == "magnitude"
-    levels = np.fmin.reduce(readings) if is_magnitude else column_medians(readings)
+    levels = np.fmin.reduce(readings, (0, 1)) if is_magnitude else column_medians(readings)
     return replace(hypothesis, offsets=np.nan_to_num(levels))
 
 
 def _without_the_worst(hypothesis: Hypothesis) -> Iterator[Hypothesis]:
-    """Leaves out ever more channels, each time the one that helps most, until the rest fit."""
+    """Leaves out ever more inputs, each time the one that helps most, until the rest fit."""
     best = Fit(hypothesis.on_a_sample(max(_CANDIDATES, len(hypothesis.order)) // 2))
-    heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=1))
-    for _ in range(min(_MOST_SUSPECTS, int(heard) - hypothesis.site.unknowns - 2)):
-        usable, channels = best.hypothesis.usable, np.argsort(-best.channel_losses())
+    heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=(1, 2)))
+    spare = int(heard - hypothesis.site.unknowns - 2) // len(hypothesis.coil_order)
+    for _ in range(min(_MOST_SUSPECTS, spare)):
+        usable, inputs = best.hypothesis.usable, np.argsort(-best.input_losses())
         masks = [
-            usable & (np.arange(len(usable)) != n) for n in channels[usable[channels]][:_CANDIDATES]
+            usable & (np.arange(len(usable)) != n) for n in inputs[usable[inputs]][:_CANDIDATES]
         ]
         fits = [Fit(replace(best.hypothesis, usable=mask)) for mask in masks]
-        best = min(fits, key=lambda fit: fit.losses[:, fit.hypothesis.usable].mean())
+        best = min(fits, key=lambda fit: fit.losses[..., fit.hypothesis.usable].mean())
         yield replace(hypothesis, usable=best.hypothesis.usable)
         if best.is_sound:
             return

@@ -1,4 +1,4 @@
-"""Compares each channel's readings with each coil's field, at poses that are roughly right.
+"""Compares each input's readings with each anchor's field, at poses that are roughly right.
 
 The measure is the median deviation of log |reading / prediction|, here called the scatter. No gain
 and no polarity changes it, and taken over the differences between frames, no offset does.
@@ -12,11 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from nf_localization.estimation.explanations.anchors import sensors_of
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
-from nf_localization.estimation.explanations.robust import (
-    column_medians,
-    finite_median,
-    leading_vector,
-)
+from nf_localization.estimation.explanations.proposals.polarity import polarities
+from nf_localization.estimation.explanations.robust import column_medians, finite_median
 from nf_localization.estimation.explanations.search import RATIO
 from nf_localization.estimation.explanations.trial import ROUGH
 
@@ -25,30 +22,39 @@ _FEWEST_FRAMES = 8  # to tell two coils apart: their scatter is then known to 40
 
 
 class Matching:
-    """Of a fit's training frames. A coil's field counts only where it is clear of a null."""
+    """Of a fit's training frames. An anchor's field counts only where it is clear of a null."""
 
     def __init__(self, fit: Fit, ignored: np.ndarray | bool = False) -> None:
         hypothesis, rows = fit.hypothesis, fit.hypothesis.training
         self._frames, self._site = hypothesis.frames[rows], hypothesis.site
-        self._readings = np.where(ignored, np.nan, self._frames.readings - hypothesis.offsets)
-        self._fields, self._strengths = fit.fields[rows], fit.strengths[rows]
+        tables = (
+            np.where(ignored, np.nan, hypothesis.levels),
+            fit.fields,
+            fit.as_read,
+            fit.strengths,
+        )
+        self._readings, self._fields, self._as_read, self._strengths = (
+            table[rows].reshape(-1, table.shape[2]) for table in tables
+        )
+        if self._site.amplitudes == "signed":
+            self._fields = self._fields.real
         self._noise, self._common_gain = fit.noise, hypothesis.common_gain
-        self._agent_gain = finite_median(np.linalg.norm(fit.poses.moments[rows], axis=1), 1.0)
+        self._agent_gain = finite_median(fit.poses.gains[rows], 1.0)
         self._near_null = 4 * (hypothesis.error or ROUGH)  # where that error is a quarter
         self._clear = self._clear_of(self._fields, self._strengths)
 
     def gains(self, order: np.ndarray) -> np.ndarray:
-        """(N,): of each channel on its coil, at an agent's gain of 1. NaN if it is unrelated."""
+        """(N,): of each input on its anchor, at an agent's gain of 1. NaN if it is unrelated."""
         logs, scatter = _compared(self._readings, self._clear[:, order])
         return np.where(scatter < _UNRELATED, np.exp(logs) * self._agent_gain, np.nan)
 
     def follows(self, order: np.ndarray) -> np.ndarray:
-        """(N,): whether each channel follows its coil, or there is nothing to tell by."""
+        """(N,): whether each input follows its anchor, or there is nothing to tell by."""
         untested = ~np.isfinite(self._readings * self._clear[:, order]).any(axis=0)
         return np.isfinite(self.gains(order)) | untested
 
     def rewired(self, base: Hypothesis, suspects: np.ndarray, fits_offsets: bool) -> Hypothesis:
-        """Any channel may be reversed. Only `suspects` (N,) are swapped, rescaled or left out."""
+        """Any input may be reversed. Only `suspects` (N,) are swapped, rescaled or left out."""
         movable = np.outer(suspects, suspects) | np.eye(len(suspects), dtype=bool)
         plain = np.where(movable, self._table(self._readings, self._clear), np.inf)
         order, offsets = self._order(plain), base.offsets
@@ -57,7 +63,7 @@ class Matching:
             order = self._order(np.minimum(plain, RATIO * shifted))
             plain, shifted = (table[range(len(order)), order] for table in (plain, shifted))
             needed = shifted < np.minimum(plain / RATIO, _UNRELATED)
-            is_background = needed.mean() > 0.5  # which a weak channel may not show on its own
+            is_background = needed.mean() > 0.5  # which a weak input may not show on its own
             offsets = offsets + self._take_offsets(order, needed | is_background)
         usable, gains = self.follows(order) | ~suspects, self.gains(order)
         is_measured = self._site.free_gain or self._frames.placed.any()
@@ -65,12 +71,13 @@ class Matching:
         common = common if abs(np.log(common)) > 2 * ROUGH else 1.0
         shares = column_medians(np.abs(self._clear / self._strengths))[order]
         shows = shares * np.abs(gains / common - 1) > 2 * ROUGH  # no tilt near a null gives that
-        gains = np.where(suspects & shows & _is_wild(np.log(gains / common)), gains, common)
-        if base.site.amplitudes != "magnitude":
-            gains *= self._signs(order, usable, base.site.amplitudes == "signed")
-        if usable.sum() <= max(len(usable) / 2, base.site.unknowns + 1):
+        gains = np.where(suspects & shows & is_wild(np.log(gains / common)), gains, common)
+        signs, phases, q_signs = self._polarities(base, order, usable, bool(suspects.all()))
+        spare = usable.sum() * len(base.coil_order) - base.site.unknowns
+        if usable.sum() <= len(usable) / 2 or spare <= 1:
             usable = np.ones(len(usable), bool)
-        return replace(base, order=order, scales=gains, offsets=offsets, usable=usable)
+        found = replace(base, order=order, scales=signs * gains, offsets=offsets, usable=usable)
+        return replace(found, phases=phases, q_signs=q_signs) if suspects.all() else found
 
     def _clear_of(self, fields: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """NaN near a null and, as long as enough frames are left, near the noise."""
@@ -82,27 +89,24 @@ class Matching:
 
     def _differences(self) -> tuple[np.ndarray, np.ndarray]:
         """Of readings and fields, in about 100 pairs of frames that are far apart."""
-        count, fields = len(self._fields), self._as_read()
+        count, fields = len(self._fields), self._as_read
         lags = np.linspace(count / 2, count / 4, max(1, 100 // count), dtype=int)
         ones, others = np.tile(range(count), len(lags)), np.add.outer(lags, range(count)) % count
         strengths = np.hypot(self._strengths[ones], self._strengths[others.ravel()])
         changes = self._clear_of(fields[ones] - fields[others.ravel()], strengths)
         return self._readings[ones] - self._readings[others.ravel()], changes
 
-    def _as_read(self) -> np.ndarray:
-        return np.abs(self._fields) if self._site.amplitudes == "magnitude" else self._fields
-
     def _table(self, readings: np.ndarray, fields: np.ndarray) -> np.ndarray:
-        """(N, N), channels by coils: the scatter, with a price on a wild gain."""
+        """(N, N), inputs by anchors: the scatter, with a price on a wild gain."""
         pairs = [_compared(channel[:, None], fields) for channel in readings.T]
         logs, scatter = np.swapaxes(pairs, 0, 1)
         counts = 1.0 * np.isfinite(readings).T @ np.isfinite(fields)
         known = np.isfinite(scatter) & (counts >= min(_FEWEST_FRAMES, len(readings) / 2))
-        price = ROUGH * _is_wild(logs - np.log(self._common_gain))
+        price = ROUGH * is_wild(logs - np.log(self._common_gain))
         return np.where(known, scatter.clip(ROUGH / 2) + price, np.inf)
 
     def _order(self, scatter: np.ndarray) -> np.ndarray:
-        """The coil that each channel reads. Whole sensors change places first, then coils."""
+        """The anchor that each input reads. Whole sensors change places first, then single ones."""
         order, sensors = np.arange(len(scatter)), sensors_of(self._site)
         for size in {len(sensor) for sensor in sensors}:
             coils = np.array([sensor for sensor in sensors if len(sensor) == size])
@@ -116,21 +120,26 @@ class Matching:
             return np.zeros(len(order))
         changes, predicted = self._differences()
         slopes, strengths = column_medians(changes / predicted[:, order]), self._strengths[:, order]
-        rests = self._readings - slopes * self._as_read()[:, order]
+        rests = self._readings - slopes * self._as_read[:, order]
         strengths = np.where(np.isfinite(rests), strengths, np.nan)
         weak = np.where(strengths <= column_medians(strengths), rests, np.nan)
         offsets = np.where(needed, np.nan_to_num(column_medians(weak)), 0.0)
         self._readings = self._readings - offsets
         return offsets
 
-    def _signs(self, order: np.ndarray, usable: np.ndarray, is_signed: bool) -> np.ndarray:
-        """-1 for a reversed channel. Unless true axes give the sign, the majority is right."""
-        votes = np.nan_to_num(np.sign(self._readings * self._clear[:, order])) * usable
-        pattern = leading_vector(votes)
-        pattern[np.abs(pattern) < 1e-9] = 0
-        known = votes[self._frames.aimed & is_signed]
-        agreement = (known @ pattern).sum() or np.sign(pattern).sum() or 1
-        return np.where(pattern * agreement < 0, -1, 1)
+    def _polarities(
+        self, base: Hypothesis, order: np.ndarray, usable: np.ndarray, tries_q: bool
+    ) -> np.ndarray:
+        """(3, N): as `polarities` gives them, for each clock."""
+        result, kind = np.outer([1.0, 0, 1], np.ones(len(order))), base.site.amplitudes
+        clocks = np.array([anchor.clock * (kind == "iq") for anchor in base.site.anchors])
+        known = np.repeat(self._frames.aimed & (kind == "signed"), len(base.coil_order))
+        fields = np.where(usable, self._clear[:, order], np.nan)
+        fields = fields if kind == "iq" else fields.real
+        for inputs in [clocks == clock for clock in np.unique(clocks)] * (kind != "magnitude"):
+            tables = self._readings[:, inputs], fields[:, inputs]
+            result[:, inputs] = polarities(*tables, known, tries_q and kind == "iq")
+        return result
 
 
 def _compared(readings: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,7 +149,7 @@ def _compared(readings: np.ndarray, fields: np.ndarray) -> tuple[np.ndarray, np.
     return centres, column_medians(np.abs(logs - centres))
 
 
-def _is_wild(log_gains: np.ndarray) -> np.ndarray:
+def is_wild(log_gains: np.ndarray) -> np.ndarray:
     return np.abs(log_gains) > 5 * ROUGH
 
 

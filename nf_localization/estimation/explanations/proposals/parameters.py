@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from nf_localization.estimation.explanations.equations import Equations
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.hypothesis import FOLDS, Fit, Hypothesis
-from nf_localization.estimation.explanations.trial import ROUGH, Outcome
+from nf_localization.estimation.explanations.poses import Poses
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import Site
 
 EACH_ANCHORS = ("offsets", "delays", "gains")
@@ -19,21 +21,19 @@ _MOST_FITTED = 100  # anchors; a number for each of more would take seconds to f
 
 
 class Parameters:
-    """Works on signed readings, which rough poses give for every kind of site."""
+    """The frames follow each other in time, and have `rough` poses."""
 
-    def __init__(self, site: Site, frames: Frames, rough: Outcome) -> None:
-        """The frames follow each other in time, and are complex for I/Q."""
-        if site.amplitudes != "signed":
-            turns = (rough.moments[1:] * rough.moments[:-1]).sum(axis=1)
-            signs = np.cumprod(np.copysign(1.0, np.append(1.0, turns)))
-            rough = rough._replace(moments=rough.moments * signs[:, None])
+    def __init__(self, site: Site, frames: Frames, rough: Poses) -> None:
         self._site, self._frames, self._rough = site, frames, rough
-        signed = Hypothesis.of(replace(site, amplitudes="signed"), frames)
-        self._signed = replace(signed, is_cross_validated=True)
-        turns = self._turns_to_signed(frames.readings, rough)
-        slopes = np.gradient((frames.readings * turns).real, frames.t, axis=0) * turns.conj()
+        self._hypothesis = replace(Hypothesis.of(site, frames), is_cross_validated=True)
+        turns = Equations(site, rough, frames).turns
+        if site.amplitudes != "signed" and not site.body.has_twist:  # the axis may flip
+            flips = np.append(1.0, (rough.moments[1:] * rough.moments[:-1]).sum(axis=1))
+            turns = turns * np.cumprod(np.copysign(1.0, flips))[:, None]
+        slopes = np.gradient(frames.readings * turns.conj(), frames.t, axis=0) * turns
+        slopes = slopes if site.amplitudes == "iq" else slopes.real
         self._slopes = np.where(np.isfinite(slopes), slopes, 0)
-        self._readings = frames.readings - site.stacked("delay") * self._slopes
+        self._readings = frames.readings - site.per_channel("delay") * self._slopes
         self._fits: dict[str, Fit] = {}
         self.as_claimed = self._solved(self._readings, rough, 0.0)
 
@@ -41,6 +41,8 @@ class Parameters:
         """These do not compose: along a short path, two of them would fit anything."""
         if not self._site.free_gain:
             yield from map(self.fitted, ("common gain", "drifting gain"))
+        if len(self._site.body.coils) > 1:
+            yield self.fitted("coil gains")
         if len(self._site.anchors) <= _MOST_FITTED:
             yield from map(self.fitted, EACH_ANCHORS)
 
@@ -51,17 +53,19 @@ class Parameters:
             values, readings = np.zeros((FOLDS, effects.shape[-1])), self._readings
             folds = np.arange(len(effects)) % FOLDS
             for error in (ROUGH, ROUGH / 5, 0.0):
-                turns = self._turns_to_signed(readings, poses)
                 fit = self._solved(readings, poses, error)
-                values = _refitted(fit, np.nan_to_num(effects * turns[..., None]).real, values)
+                values = _refitted(fit, effects, values)
                 readings = self._readings - np.einsum("mnk,mk->mn", effects, values[folds])
                 poses = fit.poses
             self._fits[name] = self._solved(readings, poses, 0.0, {name: values.mean(axis=0)})
         return self._fits[name]
 
     def _effects(self, name: str) -> np.ndarray:
-        """(M, N, K): what a unit of each value adds to the readings. A gain is a share of them."""
-        readings, own = self._readings[..., None], np.eye(len(self._site.anchors))
+        """(M, C, K): what a unit of each value adds to the readings. A gain is a share of them."""
+        readings, anchors = self._readings[..., None], len(self._site.anchors)
+        own = np.repeat(np.eye(anchors), len(self._site.body.coils), axis=0)
+        if name == "coil gains":
+            return readings * np.tile(np.eye(len(self._site.body.coils)), (anchors, 1))
         if name == "offsets":
             own = np.hstack([own, 1j * own]) if self._site.amplitudes == "iq" else own
             return np.broadcast_to(own, (len(readings), *own.shape))
@@ -74,39 +78,24 @@ class Parameters:
     def _solved(
         self,
         readings: np.ndarray,
-        start: Outcome,
+        start: Poses,
         error: float,
         causes: dict[str, np.ndarray] | None = None,
     ) -> Fit:
-        signed = (readings * self._turns_to_signed(readings, start)).real
-        frames = replace(self._frames, readings=signed)
-        return Fit(replace(self._signed, frames=frames, error=error, causes=causes or {}), start)
-
-    def _turns_to_signed(self, readings: np.ndarray, poses: Outcome) -> np.ndarray:
-        """(M, N): the signs or phasors that make the readings agree with those of the poses."""
-        site = self._site
-        if site.amplitudes == "signed":
-            return np.ones(readings.shape)
-        model = self._signed.trial.coupling.linearised(*poses)
-        if site.amplitudes == "magnitude":
-            return np.copysign(1.0, model.readings)
-        undone = np.exp(-1j * site.stacked("phase"))
-        stds = np.hypot(site.stacked("noise_std"), ROUGH / 5 * model.strengths)
-        carriers = np.nansum(model.readings / stds**2 * readings * undone, axis=1, keepdims=True)
-        return undone * np.exp(-1j * np.angle(carriers))
+        frames = replace(self._frames, readings=readings)
+        return Fit(
+            replace(self._hypothesis, frames=frames, error=error, causes=causes or {}), start
+        )
 
 
 def _refitted(fit: Fit, effects: np.ndarray, values: np.ndarray) -> np.ndarray:
     """One step of each fold's values (FOLDS, K), on the other folds' frames."""
-    site, folds = fit.hypothesis.site, np.arange(len(effects)) % FOLDS
-    by_moment = fit.model.by_moment if site.free_gain else fit.model.by_turn
-    weights = (np.isfinite(fit.readings) / fit.stds)[..., None]
-    jacobians, columns = (
-        np.nan_to_num(np.dstack(each) * weights)
-        for each in ([fit.model.by_position, by_moment], [effects, fit.readings - fit.fields])
-    )
-    basis = np.linalg.svd(jacobians, full_matrices=False)[0][..., : site.unknowns]
-    columns -= basis @ (basis.swapaxes(1, 2) @ columns)
+    model, folds = fit.equations, np.arange(len(effects)) % FOLDS
+    stds = np.repeat(fit.stds.swapaxes(1, 2).reshape(len(effects), -1), model.parts, axis=1)
+    weights = np.nan_to_num(model.valid / stds)
+    slopes = np.nan_to_num(model.rows(effects * model.turns.conj()[..., None]))
+    projection = model.projection(weights)
+    columns = np.dstack([projection.left_of(slopes * weights[..., None]), projection.residuals])
     squares = (columns[..., -1] ** 2).sum(axis=1)
     columns /= np.sqrt(squares + np.median(squares) + 1.0)[:, None, None]  # Cauchy's weights
     columns[..., -1] += np.einsum("mnk,mk->mn", columns[..., :-1], values[folds])

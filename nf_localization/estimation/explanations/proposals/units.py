@@ -25,9 +25,8 @@ def magnitudes(fit: Fit) -> Iterator[Fit]:
         levels = replace(sizes.frames, readings=10 ** ((readings - np.nanmax(readings)) / 20))
         sizes = replace(sizes, frames=levels, causes={"levels in dB": np.empty(0)})
         *_, scales = rough_scales(sizes, False)
-        moments = Fit(at_any_gain(replace(sizes, scales=scales))).poses.moments[sizes.training]
-        gain = finite_median(np.linalg.norm(moments, axis=1), 1.0)
-        yield Fit(replace(sizes, scales=scales * gain))
+        gains = Fit(at_any_gain(replace(sizes, scales=scales))).poses.gains[sizes.training]
+        yield Fit(replace(sizes, scales=scales * finite_median(gains, 1.0)))
 
 
 def rough_scales(hypothesis: Hypothesis, each_its_own: bool) -> Iterator[np.ndarray]:
@@ -38,7 +37,8 @@ def rough_scales(hypothesis: Hypothesis, each_its_own: bool) -> Iterator[np.ndar
     anywhere = np.random.default_rng(0).uniform(low, high, (len(frames), 3))
     positions = np.where(frames.placed[:, None], frames.positions, anywhere)
     strengths = np.linalg.norm(hypothesis.trial.coupling.fields(positions)[0], axis=-1)
-    sizes = np.abs((frames.readings - hypothesis.offsets) / hypothesis.scales)
+    strengths = strengths[:, None] * [[coil.gain] for coil in hypothesis.site.body.coils]
+    sizes = np.abs(hypothesis.levels[hypothesis.training] / hypothesis.scales)
     factors = 2 * column_medians(sizes) / column_medians(strengths)[hypothesis.order]
     factors[~(factors > 0)] = np.nan
     common = finite_median(factors, 1.0)
@@ -50,6 +50,6 @@ def rough_scales(hypothesis: Hypothesis, each_its_own: bool) -> Iterator[np.ndar
 
 def at_any_gain(hypothesis: Hypothesis) -> Hypothesis:
     """With the agent's gain free in each frame, if a reading is then still spare."""
-    if hypothesis.usable.sum() <= 6:
+    if hypothesis.usable.sum() * len(hypothesis.coil_order) <= 6 + hypothesis.site.body.has_twist:
         return hypothesis
     return hypothesis.with_site(replace(hypothesis.site, agent_gain="free"))
