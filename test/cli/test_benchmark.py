@@ -48,6 +48,13 @@ def test_the_algorithms_rank_as_in_the_paper_and_ours_is_first(evaluation):
     assert found[paper.STRONGEST, 0] == 0
 
 
+def test_the_papers_frequency_needs_radiation_and_gains_by_it(evaluation):
+    declared, ignored = (evaluation.radiating["iq", known] for known in (True, False))
+    assert np.median(declared.errors) < np.median(declared.bounds) < 0.008
+    assert declared.ok.mean() > 0.95
+    assert np.median(ignored.errors) > 0.3
+
+
 def test_the_command_prints_its_tables_and_draws(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert_refused("must end in", "benchmark", "--plot", "figures.doc")

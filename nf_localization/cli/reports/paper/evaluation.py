@@ -10,6 +10,7 @@ from nf_localization.estimation.reference import fit_from
 from nf_localization.model import Site, orientation_error_bound, position_error_bound
 from nf_localization.model.link_budget import PAPER_CIRCUIT
 from nf_localization.model.rotations import wrapped
+from nf_localization.model.site import AMPLITUDE_KINDS
 from nf_localization.planning.layouts import copies, regular_layout
 from nf_localization.planning.surfaces import Room
 from nf_localization.simulation import random_poses, simulate_readings
@@ -54,11 +55,21 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Radiating:
+    """At the paper's own frequency, for each pose. The bound is that of the radiating field."""
+
+    bounds: np.ndarray
+    errors: np.ndarray
+    ok: np.ndarray
+
+
+@dataclass(frozen=True)
 class Evaluation:
     """`room_bounds` is (anchor counts, sides, 2): with the axis unknown, then upright and known.
 
     `spherical_errors` is ML's RMS error (poses, 2) in azimuth and polar angle. Angles are in rad.
     `outcomes` goes by name and number of starts, which is 0 where that has no meaning.
+    `radiating` goes by the kind of amplitudes, and whether the site has `radiation`.
     """
 
     budgets: dict[str, Budget]
@@ -67,10 +78,11 @@ class Evaluation:
     orientation: Accuracy
     spherical_errors: np.ndarray
     outcomes: dict[tuple[str, int], Outcome]
+    radiating: dict[tuple[str, bool], Radiating]
 
 
 def evaluate(site: Site, poses: int, seed: int, progress: Callable[[float], None]) -> Evaluation:
-    """The sweep over rooms and the RMS errors, which cost more a pose, take a fifth of `poses`."""
+    """The rooms, the RMS errors and radiation, which cost more a pose, take a fifth of `poses`."""
     rng, fewer = np.random.default_rng(seed), max(1, poses // 5)
     budgets = _budgets(site, *random_poses(site, poses, rng))
     room_bounds = np.array(
@@ -78,8 +90,8 @@ def evaluate(site: Site, poses: int, seed: int, progress: Callable[[float], None
     )
     progress(0.15)
     accuracies = _accuracies(site, *random_poses(site, fewer, rng), rng)
-    outcomes = _outcomes(site, poses, rng, lambda fraction: progress(0.4 + 0.6 * fraction))
-    return Evaluation(budgets, room_bounds, *accuracies, outcomes)
+    outcomes = _outcomes(site, poses, rng, lambda fraction: progress(0.4 + 0.5 * fraction))
+    return Evaluation(budgets, room_bounds, *accuracies, outcomes, _radiating(site, fewer, rng))
 
 
 def _budgets(site: Site, positions: np.ndarray, axes: np.ndarray) -> dict[str, Budget]:
@@ -154,3 +166,19 @@ def _outcomes(
         progress(done / len(contenders))
         outcomes[key] = outcome(Localizer(site, settings).locate_many(frames))
     return outcomes | {(TRUTH, 0): outcome(reference)}
+
+
+def _radiating(
+    site: Site, poses: int, rng: np.random.Generator
+) -> dict[tuple[str, bool], Radiating]:
+    positions, axes = random_poses(site, poses, rng)
+    results = {}
+    for kind in AMPLITUDE_KINDS:
+        room = replace(site, amplitudes=kind, frequency=PAPER_CIRCUIT.frequency, radiation=True)
+        frames = simulate_readings(room, positions, axes, rng)
+        bounds = position_error_bound(room, positions, axes)
+        for is_declared in (True, False):
+            fixes = Localizer(replace(room, radiation=is_declared)).locate_many(frames)
+            errors = np.linalg.norm(fixes.position - positions, axis=1)
+            results[kind, is_declared] = Radiating(bounds, errors, fixes.status == "ok")
+    return results

@@ -8,7 +8,8 @@ from nf_localization.cli.reports.units import length_text
 
 
 def evaluation_text(evaluation: Evaluation) -> str:
-    return "\n\n".join(table(evaluation) for table in (_budgets, _bounds, _algorithms))
+    tables = _budgets, _bounds, _algorithms, _radiating
+    return "\n\n".join(table(evaluation) for table in tables)
 
 
 def _budgets(evaluation: Evaluation) -> str:
@@ -76,3 +77,20 @@ def _figures(outcome: Outcome) -> list[str]:
         length_text(float(np.nanmedian(outcome.errors))),
         "{:.0f}, {:.0f}".format(*np.percentile(outcome.iterations, [50, 98])),
     ]
+
+
+def _radiating(evaluation: Evaluation) -> str:
+    return table_text(
+        ["At 13.56 MHz", "radiation", "Median PEB", "Median error", "In 10 cm", "ok"],
+        *(
+            [
+                kind,
+                str(is_declared).lower(),
+                length_text(float(np.median(result.bounds))),
+                length_text(float(np.nanmedian(result.errors))),
+                share_text(result.errors < 0.1),
+                share_text(result.ok),
+            ]
+            for (kind, is_declared), result in evaluation.radiating.items()
+        ),
+    )
