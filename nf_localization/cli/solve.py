@@ -9,13 +9,13 @@ from nf_localization.cli import options, overwriting
 from nf_localization.cli.progress import progress_bar
 from nf_localization.cli.reports.figures import check_figure_name
 from nf_localization.cli.reports.run.diagnosis import Diagnosis
-from nf_localization.cli.reports.run.fixes import FixSummary
+from nf_localization.cli.reports.run.fixes import FixSummary, turn_errors
 from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Localizer, LocalizerSettings
 from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.formats import ReadSettings, load_site
 from nf_localization.formats.outputs import text_output
-from nf_localization.formats.tables.fixes import FIXES_HEADER, fix_lines
+from nf_localization.formats.tables.fixes import fix_lines, fixes_header
 from nf_localization.formats.tables.tum import TumWriter
 from nf_localization.receiver.demodulation import stream_frames
 
@@ -48,7 +48,7 @@ def solve(
     settings: LocalizerSettings,
     topics: ReadSettings,
 ) -> None:
-    """Find the coil's pose in each frame of RECORDING, a table, bag or WAV file from SITE.
+    """Find the agent's pose in each frame of RECORDING, a table, bag or WAV file from SITE.
 
     Reports how many fixes have each status, their true or claimed error, and any fault that lasts.
     """
@@ -72,12 +72,16 @@ def solve(
                 fixes = stream.locate_many(chunk.amplitudes, chunk.t)
             ok = fixes.status == "ok"
             if table:
-                table.write("" if summary.frames else FIXES_HEADER)
+                table.write("" if summary.frames else fixes_header(site))
                 table.writelines(fix_lines(chunk.t, fixes))
             if trajectory:
-                trajectory.write_coil(chunk.t[ok], fixes.position[ok], fixes.axis[ok])
+                turns = fixes.axis if fixes.quaternion is None else fixes.quaternion
+                trajectory.write_coil(chunk.t[ok], fixes.position[ok], turns[ok])
             if plot:
-                picture.add(chunk.t, fixes.position, chunk.positions, fixes.residuals, ok)
+                angles = None if fixes.quaternion is None else turn_errors(site, chunk, fixes)
+                picture.add(
+                    chunk.t, fixes.position, chunk.positions, fixes.residuals, ok, angles=angles
+                )
             summary.add(chunk, fixes)
             diagnosis.add(chunk, fixes)
         if plot:

@@ -18,7 +18,7 @@ class FixSummary:
 
     def __init__(self, site: Site) -> None:
         self.frames = 0
-        self._axis_has_sign = site.amplitudes == "signed"
+        self._site, self._turn = site, "Axis"
         self._statuses: Counter[str] = Counter()
         self._excluded: Counter[str] = Counter()
         self._errors: list[np.ndarray] = []  # rows of distance, angle, whether ok
@@ -36,8 +36,9 @@ class FixSummary:
         errors = np.full((len(fixes), 3), np.nan, np.float32)
         if truth.positions is not None:
             errors[:, 0] = np.linalg.norm(fixes.position - truth.positions, axis=1)
-        if truth.axes is not None:
-            errors[:, 1] = self._degrees_between(fixes.axis, truth.axes)
+        if truth.quaternions is not None:
+            self._turn = "Rotation"
+        errors[:, 1] = turn_errors(self._site, truth, fixes)
         errors[:, 2] = fixes.status == "ok"
         self._errors.append(errors)
 
@@ -48,19 +49,30 @@ class FixSummary:
     def _exclusion_lines(self) -> list[str]:
         named = [f"{id_} in {count}" for id_, count in self._excluded.most_common(_ANCHORS_NAMED)]
         more = ", ..." if len(self._excluded) > _ANCHORS_NAMED else ""
-        return [f"Anchors missing or left out: {', '.join(named)}{more}"] if named else []
+        kind = "Anchors" if len(self._site.body.coils) == 1 else "Anchors or coils"
+        return [f"{kind} missing or left out: {', '.join(named)}{more}"] if named else []
 
     def _error_lines(self) -> list[str]:
         distances, angles, ok = np.concatenate([np.empty((0, 3)), *self._errors]).T
         spreads = {"Position error": spread_text(distances, length_text)}
         if np.isfinite(distances[ok == 0]).any():
             spreads["  of the ok frames"] = spread_text(distances[ok == 1], length_text)
-        spreads["Axis error"] = spread_text(angles, "{:.3g} deg".format)
+        spreads[f"{self._turn} error"] = spread_text(angles, "{:.3g} deg".format)
+        if self._turn == "Rotation" and np.isfinite(angles[ok == 0]).any():
+            spreads["  of the ok ones"] = spread_text(angles[ok == 1], "{:.3g} deg".format)
         claims = np.concatenate([np.empty(0), *self._claims])
         spreads["Accuracy that the ok frames claim, RMS"] = spread_text(claims, length_text)
         return [f"{label}: {text}" for label, text in spreads.items() if text]
 
-    def _degrees_between(self, axes: np.ndarray, true_axes: np.ndarray) -> np.ndarray:
-        sines = np.linalg.norm(np.cross(axes, true_axes), axis=1)
-        cosines = (axes * true_axes).sum(axis=1)
-        return np.degrees(np.arctan2(sines, cosines if self._axis_has_sign else np.abs(cosines)))
+
+def turn_errors(site: Site, truth: Recording, fixes: Fixes) -> np.ndarray:
+    """(M,), in degrees: of the rotation if the truth has one, or else of the axis, or else NaN."""
+    if truth.quaternions is not None and fixes.quaternion is not None:
+        cosines = np.abs((fixes.quaternion * truth.quaternions).sum(axis=1))
+        return np.degrees(2 * np.arccos(np.minimum(cosines, 1)))
+    if truth.axes is None:
+        return np.full(len(fixes), np.nan)
+    sines = np.linalg.norm(np.cross(fixes.axis, truth.axes), axis=1)
+    cosines = (fixes.axis * truth.axes).sum(axis=1)
+    has_sign = site.amplitudes == "signed" or len(site.body.coils) > 1
+    return np.degrees(np.arctan2(sines, cosines if has_sign else np.abs(cosines)))

@@ -31,7 +31,7 @@ class RunPlot:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._seen, self._stride = 0, 1
-        self._chunks = [np.empty((0, 10 + len(site.channels)))]
+        self._chunks = [np.empty((0, 11 + len(site.channels)))]
 
     def add(
         self,
@@ -41,16 +41,19 @@ class RunPlot:
         residuals: np.ndarray | None = None,
         ok: np.ndarray | None = None,
         headings: np.ndarray | None = None,
+        angles: np.ndarray | None = None,
     ) -> None:
         """Positions are (M, 3), residuals (M, C) in standard deviations; NaN is unknown.
 
-        `headings` (M, 2) are a base's yaw and its true yaw, rad.
+        `headings` (M, 2) are a base's yaw and its true yaw, rad. `angles` (M,) are the errors of
+        the rotation, in degrees.
         """
-        rows = np.full((len(t), 10 + len(self._site.channels)), np.nan)
+        rows = np.full((len(t), 11 + len(self._site.channels)), np.nan)
         rows[:, 0], rows[:, 1], rows[:, 2:5] = t, True if ok is None else ok, positions
         rows[:, 5:8] = np.nan if true_positions is None else true_positions
         rows[:, 8:10] = np.nan if headings is None else headings
-        rows[:, 10:] = np.nan if residuals is None else residuals
+        rows[:, 10] = np.nan if angles is None else angles
+        rows[:, 11:] = np.nan if residuals is None else residuals
         self._chunks.append(rows[-self._seen % self._stride :: self._stride].copy())
         self._seen += len(t)
         while self._seen > _MOST_FRAMES * self._stride:
@@ -60,11 +63,12 @@ class RunPlot:
     def save(self, path: FilePath) -> None:
         rows = np.concatenate(self._chunks)
         t, ok = rows[:, 0], rows[:, 1] == 1
-        positions, truth, headings, residuals = np.hsplit(rows[:, 2:], [3, 6, 8])
+        positions, truth, headings, angles, residuals = np.hsplit(rows[:, 2:], [3, 6, 8, 9])
         errors, has_headings = distances(positions, truth), bool(np.isfinite(headings[:, 0]).any())
         has_errors, has_residuals = bool((errors > 0).any()), bool(np.isfinite(residuals).any())
-        figure = new_figure(13, 7 + has_headings)
-        grid = figure.add_gridspec(1 + has_headings + has_errors + has_residuals, 2)
+        has_angles = bool((angles > 0).any())
+        figure = new_figure(13, 7 + has_headings + has_angles)
+        grid = figure.add_gridspec(1 + has_headings + has_errors + has_angles + has_residuals, 2)
         panels = [figure.add_subplot(grid[row, 1]) for row in range(grid.nrows)]
         _draw_path(figure.add_subplot(grid[:, 0]), self._site, positions, truth, ok, headings[:, 0])
         times = t - t.min() if len(t) else t
@@ -72,7 +76,9 @@ class RunPlot:
         if has_headings:
             _draw_headings(panels[1], times, headings, ok)
         if has_errors:
-            _draw_errors(panels[1 + has_headings], times, errors, ok)
+            _draw_errors(panels[1 + has_headings], times, 1000 * errors, ok, "Position", "mm")
+        if has_angles:
+            _draw_errors(panels[-1 - has_residuals], times, angles[:, 0], ok, "Rotation", "deg")
         if has_residuals:
             _draw_residuals(panels[-1], self._site, residuals)
         if self._stride > 1:
@@ -146,10 +152,12 @@ def _draw_headings(axes: "Axes", t: np.ndarray, headings: np.ndarray, ok: np.nda
     axes.set_title("Heading", loc="left")
 
 
-def _draw_errors(axes: "Axes", t: np.ndarray, errors: np.ndarray, ok: np.ndarray) -> None:
-    _draw_estimates(axes, t, 1000 * errors, ok)
-    axes.set(xlabel="time, s", ylabel="mm", yscale="log")
-    axes.set_title("Position error", loc="left")
+def _draw_errors(
+    axes: "Axes", t: np.ndarray, errors: np.ndarray, ok: np.ndarray, kind: str, unit: str
+) -> None:
+    _draw_estimates(axes, t, errors, ok)
+    axes.set(xlabel="time, s", ylabel=unit, yscale="log")
+    axes.set_title(f"{kind} error", loc="left")
     axes.grid(alpha=0.3)
 
 
@@ -168,4 +176,5 @@ def _draw_residuals(axes: "Axes", site: Site, residuals: np.ndarray) -> None:
     if np.abs(spread).max() > 10:
         axes.set_yscale("symlog", linthresh=1)
     axes.set(ylabel="standard deviations")
-    axes.set_title("Residuals of each anchor: median, 50% and 95% of frames", loc="left")
+    kind = "anchor" if site.channels == site.ids else "channel"
+    axes.set_title(f"Residuals of each {kind}: median, 50% and 95% of frames", loc="left")
