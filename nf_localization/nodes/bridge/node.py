@@ -24,7 +24,7 @@ class BridgeNode(SiteNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._link = ReceiverLink(self.site, self.settings(LinkSettings))
-        self._health = LinkHealth(self._link)
+        self._health, self._ids = LinkHealth(self._link), self.site.channels
         self._amplitudes = self.create_publisher(AnchorAmplitudes, "amplitudes", qos.OUTPUT)
         DiagnosticsPublisher(self, self._reports)
         self._stop = threading.Event()
@@ -43,7 +43,7 @@ class BridgeNode(SiteNode):
             for frame in self._link.read():
                 now = self.get_clock().now().nanoseconds
                 stamp = stamp_at(stamper.stamp(time.monotonic() - frame.time, now))
-                self._amplitudes.publish(amplitudes_message(stamp, frame.amplitudes, self.site.ids))
+                self._amplitudes.publish(amplitudes_message(stamp, frame.amplitudes, self._ids))
                 if announced != self._link.tally.connections:
                     announced = self._link.tally.connections
                     self.get_logger().info(f"receiving frames from {self._link.settings.port}")

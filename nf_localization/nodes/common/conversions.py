@@ -82,7 +82,7 @@ def float_sequence(values: np.ndarray) -> array.array:
 def amplitudes_message(
     stamp: Time, amplitudes: np.ndarray, anchor_ids: Sequence[str] = ()
 ) -> AnchorAmplitudes:
-    """One frame (N,), complex for I/Q. Without `anchor_ids` it is in site order."""
+    """One frame (C,), complex for I/Q. Without `anchor_ids` it is in site order."""
     message = AnchorAmplitudes(anchor_ids=list(anchor_ids))
     message.header.stamp = stamp
     message.amplitudes, message.quadrature = map(float_sequence, split_frame(amplitudes))

@@ -13,6 +13,7 @@ from rclpy.timer import Timer
 
 from nf_localization.formats import load_site
 from nf_localization.model import InputError
+from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.settings import Setting, Settings, setting
 from nf_localization.nodes.common.parameters import declare, take_overrides
 
@@ -22,6 +23,7 @@ Group = TypeVar("Group", bound=Settings)
 @dataclass(frozen=True, kw_only=True)
 class SiteSettings(Settings):
     site: str = setting("", "Path of the site file. Required.")
+    agent: str = setting("", AGENT_HELP)
     frame_prefix: str = setting(
         "", "Goes before every frame name but the site's, such as `robot1/`, to keep robots apart."
     )
@@ -49,7 +51,7 @@ class SiteNode(Node):
         path = self.settings(SiteSettings).site
         if not path:
             raise InputError("site is not set; add --ros-args -p site:=PATH_OF_THE_SITE_FILE")
-        self.site = load_site(Path(path).expanduser())
+        self.site = load_site(Path(path).expanduser()).of_agent(self.settings(SiteSettings).agent)
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:

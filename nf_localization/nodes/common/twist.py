@@ -1,4 +1,4 @@
-"""A full orientation for a coil whose rotation about its own axis cannot be measured."""
+"""Quaternions that carry on from frame to frame, even where the twist cannot be measured."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,12 @@ Quat = tuple[float, float, float, float]
 """x, y, z, w."""
 
 UPRIGHT: Quat = (0.0, 0.0, 0.0, 1.0)
+
+
+def nearest_sign(before: Quat, quat: Sequence[float]) -> Quat:
+    """`quat` or its negative, which is the same rotation, so that a plot of it has no jumps."""
+    sign = math.copysign(1.0, sum(a * b for a, b in zip(before, quat, strict=True)))
+    return sign * quat[0], sign * quat[1], sign * quat[2], sign * quat[3]
 
 
 def turned_to(quat: Quat, axis: Sequence[float]) -> Quat:

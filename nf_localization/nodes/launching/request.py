@@ -25,7 +25,10 @@ class Argument:
 
 
 ARGUMENTS = {
-    "site": Argument("The site file. Without hardware, the default is the reference room."),
+    "site": Argument(
+        "The site file, or the name of an example, such as robot_room. Without hardware, the "
+        "default is the reference room."
+    ),
     "namespace": Argument("The robot's namespace."),
     "tf": Argument(
         "One /tf with prefixed frames, or the namespace's own with plain ones.",
@@ -38,7 +41,7 @@ ARGUMENTS = {
     ),
     "rviz": Argument("Open RViz2, if it is installed and there is a display.", "true"),
     "port": Argument("The receiver: audio:NAME, a serial device, or udp:[ADDRESS:]NUMBER."),
-    "agent": Argument("Which of the site's agents this is, if a sound card serves several."),
+    "agent": Argument("Which of the site's agents this is, if it has several."),
     "baud": Argument("The speed of a serial device."),
     "scale": Argument("One count of the receiver, in the unit of the site's gain."),
     "filter": Argument("Ours, or robot_localization's ekf_node.", "tracker", ("tracker", "ekf")),
@@ -51,11 +54,10 @@ ARGUMENTS = {
     "map": Argument("The YAML file of Nav2's map. Without one, no map server is started."),
     "autostart": Argument("Activate the map server at once, which is the default."),
 }
-ROBOT_ARGUMENTS = ("site", "namespace", "tf", "use_sim_time", "params_file", "on_failure")
-BRIDGE_ARGUMENTS = ("port", "baud", "scale", "agent")
+ROBOT_ARGUMENTS = ("site", "agent", "namespace", "tf", "use_sim_time", "params_file", "on_failure")
+BRIDGE_ARGUMENTS = ("port", "baud", "scale")
 _NODE_ARGUMENTS = {
     "bridge": BRIDGE_ARGUMENTS,
-    "simulator": ("agent",),
     "tracker": ("initial_yaw",),
     "map_server": ("map",),
     "lifecycle_manager_localization": ("autostart",),

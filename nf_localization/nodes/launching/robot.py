@@ -41,12 +41,21 @@ class Robot:
         return merged | self.request.for_node(name)
 
     def own_parameters(self, name: str, **defaults: Value) -> Parameters:
-        """Those of one of our nodes. It runs the localizer's site, unless it is given another."""
-        site = self.parameters("localizer", site=self.default_site)["site"]
-        if not site:
+        """Those of one of our nodes. It has the localizer's site and agent, unless given others."""
+        shared = self.parameters("localizer", site=self.default_site)
+        if not (site := shared["site"]):
             raise LaunchError("there is no site; give site:=PATH_OF_YOUR_SITE_FILE")
         prefix = self._within("").lstrip("/") if self.request.shares_tf() else ""
-        return self.parameters(name, site=site, frame_prefix=prefix, **defaults)
+        agent = {"agent": shared["agent"]} if "agent" in shared else {}
+        own = self.parameters(name, site=site, frame_prefix=prefix, **agent, **defaults)
+        example = CONFIG / f"{own['site']}.yaml"
+        if (
+            str(own["site"]).isidentifier()
+            and example.is_file()
+            and not Path(str(own["site"])).exists()
+        ):
+            own["site"] = str(example)
+        return own | self.request.given("agent")
 
     def is_on_sim_time(self, name: str) -> bool:
         return truth_of("use_sim_time", self.parameters(name, use_sim_time="false")["use_sim_time"])

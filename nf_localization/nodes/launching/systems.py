@@ -56,11 +56,13 @@ def fusion(request: Request) -> Plan:
 def nav2(request: Request) -> Plan:
     """The simulated robot stands facing along x until it is sent `cmd_vel`."""
     from nf_localization.nodes.launching.nav2 import as_amcl, map_nodes
+    from nf_localization.nodes.launching.sites import has_twist
 
     request = replace(request, arguments={"tf": "namespaced", **request.given(*request.arguments)})
     choice = request.value("source") or "hardware"
     robot, source, mount = _wheeled_robot(request, choice, follow_cmd_vel="true")
-    start = {"use_initial_yaw": "true"} if choice == "simulator" else {}
+    needs_yaw = choice == "simulator" and not has_twist(robot)
+    start = {"use_initial_yaw": "true"} if needs_yaw else {}
     # A busy computer makes the odometry pause. If that cost the heading, Nav2 would stop for good.
     tracker = as_amcl(robot.node("tracker", max_delay="2.0", **mount, **start))
     nodes = [*source, robot.node("localizer", **mount), tracker, *map_nodes(robot)]

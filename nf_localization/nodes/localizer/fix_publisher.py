@@ -59,7 +59,7 @@ class FixPublisher:
 
 
 def _blank_message(node: SiteNode, coil_frame: str) -> FixMessage:
-    ids = list(node.site.ids)
+    ids = list(node.site.channels)
     message = FixMessage(child_frame_id=coil_frame, status=FixMessage.NO_FIX, anchor_ids=ids)
     message.header.frame_id = node.site.frame_id
     set_pose(message.pose.pose, [math.nan] * 3, [math.nan] * 4)

@@ -19,10 +19,10 @@ class LocalizerHealth:
     """Counts run from the node's start. Rates, times and residuals cover the last second."""
 
     def __init__(self, site: Site, silence_timeout: float) -> None:
-        self._ids, self._silence_timeout = site.ids, silence_timeout
+        self._site, self._silence_timeout = site, silence_timeout
         self._statuses = Counter(dict.fromkeys(["ok", "ambiguous", "poor_fit", "no_fix"], 0))
         self._causes: Counter[str] = Counter()
-        self._missing, self._faulty = np.zeros((2, len(site.ids)), dtype=int)
+        self._missing, self._faulty = np.zeros((2, len(site.channels)), dtype=int)
         self._time_jumps = 0
         self._last_frame_time: float | None = None
         self._fixes: list[tuple[Fix, float, float]] = []
@@ -95,12 +95,13 @@ class LocalizerHealth:
     def _anchor_report(self) -> Report:
         values: dict[str, object] = {}
         if self._fixes:
-            health = AnchorHealth(self._ids, [fix for fix, _, _ in self._fixes])
+            health = AnchorHealth(self._site, [fix for fix, _, _ in self._fixes])
             self._missing += health.missing
             self._faulty += health.faulty
             self._anchor_verdict, values = health.verdict(), health.residual_values()
         elif self._silence() or self._refusals:
             self._anchor_verdict = STALE, "no fix to judge them by"
         for label, counts in (("excluded", self._faulty), ("missing", self._missing)):
-            values |= {f"{id_} {label}": n for id_, n in zip(self._ids, counts, strict=True)}
+            pairs = zip(self._site.channels, counts, strict=True)
+            values |= {f"{id_} {label}": n for id_, n in pairs}
         return Report("anchors", *self._anchor_verdict, values)

@@ -20,7 +20,7 @@ from nf_localization.nodes.common.robot.mount import Mount, MountFinder, MountSe
 from nf_localization.nodes.common.robot.odometry import OdometrySettings
 from nf_localization.nodes.common.robot.tree import TransformTree
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.common.twist import UPRIGHT, turned_to
+from nf_localization.nodes.common.twist import UPRIGHT, nearest_sign, turned_to
 from nf_localization.nodes.localizer.base_pose import BasePosePublisher
 from nf_localization.nodes.localizer.filter_reset import FilterReset
 from nf_localization.nodes.localizer.fix_publisher import FixPublisher
@@ -31,10 +31,10 @@ from nf_localization.nodes.localizer.health import LocalizerHealth
 @dataclass(frozen=True, kw_only=True)
 class LocalizerNodeSettings(Settings):
     coil_offset: tuple[float, float, float] = setting(
-        (0.0, 0.0, 0.0), "Where the coil is on the base, for `base_pose`: ahead, left and up, m."
+        (0.0, 0.0, 0.0), "Where the agent is on the base, for `base_pose`: ahead, left and up, m."
     )
     trust_mount: bool = setting(False, "As the tracker's, for `base_pose`.")
-    publish_tf: bool = setting(True, "Publish the frames of the coil and the anchors.")
+    publish_tf: bool = setting(True, "Publish the frames of the agent and the anchors.")
     publish_ambiguous: bool = setting(False, "Publish `ambiguous` fixes as `pose` and TF too.")
     publish_poor_fit: bool = setting(False, "Publish `poor_fit` fixes as `pose` and TF too.")
     queue_depth: int = setting(
@@ -108,7 +108,11 @@ class LocalizerNode(SiteNode):
             self._publish(stamp, fix, reason, solve_time)
 
     def _publish(self, stamp: Time, fix: Fix, reason: str, solve_time: float) -> None:
-        position, quat = fix.position.tolist(), turned_to(self._quat, fix.axis.tolist())
+        position = fix.position.tolist()
+        if (measured := fix.quaternion) is None:
+            quat = turned_to(self._quat, fix.axis.tolist())
+        else:
+            quat = nearest_sign(self._quat, measured.tolist())
         self._fixes.fill(stamp, fix, reason, position, quat, solve_time)
         if self._is_published[fix.status]:
             self._quat = quat
@@ -116,7 +120,7 @@ class LocalizerNode(SiteNode):
             if self._transform:
                 self._transform.publish(stamp, position, quat)
         if fix.status == "ok":
-            self._base_pose.publish(stamp, position, fix.covariance)
+            self._base_pose.publish(stamp, position, fix.covariance, quat)
         self._fixes.publish()
         self._health.count_fix(fix, reason, solve_time, self._fixes.message.latency)
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from nf_localization.nodes.common.conversions import (
     stamp_at,
 )
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.common.twist import UPRIGHT, turned_to
+from nf_localization.nodes.common.twist import UPRIGHT, nearest_sign, turned_to
 from nf_localization.nodes.simulator.commands import Commands
 from nf_localization.nodes.simulator.playback import (
     RecordingSettings,
@@ -111,8 +111,7 @@ class SimulatorNode(SiteNode):
         if not settings.recording:
             return simulated_rows(Simulator(self.site, simulation))
         path, options = Path(settings.recording).expanduser(), self.settings(RecordingSettings)
-        reading = replace(options.unprefixed(), agent=sampling.agent)
-        recording = Recording.concatenate(stream_frames(path, self.site, reading))
+        recording = Recording.concatenate(stream_frames(path, self.site, options.unprefixed()))
         if not len(recording):
             raise InputError(f"{settings.recording}: there are no frames to replay")
         return recorded_rows(recording, settings.replay_speed, settings.loop)
@@ -161,7 +160,9 @@ class SimulatorNode(SiteNode):
         self._amplitudes.publish(amplitudes_message(stamp, recording.amplitudes[index]))
         self._truth.header.stamp = stamp
         if position := _finite_row(recording.positions, index):
-            if axis := _finite_row(recording.axes, index):
+            if quat := _finite_row(recording.quaternions, index):
+                self._quat = nearest_sign(self._quat, quat)
+            elif axis := _finite_row(recording.axes, index):
                 self._quat = turned_to(self._quat, axis)
             set_pose(self._truth.pose, position, self._quat)
             self._coil_truths.publish(self._truth)

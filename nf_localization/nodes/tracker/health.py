@@ -120,5 +120,5 @@ class TrackerHealth:
         placed = [each for each in self._recent if each.status not in ("lost", "coasting")]
         if not placed:
             return Report("anchors", STALE, "no frame and pose to judge them by")
-        health = AnchorHealth(self._tracker.site.ids, placed)
+        health = AnchorHealth(self._tracker.site, placed)
         return Report("anchors", *health.verdict(), health.residual_values())

@@ -1,4 +1,4 @@
-"""The agent's coil with its covariance, and the robot's base."""
+"""The agent's coils with their covariance, and the robot's base."""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +7,12 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovariance
 from visualization_msgs.msg import Marker
 
-from nf_localization.model.rotations import axes_from_quaternions, turned_about_z
+from nf_localization.model import Site
+from nf_localization.model.rotations import matrices_from_quaternions, turned_about_z
 from nf_localization.msg import Fix
 from nf_localization.nodes.common.conversions import quaternion_of, vector_of, yaw_of
 from nf_localization.nodes.visualizer import shapes
+from nf_localization.nodes.visualizer.anchors import COLOURS, ailing_coils
 from nf_localization.nodes.visualizer.stage import Stage, round_number
 from nf_localization.nodes.visualizer.watch import Watch, position_covariance
 
@@ -39,8 +41,10 @@ class AgentDrawing:
     Words that followed the coil would run into other labels, so they are in the legend.
     """
 
-    def __init__(self, watch: Watch, stage: Stage, index: int, magnification: float) -> None:
-        self._watch, self._stage, self._index = watch, stage, index
+    def __init__(
+        self, site: Site, watch: Watch, stage: Stage, index: int, magnification: float
+    ) -> None:
+        self._site, self._watch, self._stage, self._index = site, watch, stage, index
         self._colour = shapes.robot_colour(index)
         self._is_automatic, self._magnification = not magnification, magnification or 1.0
 
@@ -59,11 +63,18 @@ class AgentDrawing:
             yield self._base(base.pose, self._colour if self._watch.bases.current else shapes.GREY)
 
     def _coil(self, pose: PoseWithCovariance, colour: shapes.Colour) -> Iterator[Marker]:
-        unit, centre = self._stage.unit, _centre_of(pose)
-        axis = axes_from_quaternions(quaternion_of(pose.pose.orientation))
+        """A ring for each coil. The arrow is the x axis if that is measured, and else z."""
+        unit, centre, body = self._stage.unit, _centre_of(pose), self._site.body
+        frame = matrices_from_quaternions(quaternion_of(pose.pose.orientation))
+        ailing = ailing_coils(self._site, self._watch.recent_fixes())
         foot, faint = self._stage.on_floor(centre), shapes.faded(colour, 0.6)
-        yield shapes.ring("coil", centre, axis, 5 * unit, colour)
-        yield shapes.arrow("coil", centre, 8 * unit * axis, colour)
+        for coil in body.coils:
+            own = COLOURS[ailing[coil.id]] if coil.id in ailing else colour
+            size = max(
+                coil.diameter, *(coil.sides or ()), (5 if len(body.coils) == 1 else 3) * unit
+            )
+            yield shapes.ring("coil", centre + frame @ coil.position, frame @ coil.axis, size, own)
+        yield shapes.arrow("coil", centre, 8 * unit * frame[:, 0 if body.has_twist else 2], colour)
         yield shapes.segments("post", [centre, foot], 0.2 * unit, faint)
         yield shapes.ring("post", foot, _UP, 1.5 * unit, faint)
 

@@ -23,10 +23,19 @@ COLOURS = {
 """Worst first."""
 
 
-def anchor_health(ids: Sequence[str], fixes: Sequence[Fix]) -> list[str]:
+def anchor_health(site: Site, fixes: Sequence[Fix]) -> list[str]:
     """One of `COLOURS` for each anchor, from recent fixes, by the limits of the diagnostics."""
     solved = [fix for fix in fixes if fix.status != Fix.NO_FIX]
-    return AnchorHealth(ids, solved).states() if solved else ["silent"] * len(ids)
+    return AnchorHealth(site, solved).states() if solved else ["silent"] * len(site.ids)
+
+
+def ailing_coils(site: Site, fixes: Sequence[Fix]) -> dict[str, str]:
+    """The same for those of the agent's coils that are not good, by their ids."""
+    solved = [fix for fix in fixes if fix.status != Fix.NO_FIX and len(site.body.coils) > 1]
+    states = AnchorHealth(site, solved).coil_states() if solved else []
+    return {
+        c.id: state for c, state in zip(site.body.coils, states, strict=False) if state != "good"
+    }
 
 
 class AnchorDrawing:

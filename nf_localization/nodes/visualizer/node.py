@@ -53,9 +53,9 @@ class VisualizerNode(SiteNode):
         self._watch = watch = Watch(self.site, settings.path_duration, settings.silence_timeout)
         self._fusion = FusionWatch(self.get_namespace())
         self._odometry = OdometryInput(self, TransformTree(self), watch.wheels.add_odometry)
-        agent = AgentDrawing(watch, stage, index, settings.covariance_scale)
+        agent = AgentDrawing(self.site, watch, stage, index, settings.covariance_scale)
         room, anchors = room_markers(self.site, stage), AnchorDrawing(self.site, stage)
-        status = StatusDrawing(watch, self._fusion, stage, self.site.ids, robot, index)
+        status = StatusDrawing(watch, self._fusion, stage, self.site, robot, index)
         period = 1 / settings.draw_rate
         self._layers = [
             Layer(self, "room", lambda: room, 1.0),
@@ -98,4 +98,4 @@ class VisualizerNode(SiteNode):
         self._fusion.clear()
 
     def _health(self) -> list[str]:
-        return anchor_health(self.site.ids, self._watch.recent_fixes())
+        return anchor_health(self.site, self._watch.recent_fixes())

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from visualization_msgs.msg import Marker
 
+from nf_localization.model import Site
 from nf_localization.msg import Fix
 from nf_localization.nodes.common.conversions import vector_of, yaw_of
 from nf_localization.nodes.visualizer import shapes
 from nf_localization.nodes.visualizer.agent import knows_heading, radius_95
-from nf_localization.nodes.visualizer.anchors import COLOURS
+from nf_localization.nodes.visualizer.anchors import COLOURS, ailing_coils
 from nf_localization.nodes.visualizer.fusion import Complaint, FusionWatch
 from nf_localization.nodes.visualizer.stage import HEADLINE, Stage
 from nf_localization.nodes.visualizer.watch import Watch
@@ -34,11 +35,11 @@ class StatusDrawing:
         watch: Watch,
         fusion: FusionWatch,
         stage: Stage,
-        ids: Sequence[str],
+        site: Site,
         robot: str,
         index: int,
     ) -> None:
-        self._watch, self._fusion, self._stage, self._ids = watch, fusion, stage, ids
+        self._watch, self._fusion, self._stage, self._site = watch, fusion, stage, site
         self._robot, self._colour = robot, shapes.robot_colour(index)
         self._place = stage.status_place(index)
 
@@ -82,21 +83,25 @@ class StatusDrawing:
             return headline, (fix.reason or "no reason is given", shapes.WHITE)
         decimals = max(0, 1 - math.floor(math.log10(self._stage.unit)))
         position = ", ".join(f"{x:.{decimals}f}" for x in vector_of(fix.pose.pose.position))
-        words = f"at ({position}) m, 95% within {shapes.length_words(radius_95(fix.pose))}"
+        yaw = round(math.degrees(yaw_of(fix.pose.pose.orientation)))
+        heading = f", heading {yaw} deg" * self._site.body.has_twist
+        words = f"at ({position}) m{heading}, 95% within {shapes.length_words(radius_95(fix.pose))}"
         if (error := self._watch.error()) is not None:
             words += f", true error {shapes.length_words(error)}"
         return headline, (words, self._colour)
 
     def _about_anchors(self, health: Sequence[str]) -> Iterator[Line]:
         states = [state for state in COLOURS if state in health and state not in ("good", "silent")]
-        if states:
-            complaints = [f"{state}: {self._names(health, state)}" for state in states]
-            yield "; ".join(complaints), COLOURS[states[0]]
+        coils = ailing_coils(self._site, self._watch.recent_fixes())
+        if states or coils:
+            complaints = [f"{state}: coil {id_}" for id_, state in coils.items()]
+            complaints += [f"{state}: {self._names(health, state)}" for state in states]
+            yield "; ".join(complaints), COLOURS[[*coils.values(), *states][0]]
         elif "good" in health:
             yield f"all {len(health)} anchors good", shapes.WHITE
 
     def _names(self, health: Sequence[str], state: str) -> str:
-        ids = [id_ for id_, own in zip(self._ids, health, strict=True) if own == state]
+        ids = [id_ for id_, own in zip(self._site.ids, health, strict=True) if own == state]
         return " ".join(ids) if len(ids) <= _MOST_NAMED else f"{len(ids)} anchors"
 
     def _about_base(self) -> Iterator[Line]:

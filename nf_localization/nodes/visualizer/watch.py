@@ -66,7 +66,7 @@ class Watch:
     """Keeps only what can be drawn. A fix that cannot becomes a `no_fix` with the reason."""
 
     def __init__(self, site: Site, path_duration: float, timeout: float) -> None:
-        self._site = site
+        self._site, self._names = site, (site.frame_id, site.channels)
         self.fixes, self.truths, self.bases = (Stream(path_duration, timeout) for _ in range(3))
         self.wheels = DeadReckoning(path_duration, timeout)
 
@@ -104,8 +104,8 @@ class Watch:
         return None
 
     def _fault_of(self, fix: Fix) -> str:
-        if (fix.header.frame_id, tuple(fix.anchor_ids)) != (self._site.frame_id, self._site.ids):
-            return "the localizer and the visualizer have different site files"
+        if (fix.header.frame_id, tuple(fix.anchor_ids)) != self._names:
+            return "the localizer and the visualizer have different site files or agents"
         if fix.status == Fix.NO_FIX:
             return ""
         is_known = fix.status in (Fix.OK, Fix.AMBIGUOUS, Fix.POOR_FIT)

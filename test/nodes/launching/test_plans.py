@@ -13,7 +13,7 @@ from nf_localization.formats import save_site
 from nf_localization.nodes.launching import systems
 from nf_localization.nodes.launching.plan import LaunchError, Plan
 from nf_localization.nodes.launching.request import Request
-from nf_localization.nodes.launching.robot import Robot
+from nf_localization.nodes.launching.robot import CONFIG, Robot
 from nf_localization.nodes.launching.view import window
 
 NAMESPACED = [("/tf", "tf"), ("/tf_static", "tf_static")]
@@ -168,3 +168,11 @@ def test_planning_a_launch_loads_neither_launch_nor_the_library(tmp_path):
     program = f"import sys, {systems.__name__} as s; s.sim(s.Request({{}})); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=tmp_path)
     assert {"launch", "numba", "nf_localization.model", "yaml"} & {*modules.split()} == {"yaml"}
+
+
+def test_an_example_and_an_agent_reach_every_node(plan):
+    nodes = plan(systems.nav2, source="simulator", site="robot_room", agent="robot")
+    assert {(n["site"], n["agent"]) for n in nodes.values()} == {
+        (str(CONFIG / "robot_room.yaml"), "robot")
+    }
+    assert "use_initial_yaw" not in nodes["tracker"]

@@ -9,14 +9,15 @@ import yaml
 from geometry_msgs.msg import Point
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
-from sites import REFERENCE_ROOM, REPOSITORY, reference_room
+from sites import REFERENCE_ROOM, REPOSITORY, WAND, reference_room
 
 from nf_localization.formats import save_site
 from nf_localization.model.windings import rectangle
 from nf_localization.msg import Fix
+from nf_localization.nodes.common.anchor_health import AnchorHealth
 from nf_localization.nodes.common.conversions import vector_of
 from nf_localization.nodes.visualizer import shapes
-from nf_localization.nodes.visualizer.anchors import AnchorDrawing, anchor_health
+from nf_localization.nodes.visualizer.anchors import AnchorDrawing, ailing_coils, anchor_health
 from nf_localization.nodes.visualizer.layout import write_layout
 from nf_localization.nodes.visualizer.room import room_markers
 from nf_localization.nodes.visualizer.stage import Stage, corners_of
@@ -81,9 +82,18 @@ def test_each_kind_of_ill_health_is_told_apart():
     usual = Fix(status="ok", residuals=[1, math.nan, 90, -4, 1], excluded=["gone", "flipped"])
     rare = Fix(status="ok", residuals=[1, math.nan, 90, 4, math.nan], excluded=ids[1:3] + ids[4:])
     none = Fix(status="no_fix", residuals=[math.nan] * 5)
-    health = anchor_health(ids, [*[usual] * 19, rare, *[none] * 10])
+    site = replace(ROOM, anchors=[replace(ROOM.anchors[0], id=id_) for id_ in ids])
+    health = anchor_health(site, [*[usual] * 19, rare, *[none] * 10])
     assert health == ["good", "missing", "faulty", "large residuals", "good"]
-    assert anchor_health(ids, [none]) == anchor_health(ids, []) == ["silent"] * 5
+    assert anchor_health(site, [none]) == anchor_health(site, []) == ["silent"] * 5
+
+
+def test_a_faulty_coil_does_not_make_the_anchors_look_ill():
+    site = replace(ROOM, agents=[WAND])
+    fixes = [Fix(status="ok", residuals=[1.0] * 36, excluded=["a2", "v", "a3/w"])]
+    assert anchor_health(site, fixes) == ["good", "faulty", "faulty", *["good"] * 9]
+    assert ailing_coils(site, fixes) == {"v": "faulty"}
+    assert AnchorHealth(site, fixes).verdict()[1] == "left out as faulty: a2 v a3/w"
 
 
 def test_a_winding_is_drawn_as_it_is_and_anchors_at_one_place_share_a_label():

@@ -47,6 +47,8 @@ class MountFinder:
         self._question: tuple[str, int, bool] | None = None
         self._mount: Mount | None = None
         self.complaint = ""
+        self.rotation = Rigid()
+        """The agent's on the base, as far as TF has it."""
 
     def on(self, base: str) -> Mount | None:
         """The mount on this frame, or None as long as it is not known."""
@@ -66,6 +68,7 @@ class MountFinder:
 
     def _find(self, base: str) -> Mount | None:
         coil = self._fixed_to(base, self._name)
+        self.rotation = Rigid(quat=coil.quat) if coil else Rigid()
         if any(self._declared.coil_offset):
             self._compare(coil, base)
             return self._declared
