@@ -21,7 +21,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 def median(label, report):
-    return float(re.search(rf"{label}:? +(?:median )?([\d.]+) (mm|deg)", report)[1])
+    return float(re.search(rf"{label}[:| ]+(?:median )?([\d.]+) (mm|deg)", report)[1])
 
 
 def test_solve_gives_and_judges_the_rotation():
@@ -94,7 +94,7 @@ def test_listen_gives_each_coil_a_carrier_and_transmit_plays_them():
     save_site(replace(audio_site(), agents=[tuned(CART, 15_000)]), "site.yaml")
     run("simulate", "site.yaml", "--frames", 50, "-o", "walk.wav")
     report = run("listen", "site.yaml", "walk.wav", "-o", "quiet.yaml")
-    assert re.search("cart/left +cart/right", report)
+    assert re.search(r"cart/left \| cart/right", report)
     assert "none" not in report
     carriers = [coil.frequency for coil in load_site("quiet.yaml").body.coils]
     run("transmit", "quiet.yaml", "-o", "carriers.wav", "--duration", 1)

@@ -84,7 +84,9 @@ class ClockFollower:
         comb, squares = self._comb, weighted_squares(ratios)
         total = np.abs(squares) + np.abs(self._usual) + 1e-30
         compared = squares * self._usual.conj() / total
-        levelled = ratios / (np.abs(ratios) + np.median(np.abs(ratios)))
+        sizes = np.abs(ratios)
+        typical = np.median(sizes[sizes > 0])  # most inputs may be left out
+        levelled = ratios / (sizes + typical)
         levelled /= np.linalg.norm(levelled)
 
         def likeness(times: np.ndarray | float) -> np.ndarray:
@@ -94,7 +96,7 @@ class ClockFollower:
             return abs(comb.turn(2 * time) @ compared) > _ALIKE * np.abs(compared).sum()
 
         time = comb.polished((self._time + elapsed) % comb.period, compared)
-        alike, half = _SAME_POSE * self._self_likeness(ratios), comb.period / 2
+        alike, half = _SAME_POSE * self._self_likeness(typical), comb.period / 2
         has_gap = elapsed > _NO_GAP or not agrees(time)
         if self._usual.any() and (has_gap or likeness(time) < alike):
             time += (comb.likely_times(compared)[0] - time + half / 2) % half - half / 2
@@ -117,10 +119,9 @@ class ClockFollower:
         return np.sqrt(np.maximum(1 - np.abs(squares.sum(1)) / np.abs(squares).sum(1), 0) / 2)
 
     @staticmethod
-    def _self_likeness(ratios: np.ndarray) -> float:
-        """How alike noise leaves two frames of one pose."""
-        signal = np.median(np.abs(ratios)) ** 2
-        return signal / (signal + 4)
+    def _self_likeness(typical: float) -> float:
+        """How alike noise leaves two frames of one pose, whose phasors are so far over it."""
+        return typical**2 / (typical**2 + 4)
 
 
 class CommonPhase:

@@ -177,7 +177,7 @@ def _radiating(
         room = replace(site, amplitudes=kind, frequency=PAPER_CIRCUIT.frequency, radiation=True)
         frames = simulate_readings(room, positions, axes, rng)
         bounds = position_error_bound(room, positions, axes)
-        for is_declared in (True, False):
+        for is_declared in (True, False) if kind == "iq" else (True,):
             fixes = Localizer(replace(room, radiation=is_declared)).locate_many(frames)
             errors = np.linalg.norm(fixes.position - positions, axis=1)
             results[kind, is_declared] = Radiating(bounds, errors, fixes.status == "ok")
