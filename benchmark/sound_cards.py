@@ -24,6 +24,7 @@ from nf_localization.simulation import SimulationSettings
 from nf_localization.simulation.samples import BLOCK_FRAMES, SampleSettings, SampleSimulator
 
 GAIN = 0.02  # so that an input clips within 27 cm of an anchor
+TOOL = load_site(example_site_path("tool_room")).agents
 
 
 def audio_site(anchors: int = 12, agents: int = 1, anchors_transmit: bool = False) -> Site:
@@ -64,9 +65,10 @@ def figures(site: Site, frames: Recording, truth: Recording) -> tuple[float, flo
     truth = truth[np.rint(frames.t * FRAME_RATE).astype(int)]
     assert truth.positions is not None
     assert truth.axes is not None
+    assert truth.orientations is not None
     fixes = Localizer(site).locate_many(frames.amplitudes, sequential=True, t=frames.t)
     score = Score(site, fixes, truth.positions, truth.axes)
-    bound = np.median(position_error_bound(site, truth.positions, truth.axes))
+    bound = np.median(position_error_bound(site, truth.positions, truth.orientations))
     ratio = np.median(score.errors[fixes.status == "ok"]) / bound
     return score.ok, float(ratio), score.covered[0], score.far_outside[0] * score.ok
 
@@ -79,6 +81,7 @@ CASES: dict[str, tuple[Site, dict[str, Any]]] = {
         audio_site(anchors_transmit=True),
         {"path": "wheeled", "dropouts": 30.0},
     ),
+    "A tool of three coils listens": (replace(audio_site(anchors_transmit=True), agents=TOOL), {}),
 }
 
 

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -198,14 +197,6 @@ class Site:
         table = np.arange(len(self.channels)).reshape(len(self.ids), -1)
         names = [*(coil.id for coil in self.body.coils), *self.channels, *self.ids]
         return dict(zip(names, [*table.T, *table.reshape(-1, 1), *table], strict=True))
-
-    def marked(self, names: Sequence[Iterable[str]]) -> np.ndarray:
-        """(M, C): the channels that each frame's names stand for, such as a fix's `excluded`."""
-        marks = np.zeros((len(names), len(self.channels)), bool)
-        for row, own in zip(marks, names, strict=True):
-            for name in own:
-                row[self.channels_by_name.get(name, [])] = True
-        return marks
 
     @cached_property
     def phase_groups(self) -> np.ndarray:

@@ -18,7 +18,10 @@ from nf_localization.model.site import Site
 from nf_localization.receiver.samples.bank import Conditions, LockInBank, check_site
 from nf_localization.receiver.samples.signs import Judge
 
-_LEFT_OUT = 20.0  # the chi-square that a channel would have added, had it not been left out
+_LEFT_OUT = (
+    20.0  # the chi-square that an anchor or a coil would have added, if it were not left out
+)
+_POOR_FIT = 3.0  # the least misfit of such a fix, so that a pose outside the bounds loses
 _WORST_MISFIT = 1e6
 _CHUNK = 500  # frames
 
@@ -30,10 +33,12 @@ def judge_of(site: Site) -> Judge:
 
 def _misfits(localizer: Localizer, frames: np.ndarray) -> np.ndarray:
     fixes, site = localizer.locate_many(frames), localizer.site
-    heard = ~np.isnan(frames)
-    chi2 = fixes.chi2 + _LEFT_OUT * (site.marked(fixes.excluded) & heard).sum(axis=1)
+    heard, channels = ~np.isnan(frames), site.channels_by_name
+    pairs = zip(heard, fixes.excluded, strict=True)
+    faults = np.array([sum(row[channels[name]].any() for name in names) for row, names in pairs])
     freedom = heard.sum(axis=1) * (1 + site.is_complex) - site.unknowns
-    return np.fmin(chi2 / np.maximum(freedom, 1), _WORST_MISFIT)
+    misfits = np.fmin((fixes.chi2 + _LEFT_OUT * faults) / np.maximum(freedom, 1), _WORST_MISFIT)
+    return np.maximum(misfits, _POOR_FIT * (fixes.status == "poor_fit"))
 
 
 def stream_frames(

@@ -1,14 +1,17 @@
 """`record`, `listen` and `transmit` on real ALSA."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from alsa_card import Card
 from command_line import assert_refused, run
 from receivers import needs_alsa
+from sites import WAND
 from sound_cards import audio_site, demodulated, sampled
 
+from nf_localization.estimation import Localizer
 from nf_localization.formats import read_recording, save_site
 
 pytestmark = needs_alsa
@@ -35,6 +38,15 @@ def test_a_recording_has_the_frames_of_the_samples_at_their_own_times(card):
     np.testing.assert_allclose(recorded.t - recorded.t[0], rows / 50, atol=2e-3)
     differences = np.abs(np.abs(recorded.amplitudes) - np.abs(expected.amplitudes[rows]))
     assert np.nanmedian(differences) < 0.1 * SITE.anchors[0].noise_std
+
+
+def test_three_coils_are_recorded_from_three_inputs(card):
+    site = replace(audio_site(anchors_transmit=True), agents=[WAND])
+    save_site(site, "tool.yaml")
+    card.plug_in(sampled(site, 4)[0])
+    run("record", "tool.yaml", "--port", "audio:card", "--duration", 2, "-o", "walk.csv")
+    fixes = Localizer(site).locate_many(read_recording("walk.csv", site).amplitudes)
+    assert (fixes.status == "ok").sum() > max(10, 0.88 * len(fixes))
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,10 @@ class AnchorHealth:
         self._site = site
         residuals = np.array([frame.residuals for frame in frames])
         absent = np.isnan(residuals)
-        unused = site.marked([frame.excluded for frame in frames])
+        unused = np.zeros_like(absent)
+        for row, frame in zip(unused, frames, strict=True):
+            for name in frame.excluded:
+                row[site.channels_by_name.get(name, [])] = True
         self.missing, self.faulty = absent.sum(axis=0), (unused & ~absent).sum(axis=0)
         with np.errstate(all="ignore"):
             self.rms = np.sqrt(np.nansum(residuals**2, axis=0) / (len(frames) - self.missing))

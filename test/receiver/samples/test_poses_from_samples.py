@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sites import WAND
 from sound_cards import audio_site, demodulated, figures, sampled
 
+from nf_localization.estimation import Localizer
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
 from nf_localization.simulation import SimulationSettings, Simulator
@@ -42,3 +44,37 @@ def test_a_site_that_does_not_know_its_phases_gets_the_same_ones_throughout(seed
     assert len(turns) > 0.9 * len(frames)
     assert (np.abs(turns @ turns[0].conj()) > 0.7 * len(site.ids)).mean() > 0.99
     assert "calibrate" in lock_in.condition.troubles()["misfit"]
+
+
+LISTENING_WAND = replace(audio_site(anchors_transmit=True), agents=[WAND])
+
+
+def share_placed(site, frames, truth):
+    fixes = Localizer(site).locate_many(frames.amplitudes, sequential=True, t=frames.t)
+    errors = fixes.position - truth.positions[np.rint(50 * frames.t).astype(int)]
+    return np.mean((fixes.status == "ok") & (np.linalg.norm(errors, axis=1) < 0.03))
+
+
+def test_the_bounds_decide_the_signs_of_crossed_anchors():
+    pairs = zip(LISTENING_WAND.anchors, np.eye(3), strict=False)
+    anchors = [replace(anchor, position=[0, 0, 0], axis=axis) for anchor, axis in pairs]
+    site = replace(LISTENING_WAND, anchors=anchors, bounds=[[0.5, 0.5, 0.5], [2, 2, 2]])
+    samples, truth = sampled(site, 1, seed=1)
+    assert share_placed(site, demodulated(site, samples, "")[0], truth) > 0.8
+
+
+def test_a_dead_coil_is_named_and_the_others_carry_on():
+    samples, truth = sampled(LISTENING_WAND, 3, seed=2, fault="dead", fault_anchor="v")
+    frames, lock_in = demodulated(LISTENING_WAND, samples, "")
+    trouble = next(iter(lock_in.condition.troubles().values()))
+    assert "no carrier has been heard for a1/v at 20000 Hz" in trouble
+    assert share_placed(LISTENING_WAND, frames, truth) > 0.8
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_clock_is_followed_while_two_of_three_inputs_clip():
+    samples, truth = sampled(LISTENING_WAND, 2, seed=2, interference=0.0)
+    samples[40_000:50_000, 1:] = 1
+    frames = demodulated(LISTENING_WAND, samples, "")[0]
+    assert np.isfinite(frames.amplitudes[:, ::3]).mean() > 0.95
+    assert share_placed(LISTENING_WAND, frames[frames.t > 1.1], truth) > 0.95
