@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from nf_localization.estimation.tracking.diagnosis import clocks
-from nf_localization.estimation.tracking.diagnosis.base import HISTORY, NO_HEADING, BaseDiagnosis
+from nf_localization.estimation.tracking.diagnosis.base import NO_HEADING, BaseDiagnosis
+from nf_localization.estimation.tracking.diagnosis.wheels import HISTORY
 from nf_localization.estimation.tracking.estimate import UNKNOWN_ANGLE_VARIANCE
-from nf_localization.estimation.tracking.imm.belief import POSITION, Belief
-from nf_localization.estimation.tracking.imm.correction import ANY_MODE, Innovations, corrected
+from nf_localization.estimation.tracking.imm.belief import Belief
+from nf_localization.estimation.tracking.inputs.measurement import Measurement
 from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
 from nf_localization.estimation.tracking.motion.kinematics import LONGEST_CLOCK_OFFSET
 from nf_localization.estimation.tracking.motion.robots import size_around
@@ -21,7 +22,6 @@ from nf_localization.estimation.tracking.settings import TrackerSettings
 
 _FIX_PERIOD = 0.035  # s; more fixes than this would cost time and add little to the heading
 _TURN_UNSEEN = 0.5  # rad/s, 1 sigma, since the odometry's last message
-_USED = np.ones(2, bool)
 
 
 class BaseLocator:
@@ -39,7 +39,7 @@ class BaseLocator:
         """What is amiss with the odometry, its clock or the mount."""
         self._odometry = OdometryLog(site_size, TrackerSettings().max_delay)
         self.set_mount(coil_offset)
-        rehearse("odometry")
+        rehearse(True)
 
     def set_mount(self, coil_offset: Sequence[float]) -> None:
         """The heading is then found anew."""
@@ -106,17 +106,17 @@ class BaseLocator:
 
     def _step(self, time: float, coil: np.ndarray, covariance: np.ndarray) -> None:
         """A fix that no mode explains means a carried robot, whose heading is unknown again."""
-        belief, is_recent = self._belief, time < self._believed_at + HISTORY
-        if belief and is_recent:
-            prior = self._model.predicted(belief, self._believed_at, time)
-            correction = corrected(prior, _innovations(prior, coil, covariance), _USED, ANY_MODE)
-        if belief and is_recent and correction.plausible:
-            self._belief = correction.belief
-        else:
-            stds = np.full(3, math.sqrt(covariance.trace()))
-            self._belief = self._model.start_at(np.append(coil, 0.0), stds, belief)
+        model, belief, rows = self._model, self._belief, np.zeros((2, 6))
+        poses, is_plausible = np.array([[[*coil, 0.0], *model.mount.pose[1:]]]), False
+        if belief and time < self._believed_at + HISTORY:
+            variances, axes = np.linalg.eigh(covariance)
+            rows[:, :2] = (axes / np.sqrt(np.abs(variances) + 1e-300)).T
+            prior = model.predicted(belief, self._believed_at, time)
+            new, is_plausible = model.corrected(prior, Measurement(poses, rows, np.zeros(2)))
+        belief = new if is_plausible else model.start(poses, covariance / 9, belief)
+        offset = self._diagnosis.observe(time, belief, (coil, covariance))
+        self._belief = belief if offset is None else model.retimed(belief, offset)
         self._believed_at = time
-        self._diagnosis.observe(time, self._belief)
 
     def _lever_at(self, time: float) -> tuple[complex, float, float, float]:
         """The lever arm in the site and the variance that it adds, the yaw and its variance."""
@@ -135,13 +135,3 @@ class BaseLocator:
         yaw_variance += (offset * fields["twist"][5]) ** 2
         lever = cmath.rect(shrink, fields["yaw"]) * self._lever
         return lever, doubt, fields["yaw"], min(yaw_variance, UNKNOWN_ANGLE_VARIANCE)
-
-
-def _innovations(prior: Belief, coil: np.ndarray, covariance: np.ndarray) -> Innovations:
-    """Along the axes of the fix's error ellipse, where its errors are independent."""
-    variances, axes = np.linalg.eigh(covariance)
-    shape = (*prior.weights.shape, 2)
-    jacobians = np.zeros((*shape, prior.means.shape[2]))
-    jacobians[..., :2] = axes.T
-    values = (coil - prior.means[..., POSITION][..., :2]) @ axes
-    return Innovations(values, jacobians, np.full(shape, variances), np.empty((*shape[:2], 0)))

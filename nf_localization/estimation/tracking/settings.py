@@ -21,6 +21,12 @@ class TrackerSettings(Settings):
     coil_axis: tuple[float, float, float] = setting(
         (0.0, 0.0, 1.0), "The direction that the coil faces on the base."
     )
+    coil_twist: float = setting(
+        0.0,
+        "How far an agent of several coils is turned about coil_axis, rad. With 0, an upright "
+        "one has its x axis ahead.",
+        limits=(-6.2832, 6.2832),
+    )
     floor_height: float = setting(0.0, "The z of the base's origin in the site, m.")
     mount_tolerance: float = setting(
         0.0,

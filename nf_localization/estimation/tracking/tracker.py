@@ -1,25 +1,27 @@
 """The tracker: puts odometry, frames and hints in the order of their times, and filters them."""
 
 import math
-from bisect import insort
+from bisect import bisect_right, insort
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.tracking.diagnosis import clocks
-from nf_localization.estimation.tracking.diagnosis.base import HISTORY, BaseDiagnosis
-from nf_localization.estimation.tracking.diagnosis.finding import Diagnosis, Finding
+from nf_localization.estimation.tracking.diagnosis.base import BaseDiagnosis
+from nf_localization.estimation.tracking.diagnosis.finding import Finding
+from nf_localization.estimation.tracking.diagnosis.wheels import HISTORY
 from nf_localization.estimation.tracking.estimate import Estimate
 from nf_localization.estimation.tracking.filter import Filter
 from nf_localization.estimation.tracking.inputs.intake import Intake
-from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
-from nf_localization.estimation.tracking.inputs.readings import ReadingModel
-from nf_localization.estimation.tracking.motion.choice import motion_model
-from nf_localization.estimation.tracking.motion.kinematics import LONGEST_CLOCK_OFFSET
-from nf_localization.estimation.tracking.motion.model import LONGEST_STRIDE, LOOKAHEAD, Hint
+from nf_localization.estimation.tracking.inputs.integrals import STRIDE
+from nf_localization.estimation.tracking.inputs.odometry import LONGEST_PERIOD, OdometryLog
+from nf_localization.estimation.tracking.motion.hand_held import HandHeldModel
+from nf_localization.estimation.tracking.motion.model import Hint
+from nf_localization.estimation.tracking.motion.wheeled import WheeledModel
 from nf_localization.estimation.tracking.rehearsal import rehearse
 from nf_localization.estimation.tracking.settings import TrackerSettings
 from nf_localization.estimation.tracking.state import State
@@ -28,7 +30,9 @@ from nf_localization.estimation.tracking.verdict import Judge
 from nf_localization.model import InputError, Site
 from nf_localization.model.recording import Recording
 
-_GEOMETRY = ("motion", "coil_offset", "coil_axis", "floor_height")
+_GEOMETRY = ("motion", "coil_offset", "coil_axis", "coil_twist", "floor_height")
+_TIME = attrgetter("t")
+_PAUSED = "no odometry: it has paused, so the anchors alone carry the pose"
 _EVENTS = ("late frames", "frames without odometry", "odometry breaks", "time jumps")
 
 
@@ -39,11 +43,12 @@ class Tracker:
     waits for it. `counts` says what was dropped or bridged.
     """
 
+    _intake: Intake
+    _trial: State | None
+
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self.site, self.settings = site, settings or TrackerSettings()
         self.counts = Counter(dict.fromkeys(_EVENTS, 0))
-        self._readings = ReadingModel(site)
-        self._intake = Intake(site, self._readings)
         self.reset()
 
     def reset(self) -> None:
@@ -69,14 +74,14 @@ class Tracker:
             return
         self.counts["odometry breaks"] += self._odometry.is_broken
         if not self._timeline.states:
-            self._timeline.begin(State.first(t, len(self.site.ids)))
+            self._timeline.begin(State(t))
             self._insert(Input(t, hint=self._first_hint))
             self._first_hint = None
+        self._heard_at, self._trial = max(t, self._waiting[-1].t if self._waiting else t), None
         horizon = self._horizon
-        self._timeline.settle(horizon - LOOKAHEAD)
         while self._waiting and self._waiting[0].t <= horizon:
             self._insert(self._waiting.pop(0))
-        if horizon > self._timeline.states[-1].t + LONGEST_STRIDE:
+        if horizon > self._timeline.states[-1].t + STRIDE:
             self._insert(Input(horizon))
 
     def add_frame(self, t: float, amplitudes: ArrayLike) -> None:
@@ -95,9 +100,12 @@ class Tracker:
         """The pose at `t`, by default that of the latest odometry or, without any, frame."""
         t = self._now if t is None else t
         state, finding = self._timeline.at(t), self._finding()
-        if state is None or (self._wheeled and t > self._odometry.end):
+        if state and self._wheeled and t > self._odometry.end:
+            state = self._without_odometry(state, t)
+            finding = finding or (state and Finding(_PAUSED, "coasting"))
+        if state is None:
             reason = f"no {'odometry' if self._wheeled else 'frame'}: none for this time"
-            state = State.first(t, len(self.site.ids))._replace(reason=reason)
+            state = State(t, reason=reason)
         return self._judge.estimate(state, t, finding)
 
     def follow(self, recording: Recording | Iterable[Recording]) -> Iterator[Estimate]:
@@ -120,6 +128,16 @@ class Tracker:
                     yield self._stamped(*waiting.popleft())
         yield from (self._stamped(*times) for times in waiting)
 
+    def _without_odometry(self, state: State, t: float) -> State | None:
+        """In a pause, the waiting frames are taken on trial, as if the base went on as before."""
+        if not self._waiting or self._waiting[-1].t <= self._heard_at + self._patience:
+            return None
+        state = self._trial if self._trial and self._trial.t <= t else state
+        for entry in self._waiting[bisect_right(self._waiting, state.t, key=_TIME) :]:
+            if entry.t <= t:
+                self._trial = state = self._stepped(state, entry)
+        return state
+
     def _stamped(self, stamp: float, t: float) -> Estimate:
         return self.estimate(t) if t == stamp else replace(self.estimate(t), t=stamp)
 
@@ -130,11 +148,11 @@ class Tracker:
         if not self._wheeled:
             self._follow_time(stamp)
             if not self._timeline.states:
-                self._timeline.begin(State.first(stamp - self.settings.max_delay, len(raw)))
-        entry = Input(*self._intake.take(stamp, raw, self._timeline.at(math.inf)))
+                self._timeline.begin(State(stamp - self.settings.max_delay))
+        entry = Input(*self._intake.take(stamp, raw))
         lead = entry.t - self._now if self._timeline.states else 0.0
         self._dropped_lead = 0.0
-        if lead > max(LONGEST_CLOCK_OFFSET, self._patience) and self._wheeled:
+        if self._wheeled and lead > max(self.settings.coast_time, LONGEST_PERIOD, self._patience):
             self.counts["frames without odometry"] += 1
             self._dropped_lead = lead
         elif lead < -self.settings.max_delay:
@@ -143,7 +161,7 @@ class Tracker:
         elif not self._wheeled or entry.t <= self._horizon:
             self._insert(entry)
         elif self._timeline.states:
-            insort(self._waiting, entry, key=lambda waiting: waiting.t)
+            insort(self._waiting, entry, key=_TIME)
             del self._waiting[MOST_FRAMES:]
         return entry.t
 
@@ -165,22 +183,29 @@ class Tracker:
         size, self._wheeled = self.site.size, self.settings.motion == "odometry"
         self._odometry = OdometryLog(size, self.settings.max_delay)
         self._diagnosis = (
-            BaseDiagnosis(size, self.settings, self._odometry) if self._wheeled else Diagnosis()
+            BaseDiagnosis(size, self.settings, self._odometry) if self._wheeled else None
         )
         self._timeline = Timeline(self._stepped)
         self._waiting: list[Input] = []
+        self._trial = None
+        self._heard_at = -math.inf  # how far the frames had come when the last odometry did
         self._head_start = 0.0  # s that the odometry needs over a frame's stamp
         self._dropped_lead = 0.0  # s of the latest frame over the odometry, if that dropped it
-        self._intake.reset()
+        self._intake = Intake(self.site, self._wheeled and self.settings.coil_axis == (0, 0, 1))
         self._configure()
 
     def _configure(self) -> None:
         site, settings = self.site, self.settings
-        rehearse(settings.motion)
-        self._model = motion_model(site, settings, self._odometry)
+        rehearse(self._wheeled)
+        self._model = (
+            WheeledModel(site.size, settings, self._odometry, site.body.has_twist)
+            if self._wheeled
+            else HandHeldModel(site.size, settings)
+        )
         self._odometry.max_delay = settings.max_delay
-        self._diagnosis.set_settings(settings)
-        self._filter = Filter(site, self._model, self._readings, settings.coast_time)
+        if self._diagnosis:
+            self._diagnosis.mount.set_settings(settings)
+        self._filter = Filter(site, self._intake, self._model, settings)
         self._judge = Judge(site, settings, self._model, self._diagnosis)
 
     def _follow_time(self, t: float) -> None:
@@ -189,9 +214,14 @@ class Tracker:
             self._start_afresh()
 
     def _finding(self) -> Finding | None:
-        if stuck := clocks.stuck_reason("the odometry's messages", self._odometry.stamps):
+        """What is amiss with the latest inputs."""
+        stuck = clocks.stuck_reason("the odometry's messages", self._odometry.stamps)
+        if stuck := stuck or clocks.stuck_reason("the frames", self._intake.stamps):
             return Finding(stuck, "lost")
-        finding = self._intake.finding()
+        finding, frame = None, self._timeline.states[-1].frame if self._timeline.states else None
+        if frame and (judgement := frame.judgement).has_reason and (reason := frame.fix.reason):
+            trusted = "ok" if judgement.is_trusted else "lost"
+            finding = Finding(reason, "coasting" if judgement.is_frozen else trusted)
         if self._dropped_lead and (not finding or finding.status == "ok"):
             return Finding(clocks.apart_reason(self._dropped_lead, self.settings.max_delay))
         return finding
@@ -200,9 +230,12 @@ class Tracker:
         if not self._timeline.insert(entry):
             self.counts["late frames"] += 1
         latest = self._timeline.states[-1]
-        if latest.belief and latest.corrected_at == latest.t and not latest.reason:
-            self._diagnosis.observe(latest.t, latest.belief)
-            self._timeline.is_provisional |= self._model.is_provisional(latest.belief)
+        if self._diagnosis and latest.belief and latest.fit.t == latest.t and not latest.reason:
+            is_new = latest.frame and latest.frame.raw is entry.frame
+            fix = latest.frame.fix if latest.frame and is_new else None
+            place = (fix.position, fix.covariance) if fix and fix.status == "ok" else None
+            if (found := self._diagnosis.observe(latest.t, latest.belief, place)) is not None:
+                self._timeline.insert(Input(latest.t, clock_offset=found))
             offset = self._model.clock_offset(latest.belief)
             self._head_start = -offset if offset < -clocks.NOTABLE_OFFSET else 0.0
         self._timeline.forget_before(latest.t - self._patience)
@@ -210,10 +243,19 @@ class Tracker:
 
     def _stepped(self, state: State, entry: Input) -> State:
         state = self._filter.predict(state, entry.t)
-        if entry.hint is not None:
+        if entry.frame:
+            return self._filter.correct(state, entry.frame)
+        if not isinstance(self._model, WheeledModel):
+            return state
+        if entry.hint:
             is_placed = not (state.reason or self._judge.is_coasting(state, state.t))
-            return self._filter.hinted(state, entry.hint, is_placed)
-        return state if entry.frame is None else self._filter.correct(state, entry.frame)
+            belief = self._model.hinted(state.belief, entry.hint, is_placed)
+            return (
+                state._replace(belief=belief) if is_placed else self._filter.hinted(state, belief)
+            )
+        if state.belief and entry.clock_offset is not None:
+            return state._replace(belief=self._model.retimed(state.belief, entry.clock_offset))
+        return state
 
 
 def _check_finite(name: str, *values: float) -> None:

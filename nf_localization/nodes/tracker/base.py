@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from nf_localization.estimation import Tracker
@@ -18,7 +19,6 @@ from nf_localization.nodes.common.site_node import SiteNode
 from nf_localization.nodes.tracker.health import TrackerHealth
 from nf_localization.nodes.tracker.map_to_odom import MapToOdom
 from nf_localization.nodes.tracker.output import TrackerOutput
-from nf_localization.nodes.tracker.standstill import Standstill
 
 
 class BaseTracking:
@@ -33,7 +33,6 @@ class BaseTracking:
         self._mounts = MountFinder(node, tree, self._mount)
         self._edge = None if lead is None else MapToOdom(node, tree, lead)
         self._last: OdometryPose | None = None
-        self.standstill = Standstill(tracker)
         self._input = OdometryInput(
             node, tree, self._on_odometry, partial(health.receiving, "odom")
         )
@@ -55,6 +54,13 @@ class BaseTracking:
             return Report("tf", OK, "ok", values)
         return Report("tf", WARN if has_mount and not obstacle else ERROR, complaints, values)
 
+    def coast(self, stamp: Time, t: float) -> None:
+        """After each frame. While the odometry pauses, the frames set the pace."""
+        if self._last and t > self._last.seconds + self._tracker.settings.max_delay:
+            estimate = self._tracker.estimate(t)
+            if estimate.status != "lost" and self._health.is_new(estimate):
+                self._output.publish(stamp, estimate, self._last.base)
+
     def _on_odometry(self, odometry: OdometryPose) -> None:
         if odometry.odom == self._node.site.frame_id:
             raise InputError(f"wrong frame: {odometry.odom!r} is the site's; send the wheels' own")
@@ -67,10 +73,8 @@ class BaseTracking:
         estimate = self._tracker.estimate()
         if not self._health.is_new(estimate):
             return
-        self.standstill.note(odometry.pose, estimate)
         if estimate.status != "lost":
-            quat = tuple(estimate.quaternion.tolist())
-            self._output.publish(stamp_at(odometry.stamp), estimate, quat, odometry.base)
+            self._output.publish(stamp_at(odometry.stamp), estimate, odometry.base)
         if self._edge and estimate.status in ("lost", "no_heading"):
             self._edge.withhold(estimate.status)
         elif self._edge:

@@ -69,16 +69,16 @@ class TrackerNode(SiteNode):
             frame = self._assembler.assemble(
                 message.anchor_ids, message.amplitudes, message.quadrature
             )
-            self._tracker.add_frame(checked_nanoseconds(stamp) / NANOSECONDS, frame)
-            if self._coil and self._health.is_new(estimate := self._tracker.estimate()):
+            self._tracker.add_frame(t := checked_nanoseconds(stamp) / NANOSECONDS, frame)
+            if self._base:
+                self._base.coast(stamp, t)
+            elif self._coil and self._health.is_new(estimate := self._tracker.estimate()):
                 self._coil.publish(stamp, estimate)
 
     def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
         """The robot may have turned since the start, so `initial_yaw` no longer holds."""
         self._change({"use_initial_yaw": False})
         self._tracker.reset()
-        if self._base:
-            self._base.standstill.forget()
         self.get_logger().info("starting afresh")
         return response
 

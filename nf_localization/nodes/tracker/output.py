@@ -10,7 +10,7 @@ from nf_localization.estimation import Estimate
 from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import set_pose, set_vector
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.common.twist import Quat
+from nf_localization.nodes.common.twist import UPRIGHT, Quat, turned_to
 
 
 class TrackerOutput:
@@ -19,13 +19,20 @@ class TrackerOutput:
     def __init__(self, node: SiteNode) -> None:
         self._publisher = node.create_publisher(Odometry, "odometry", qos.OUTPUT)
         self._poses = node.create_publisher(PoseWithCovarianceStamped, "tracked_pose", qos.LATCHED)
-        self._message = Odometry()
+        self._message, self._quat = Odometry(), UPRIGHT
         self._message.header.frame_id = node.site.frame_id
         # The same objects, so that filling one message fills both.
         self._pose = PoseWithCovarianceStamped(header=self._message.header, pose=self._message.pose)
 
-    def publish(self, stamp: Time, estimate: Estimate, quat: Quat, child_frame: str) -> None:
-        """The pose is in the site's frame, and the twist in the child's."""
+    def publish(self, stamp: Time, estimate: Estimate, child_frame: str) -> Quat:
+        """The pose is in the site's frame, and the twist in the child's. Returns the rotation.
+
+        One that the estimate leaves open follows its axis, without a twist.
+        """
+        if np.isnan(estimate.quaternion[0]):
+            self._quat = quat = turned_to(self._quat, estimate.axis.tolist())
+        else:
+            quat = tuple(estimate.quaternion.tolist())
         message, to_child = self._message, np.zeros((6, 6))
         to_child[:3, :3] = to_child[3:, 3:] = Rotation.from_quat(quat).as_matrix().T
         twist = (to_child @ estimate.twist).tolist()
@@ -39,3 +46,4 @@ class TrackerOutput:
         self._publisher.publish(message)
         if estimate.status != "no_heading":
             self._poses.publish(self._pose)
+        return quat

@@ -10,7 +10,7 @@ def inserted(times):
     """How many inputs are taken, and in how many steps."""
     steps = []
     timeline = Timeline(lambda state, entry: steps.append(entry) or state._replace(t=entry.t))
-    timeline.begin(State.first(-1.0, 6))
+    timeline.begin(State(-1.0))
     return sum(timeline.insert(Input(t)) for t in times), len(steps)
 
 

@@ -181,15 +181,40 @@ def test_a_sudden_start_is_not_taken_for_a_reset_for_long():
     assert tracker.counts["odometry breaks"] == 1
 
 
-def test_odometry_that_pauses_gives_no_pose_meanwhile():
-    run = Run(
-        ROOM,
-        replace(DRIVE, odometry=np.where(during(DRIVE, 3, 5)[:, None], np.nan, DRIVE.odometry)),
-    )
-    assert (run.status[run.during(3, 4.4)] == "lost").all()
-    assert run.status[250] == "no_heading"  # it may have turned
-    assert np.nanmax(run.distances) < 2 * 0.2
+@pytest.mark.parametrize("end", [4.0, 6.5])
+def test_it_coasts_through_a_pause_of_the_odometry_and_keeps_the_heading(end):
+    """The robot changes its rate of turn meanwhile."""
+    odometry = np.where(during(DRIVE, 3, end)[:, None], np.nan, DRIVE.odometry)
+    run = Run(ROOM, replace(DRIVE, odometry=odometry))
+    assert (run.status[run.during(3, end - 0.6)] == "coasting").all()
+    assert (run.status[run.during(end)] == "ok").all()
+    assert run.degrees[run.during(end)].max() < 5
+    assert np.nanmax(run.degrees / run.degree_stds) < 5
     assert_recovered(run)
+
+
+@pytest.mark.parametrize(
+    ("move", "wheels_notice", "pause", "status"),
+    [
+        ((0, 0, 0), False, 3, "ok"),
+        ((0, 0, 0), False, 30, "ok"),
+        ((1, 0, 2), False, 3, "no_heading"),
+        ((0, 0, 0.5), False, 3, "no_heading"),
+        ((0, 0, 0.5), False, 30, "no_heading"),
+        ((0, 0, 0.1), True, 3, "ok"),
+    ],
+)
+def test_a_robot_keeps_its_heading_through_a_silence_unless_it_was_moved(
+    move, wheels_notice, status, pause
+):
+    standing = driven([(2, 0, 0)])
+    poses = standing + np.outer(np.arange(100) >= 50, move)
+    errors = {"odometry_yaw_bias": 0.0, "odometry_yaw_noise": 0.0} if pause > 10 else {}
+    drive = recorded(ROOM, poses, poses if wheels_notice else standing, **errors)
+    drive = replace(drive, t=drive.t + pause * (drive.t >= 1))
+    last = Run(ROOM, drive, use_initial_yaw=True, initial_yaw=1.0).last
+    assert last.status == status
+    assert status != "ok" or last.yaw == pytest.approx(1 + move[2], abs=0.05)
 
 
 def test_a_pause_does_not_teach_a_standing_robot_its_heading():

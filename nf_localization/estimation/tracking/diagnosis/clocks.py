@@ -1,10 +1,14 @@
 """Stamps that keep frames and odometry from meeting."""
 
+from nf_localization.estimation.tracking.diagnosis.finding import Finding
 from nf_localization.estimation.tracking.inputs.odometry import LONGEST_PERIOD
 from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
 
 NOTABLE_OFFSET = 0.02
 """Seconds between the clocks: a centimetre at a robot's usual speed."""
+_LONGEST_OFFSET = (
+    1.6  # s: half as much again as measured runs have; a pose so old misleads a planner
+)
 ZERO = "stamps of zero: the frames have no time; stamp each when it is measured"
 
 
@@ -34,9 +38,12 @@ def slow_reason(period: float, max_delay: float) -> str:
     return f"slow odometry: it comes every {period:.3g} s; send it more often, or raise max_delay"
 
 
-def offset_reason(offset: float) -> str:
+def offset_findings(offset: float, variance: float, max_delay: float) -> list[Finding]:
+    if offset**2 < max(NOTABLE_OFFSET**2, 16 * variance):
+        return []
     late = "frames are" if offset > 0 else "odometry is"
-    return (
+    reason = (
         f"clocks differ: {late} stamped about {abs(offset):.2g} s late; "
         "stamp both with the time of measurement, on one clock"
     )
+    return [Finding(reason, "ok" if abs(offset) < max(_LONGEST_OFFSET, max_delay) else "lost")]

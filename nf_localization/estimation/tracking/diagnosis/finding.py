@@ -1,9 +1,6 @@
-"""What a diagnosis is asked, and what it concludes."""
+"""What a diagnosis concludes."""
 
-from typing import Any, NamedTuple
-
-from nf_localization.estimation.tracking.imm.belief import Belief
-from nf_localization.estimation.tracking.settings import TrackerSettings
+from typing import NamedTuple
 
 UNEXPLAINED = "bad odometry: it keeps contradicting the anchors; check it, and the mount"
 
@@ -13,17 +10,3 @@ class Finding(NamedTuple):
 
     reason: str
     status: str = "ok"
-
-
-class Diagnosis:
-    """Finds nothing, as for a hand-held coil, which has neither a mount nor odometry."""
-
-    def set_settings(self, settings: TrackerSettings) -> None:
-        """Takes new settings for the same mount."""
-
-    def observe(self, t: float, belief: Belief) -> None:
-        """Takes each belief that the anchors have just corrected."""
-
-    def review(self, fields: dict[str, Any]) -> list[Finding]:
-        """Takes the fields of an `Estimate`, and widens its covariance by what is in doubt."""
-        return []

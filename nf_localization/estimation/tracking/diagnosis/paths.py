@@ -1,70 +1,80 @@
 """How well odometry explains the coil's path. Points of the plane are complex.
 
-The path by odometry is laid onto the coil's by the best rotation, shift and moderate scale.
+The path by odometry is laid onto the fixes by the best rotation and shift. What the filter can
+learn is no mistake, so each path may also bend by those errors, at the price of their priors.
 """
-
-import math
 
 import numpy as np
 
-from nf_localization.estimation.tracking.inputs import odometry as log
+from nf_localization.estimation.tracking.motion import layout as state
 
-# What the filter can learn is no mistake, so every path may choose among these.
-_TURN_SCALES = np.array([0.55, 0.75, 1.0, 1.3])
-_PIVOTS = np.array([-0.02, -0.01, 0.0, 0.01, 0.02])  # of the site's diagonal
-_SCALES = 0.4, 2.5
-_NOISE = 2e-3  # of the site's diagonal: 3 cm in a room
-_ROUGHNESS = 0.1  # of the path's RMS extent
-
-
-def steps_of(samples: np.ndarray, yaws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Steps in the base's frame and turns (K - 1,) of a log's samples, had they these yaws."""
-    turns = np.angle(np.exp(1j * np.diff(yaws)))
-    steps = np.diff(samples[:, log.X] + 1j * samples[:, log.Y])
-    return steps * np.exp(-1j * (yaws[:-1] + turns / 2)), turns
+_BENDS = [state.TURN_SCALE, state.CURVATURE, state.SCALE, state.SIDE_SCALE, state.CREEP]
+_ROUGHNESS = (
+    0.015  # of the path's RMS extent: what the measured runs leave once their clock is right
+)
+_HOPELESS = 130.0  # chi²: twice the mean for a window's 64 numbers, which noise never gives
 
 
-def summed_at(t: np.ndarray, samples: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    return np.interp(t, samples[:, log.TIME], np.cumsum(np.append(0, changes)))
+class Window:
+    """The coil's places (K,) at times `t`, with their variances along each axis.
 
-
-def misfits(
-    travel: np.ndarray,
-    turn: np.ndarray,
-    units: np.ndarray,
-    coils: np.ndarray,
-    lever: complex,
-    size: float,
-) -> np.ndarray:
-    """(U, C), from 0 for a good fit to 1 for none, for each unit of length and each candidate.
-
-    `travel` and `turn` (C, K) are each candidate's sums at the times of the `coils` (K,).
+    `walk` is the variance a second of the odometry's own random walk. `priors` are the
+    filter's standard deviations, and `crawl` is the speed that may be creep.
     """
-    yaws = turn[:, None] * _TURN_SCALES[:, None]
-    steps = np.diff(travel, prepend=travel[:, :1])[:, None]
-    paths = np.cumsum(steps * np.exp(1j * (yaws - np.diff(yaws, prepend=yaws[..., :1]) / 2)), -1)
-    paths, facings, coils = _centred(paths), _centred(np.exp(1j * yaws)), _centred(coils)
-    units, levers = units[:, None, None, None], (lever - size * _PIVOTS)[:, None, None]
-    overlaps = np.abs(units * _inner(coils, paths) + levers * _inner(coils, facings))
-    squares = (
-        units**2 * _inner(paths, paths).real + abs(levers) ** 2 * _inner(facings, facings).real
-    )
-    squares += 2 * units * (levers * _inner(paths, facings)).real
-    scales, extent = (overlaps / (squares + 1e-300)).clip(*_SCALES), _inner(coils, coils).real
-    errors = (extent - 2 * scales * overlaps + scales**2 * squares).min(axis=(1, 3))
-    return (errors / ((_NOISE * size) ** 2 + _ROUGHNESS**2 * extent)).clip(0, 1)
+
+    def __init__(
+        self, path: np.ndarray, walk: float, lever: complex, priors: np.ndarray, crawl: float
+    ) -> None:
+        self.t, coils, variances = path[:, 0].real, path[:, 1], path[:, 2].real
+        extent = float(coils.var())
+        elapsed = self.t - self.t[0]
+        covariance = np.diag(variances + _ROUGHNESS**2 * extent)
+        covariance += walk * np.minimum.outer(elapsed, elapsed)
+        self._whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        shift = self._whitening.sum(axis=0)
+        self._whitening -= np.outer(self._whitening @ shift, shift / (shift @ shift))
+        self._crawls = crawl * np.gradient(self.t)
+        self.length = np.abs(np.diff(coils)).sum()
+        self._coils, self._lever = coils @ self._whitening, lever
+        self._priors = np.array([*priors[[*_BENDS, state.PIVOT_AHEAD, state.PIVOT_LEFT]], 1.0])
+
+    def misfits(self, travel: np.ndarray, turn: np.ndarray) -> np.ndarray:
+        """(C,), from 0 for a good fit to 1 for none. The sums (C, K) are each candidate's at `t`.
+
+        The path is far from linear in the errors of its turns, so those take a second step.
+        """
+        turn, ahead = (each - each.mean(axis=1, keepdims=True) for each in (turn, travel.real))
+        steps, errors = _changes(travel), np.zeros((len(turn), len(self._priors), 1))
+        crawled = steps / (1 + np.abs(steps / self._crawls) ** 4)
+        for _ in range(2):
+            learnt = errors[:, :2].clip(-3, 3) * self._priors[:2, None]
+            yaws = turn + learnt[:, 0] * turn + learnt[:, 1] * ahead
+            facings, chords = np.exp(1j * yaws), np.exp(1j * (yaws - _changes(yaws) / 2))
+            moves = steps * chords + self._lever * _changes(facings)
+            slopes = [
+                1j * moves * turn,
+                1j * moves * ahead,
+                steps.real * chords,
+                1j * steps.imag * chords,
+            ]
+            sums = np.cumsum([*slopes, crawled * chords, moves], axis=2)
+            columns = np.array([*sums[:-1], facings, 1j * facings, 1j * sums[-1]]).swapaxes(0, 1)
+            columns = columns @ self._whitening
+            path = -1j * columns[:, -1]
+            rotations = np.exp(-1j * np.angle(path.conj() @ self._coils))
+            misses = self._coils * rotations[:, None] - path + (learnt * columns[:, :2]).sum(axis=1)
+            bends = columns * self._priors[:, None]
+            normal = (bends.conj() @ bends.swapaxes(1, 2)).real
+            normal += np.eye(len(self._priors)) * (
+                1 + 1e-12 * normal.max(axis=(1, 2), keepdims=True)
+            )
+            errors = np.linalg.solve(normal, (bends.conj() @ misses[..., None]).real)
+        left = misses - (errors * bends).sum(axis=1)
+        chi2 = (np.abs(left) ** 2).sum(axis=1) + (errors**2).sum(axis=(1, 2))
+        return np.minimum(chi2 / _HOPELESS, 1.0)
 
 
-def sidestepping(travel: np.ndarray) -> np.ndarray:
-    """(C,), from 0 for a base that only drives ahead or back to 1 for one that is 20° off that."""
-    steps = np.diff(travel)
-    share = (steps.imag**2).sum(axis=1) / ((np.abs(steps) ** 2).sum(axis=1) + 1e-300)
-    return np.minimum(share / math.sin(math.radians(20)) ** 2, 1.0)
-
-
-def _centred(points: np.ndarray) -> np.ndarray:
-    return points - points.sum(axis=-1, keepdims=True) / points.shape[-1]
-
-
-def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return (first.conj() * second).sum(axis=-1) / first.shape[-1]
+def _changes(sums: np.ndarray) -> np.ndarray:
+    changes = np.zeros_like(sums)
+    changes[:, 1:] = sums[:, 1:] - sums[:, :-1]
+    return changes

@@ -1,24 +1,29 @@
-"""Which mistake in the odometry explains the coil's path, if any does.
+"""Which mistake in the odometry, or which offset of its clock, explains the coil's path.
 
-Each candidate undoes one mistake, and is tried on window after window of the path.
+Each candidate undoes one mistake, and is tried on window after window of the fixes.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
-from nf_localization.estimation.tracking.diagnosis import paths
-from nf_localization.estimation.tracking.diagnosis.clocks import offset_reason
-from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED, Finding
-from nf_localization.estimation.tracking.inputs import odometry as log
+from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED
+from nf_localization.estimation.tracking.diagnosis.paths import Window
+from nf_localization.estimation.tracking.inputs import integrals as log
+from nf_localization.estimation.tracking.inputs.odometry import CRAWL
+from nf_localization.estimation.tracking.motion.kinematics import LONGEST_CLOCK_OFFSET
+from nf_localization.estimation.tracking.motion.robots import prior_stds
 
-WINDOW, LONGEST_LAG = 3.0, 3.0  # s
-_LAGS = np.linspace(-LONGEST_LAG, LONGEST_LAG, 25)
-_NOTABLE_LAG, _LEARNABLE_LAG = 0.05, 0.5  # s
+_BIN, _WINDOW = 0.25, 8.0  # s: a mean of fixes lies within 2 mm of a curve; a robot turns twice
+_WAIT = 1.75  # s for odometry whose stamps are late; any later is too late to follow anyway
+_LAGS = np.arange(-_WAIT, LONGEST_CLOCK_OFFSET + _BIN / 2, _BIN)
+HISTORY = _WINDOW + _WAIT + LONGEST_CLOCK_OFFSET
+"""Seconds of odometry that the log must keep."""
 _UNITS = {
-    1.0: "",
-    1e-2: "odometry in centimetres: its distances are 100 times too large; send metres, not cm",
-    1e-3: "odometry in millimetres: its distances are 1000 times too large; send metres, not mm",
+    "": 1.0,
+    "odometry in centimetres: its distances are 100 times too large; send metres, not cm": 1e-2,
+    "odometry in millimetres: its distances are 1000 times too large; send metres, not mm": 1e-3,
 }
 _DEGREES = "yaw in degrees: the odometry's angles are 57 times too large; send radians"
 _TURNS = (
@@ -33,99 +38,139 @@ _ANGLES = (  # in the order of `_undone`
     "reversed y: the odometry's y axis points to the right; negate y",
     *[_DEGREES] * 3,
 )
-_TURN, _SPIN = 0.5, 15.0  # rad in a window: a turn, and more than any base turns
-_LEAST_TURN_SCALE = 0.25
-_FADING = 0.1  # of the evidence, in a window that tells the candidates apart
-_CONVINCING = 1.5  # windows that do not fit
-_ADVANTAGE = 3.0  # of a mistake's misfit over none, at least
-_LASTING, _MOST_MISFIT = 15.0, 0.45  # s, and the share of them; more than a spell of slip fills
+_FADING = 0.2  # of the evidence, in a window that misfits; consecutive windows overlap
+_CONVINCING = 1.0  # windows that do not fit at all, or more that fit badly
+_ADVANTAGE = 3.0  # of a candidate's misfit over the incumbent's; slip spoils both alike
+_LASTING = 20.0  # s, of which the windows around one slip fill less than half
 
 
 class WheelCheck:
-    """A straight run says nothing about turns, so it leaves their evidence standing."""
+    """A straight run says nothing about turns, so it leaves their evidence standing.
+
+    `misfit` is that of the latest window, for the odometry as it is. `credit` grows to 1 with
+    the first windows that fit, and then stays.
+    """
 
     def __init__(self, site_size: float, lever: complex) -> None:
-        self._base = lever, site_size
+        self._lever, self._size, self._priors = lever, site_size, prior_stds(site_size)[-1]
+        self.credit = 0.0
+        self._path: deque[tuple[float, complex, float]] = deque(maxlen=round(HISTORY / _BIN))
+        self._bin: list[tuple[float, complex, float]] = []
         self._units, self._angles, self._lags = (np.zeros(len(c)) for c in (_UNITS, _ANGLES, _LAGS))
-        self._sidesteps, self._has_spun = np.zeros(len(_ANGLES)), False
-        self._misfit, self._weighed_at = 0.0, math.inf
+        self.misfit, self._lasting, self._weighed_at = 0.0, 0.0, math.inf
 
-    def weigh(self, samples: np.ndarray, t: np.ndarray, coils: np.ndarray, lag: float) -> None:
-        """`samples` are an `OdometryLog`'s, and `coils` (K,) the coil's places at rising `t`.
+    def add(self, t: float, coil: complex, variance: float) -> None:
+        """A fix. Part of its error may persist, so a mean of fixes counts as only two."""
+        if self._bin and t > self._bin[0][0] + 0.99 * _BIN:
+            times, coils, variances = (
+                sum(each) / len(each) for each in zip(*self._bin, strict=True)
+            )
+            self._path.append((times, coils, variances / min(len(self._bin), 2)))
+            self._bin = []
+        self._bin.append((t, coil, variance))
 
-        `lag` is the offset between the clocks that the filter has found.
+    def weigh(self, samples: np.ndarray, now: float, lag: float) -> float | None:
+        """`samples` are an `OdometryLog`'s, and `lag` is the clocks' offset as the filter has it.
+
+        Returns a better offset, if the filter cannot reach that by small steps.
         """
-        recent = (t > t[-1] - WINDOW) & (t >= samples[0, log.TIME])
-        if recent.sum() > 5 and len(samples) > 2:
-            first = samples[:, log.TIME].searchsorted(t[recent][0] - max(lag, 0.0))
-            self._weigh_mistakes(samples[max(first - 2, 0) :], t[recent], coils[recent], lag)
-        earlier = (t > t[-1] - WINDOW - LONGEST_LAG) & ~recent & (t >= samples[0, log.TIME] + 1)
-        if earlier.sum() > 5 and (self._misfit > 0.02 or self._lags[len(_LAGS) // 2] > 0.1):
-            times, steps = t[earlier] - _LAGS[:, None], paths.steps_of(samples, samples[:, log.YAW])
-            travel, turn = (paths.summed_at(times, samples, changes) for changes in steps)
-            _add(
-                self._lags, paths.misfits(travel, turn, np.ones(1), coils[earlier], *self._base)[0]
-            )
+        self.misfit, elapsed, self._weighed_at = 0.0, max(now - self._weighed_at, 0.0), now
+        if not (window := self._window(samples, now + min(lag, 0.0))):
+            return None
+        self.misfit = _of_lags(samples, window, np.array([lag])).item()
+        self._lasting += -math.expm1(-elapsed / _LASTING) * (self.misfit - self._lasting)
+        self.credit = max(self.credit + 0.5 - self.misfit, -1.0) if self.credit < 1 else 1.0
+        if self.misfit + _sideways(
+            np.diff(samples[:, log.STEADY] + 1j * samples[:, log.STEADY + 1])
+        ) < _FADING / 2 and not self.mistake(False):
+            return None
+        self._weigh_mistakes(samples, window, lag)
+        nearest = int(np.abs(_LAGS - lag).argmin())
+        if window := self._window(samples, now - _WAIT):
+            _add(self._lags, _of_lags(samples, window, _LAGS), nearest)
+        if abs((best := _best(self._lags, nearest)) - nearest) < 2:
+            return None
+        self._lags[:], self._lasting, self.credit = 0.0, 0.0, 1.0 if self.credit >= 1 else -1.0
+        return float(_LAGS[best])
 
-    def finding(
-        self, lag: float, turn_scale: float, max_delay: float, backs_up: bool
-    ) -> Finding | None:
-        """`lag` and `turn_scale` are the filter's."""
-        reasons = [list(_UNITS.values())[_best(self._units)]]
-        reasons.append(_ANGLES[_best(self._angles) or _best(self._sidesteps / 2)])
-        if turn_scale < -_LEAST_TURN_SCALE and not any(reasons):
-            reasons = [_TURNS]
-        if any(reasons):
-            reasons = [
-                _ENCODERS if each == _TURNS and backs_up else each for each in reasons if each
-            ]
-            return Finding("; also ".join(reasons), "no_heading")
-        learnable = np.abs(_LAGS) <= max(_LEARNABLE_LAG, max_delay)
-        if _is_beaten(self._lags, self._lags[learnable].min()):
-            return Finding(offset_reason(_LAGS[self._lags.argmin()]), "lost")
-        if abs(lag) > 1.1 * max(_LEARNABLE_LAG, max_delay):
-            return Finding(offset_reason(lag), "lost")
-        is_bad = self._misfit > _MOST_MISFIT or turn_scale < _LEAST_TURN_SCALE
-        return Finding(UNEXPLAINED, "no_heading") if is_bad else None
+    def mistake(self, backs_up: bool) -> str:
+        reasons = [list(_UNITS)[_best(self._units, 0)], _ANGLES[_best(self._angles, 0)]]
+        reasons = [_ENCODERS if each == _TURNS and backs_up else each for each in reasons if each]
+        return "; also ".join(reasons) or (UNEXPLAINED if self._lasting > 0.5 else "")
 
-    def _weigh_mistakes(
-        self, samples: np.ndarray, t: np.ndarray, coils: np.ndarray, lag: float
-    ) -> None:
-        candidates, misfits = _undone(samples), np.ones((len(_UNITS), len(_ANGLES)))
-        for times in [t - lag, t][abs(lag) < _NOTABLE_LAG :]:
-            sums = np.array(
-                [[paths.summed_at(times, samples, part) for part in each] for each in candidates]
-            )
-            travel, turn = sums[:, 0], sums[:, 1].real
-            misfits = np.minimum(
-                misfits, paths.misfits(travel, turn, np.array(list(_UNITS)), coils, *self._base)
-            )
-        _add(self._units, misfits.min(axis=1))
-        angles, spin = misfits.min(axis=0), np.abs(candidates[0][1]).sum()
-        self._has_spun |= spin > _SPIN
-        if not self._has_spun:  # no degrees, then
-            angles[-3:] = angles[0]
-        _add(self._angles, angles)
-        if spin > _TURN:  # most bases cannot step aside, so a candidate that shows none is likelier
-            sidesteps = paths.sidestepping(travel)
-            sidesteps[-3:] = sidesteps[-3:] if self._has_spun else sidesteps[0]
-            _add(self._sidesteps, np.maximum(angles, sidesteps))
-        share = -math.expm1(min(self._weighed_at - t[-1], 0.0) / _LASTING)
-        self._misfit, self._weighed_at = (
-            self._misfit + share * (misfits[0, 0] - self._misfit),
-            t[-1],
+    def _window(self, samples: np.ndarray, end: float) -> Window | None:
+        """None unless the coil has moved: one that stands fits any odometry in a small unit."""
+        first = max(end - _WINDOW, samples[0, log.TIME])
+        path = np.array([point for point in self._path if first < point[0] <= end], complex)
+        if len(path) < 4 or path[:, 1].var() < 9 * path[:, 2].real.mean():
+            return None
+        start = max(samples[:, log.TIME].searchsorted(first) - 1, 0)
+        sums = samples[-1] - samples[start]
+        walk = (sums[log.NOISE : log.NOISE + 2] + sums[log.GAP : log.GAP + 2]).max() / sums[
+            log.TIME
+        ]
+        return Window(
+            path, min(walk, (self._size / 100) ** 2), self._lever, self._priors, CRAWL * self._size
         )
 
+    def _weigh_mistakes(self, samples: np.ndarray, window: Window, lag: float) -> None:
+        """With the filter's lag and with none, since a mistake may have misled it."""
+        first = max(samples[:, log.TIME].searchsorted(window.t[0] - max(lag, 0.0)) - 1, 0)
+        first = np.flatnonzero(np.isfinite(samples[: first + 1, log.X])).max(initial=0)
+        messages = samples[first:][np.isfinite(samples[first:, log.X])]
+        times = np.array([window.t - each for each in {0.0, lag * (abs(lag) > _BIN / 4)}])
+        sums = np.cumsum(np.insert(np.array(_undone(messages)), 0, 0, axis=2), axis=2)
+        low, share = np.divmod(np.interp(times, messages[:, log.TIME], np.arange(len(messages))), 1)
+        sums = (
+            sums[..., low.astype(int)] * (1 - share)
+            + sums[..., (low + (share > 0)).astype(int)] * share
+        )
+        travel, turn = (sums[:, part].reshape(-1, len(window.t)) for part in range(2))
+        units, length = np.array(list(_UNITS.values())), np.abs(np.diff(travel[0])).sum() + 1e-300
+        unit = int(np.abs(np.log(units * length / window.length)).argmin())
+        misfits = (
+            window.misfits(units[unit] * travel, turn.real).reshape(len(_ANGLES), -1).min(axis=1)
+        )
+        _add(self._units, np.where(units == units[unit], misfits.min(), 1.0), 0)
+        if (
+            np.ptp(turn[0].real) > 0.5
+        ):  # a base that steps aside only while its yaw is taken as given
+            upright, mirrored = (_sideways(np.diff(travel[each * len(times)])) for each in (0, 4))
+            misfits[[0, 2, 3]] = np.maximum(misfits[[0, 2, 3]], upright - 10 * mirrored)
+        _add(self._angles, misfits, 0)
 
-def _undone(samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Steps and turns, with each mistake undone.
+
+def _of_lags(samples: np.ndarray, window: Window, lags: np.ndarray) -> np.ndarray:
+    times, sums = window.t - lags[:, None], samples[:, log.STEADY : log.JITTER].T
+    sums = sums + samples[:, log.JITTER : log.NOISE].T
+    stamps, early = samples[:, log.TIME], np.minimum(times - samples[0, log.TIME], 0.0) / _BIN
+    ahead, left, turn = (  # before the first sample, the base is taken to have gone as it did then
+        np.interp(times, stamps, each)
+        + early * (np.interp(stamps[0] + _BIN, stamps, each) - each[0])
+        for each in sums
+    )
+    return window.misfits(ahead + 1j * left, turn)
+
+
+def _sideways(steps: np.ndarray) -> float:
+    """From 0 for a base that only drives ahead or back to 1 for one that only steps aside."""
+    return float(np.abs(steps.imag).sum() / (np.abs(steps).sum() + 1e-300))
+
+
+def _undone(messages: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Steps in the base's frame and turns, with each mistake undone.
 
     Degrees may have been reported as they are, or put into a quaternion, which wraps them, or
     integrated as radians.
     """
-    yaws = samples[:, log.YAW]
-    (steps, turns), (mirrored, _) = paths.steps_of(samples, yaws), paths.steps_of(samples, -yaws)
-    unwrapped, _ = paths.steps_of(samples, np.radians(np.cumsum(np.append(0, turns))))
+    moves, yaws = np.diff(messages[:, log.X] + 1j * messages[:, log.Y]), messages[:, log.YAW]
+
+    def steps_of(yaws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        turns = np.angle(np.exp(1j * np.diff(yaws)))
+        return moves * np.exp(-1j * (yaws[:-1] + turns / 2)), turns
+
+    (steps, turns), (mirrored, _) = steps_of(yaws), steps_of(-yaws)
+    unwrapped, _ = steps_of(np.radians(np.cumsum(np.append(0, turns))))
     return [
         (steps, turns),
         (steps.conj(), -turns),
@@ -133,19 +178,17 @@ def _undone(samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         (-steps, -turns),
         (mirrored, -turns),
         (mirrored.conj(), turns),
-        paths.steps_of(samples, np.radians(yaws)),
+        steps_of(np.radians(yaws)),
         (unwrapped * np.exp(-1j * np.angle(unwrapped.sum())), np.radians(turns)),
         (steps, np.radians(turns)),
     ]
 
 
-def _add(sums: np.ndarray, misfits: np.ndarray) -> None:
-    sums[:] = (1 - _FADING * misfits.max()) * sums + misfits
+def _add(sums: np.ndarray, misfits: np.ndarray, incumbent: int) -> None:
+    """Evidence fades only as far as the window speaks against the incumbent or its best rival."""
+    sums[:] = (1 - _FADING * max(misfits[incumbent], misfits[sums.argmin()])) * sums + misfits
 
 
-def _is_beaten(sums: np.ndarray, innocent: float) -> bool:
-    return innocent > max(_CONVINCING, _ADVANTAGE * sums.min())
-
-
-def _best(sums: np.ndarray) -> int:
-    return int(sums.argmin()) if _is_beaten(sums, sums[0]) else 0
+def _best(sums: np.ndarray, incumbent: int) -> int:
+    is_beaten = sums[incumbent] > max(_CONVINCING, _ADVANTAGE * sums.min())
+    return int(sums.argmin()) if is_beaten else incumbent

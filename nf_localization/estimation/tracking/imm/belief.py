@@ -2,7 +2,7 @@
 
 There are G hypotheses about what does not change from step to step, such as a first heading. Each
 is followed in the M modes of the motion model, which differ in their process noise. Every state
-begins with the coil's position and ends with the logarithm of the agent's gain.
+begins with the coil's position.
 """
 
 from typing import NamedTuple
@@ -12,14 +12,14 @@ import numpy as np
 from nf_localization.estimation.tracking.imm.gaussians import gather
 from nf_localization.estimation.tracking.imm.mixing import mix
 
-POSITION, GAIN = slice(0, 3), -1
-_WIDEST = 0.05  # of the site's diagonal, RMS
+POSITION = slice(0, 3)
+_WIDEST = 0.05  # site diagonals, RMS: an anchor's field changes by half over that distance
 
 
 class Belief(NamedTuple):
     """Beliefs are never changed once they are handed on, so a late frame can go back to one."""
 
-    gaussians: np.ndarray  # (G, M, 1 + n + K, n), each as `gaussians.py` describes
+    gaussians: np.ndarray  # (G, M, 1 + n, n), each as `gaussians.py` describes
     weights: np.ndarray  # (G, M), with the sum 1; 0 where a mode is not followed for now
     families: np.ndarray  # (G,): the prior that each hypothesis has started from
     habits: np.ndarray  # (M,): the share of the recent time that was spent in each mode
@@ -41,21 +41,19 @@ class Belief(NamedTuple):
 
     @property
     def covariances(self) -> np.ndarray:
-        return self.gaussians[:, :, 1 : 1 + self.gaussians.shape[3]]
+        return self.gaussians[:, :, 1:]
 
     def is_vague(self, site_size: float) -> bool:
         """Whether it is too wide to be of use, or to be narrowed reliably."""
         cell = self.gaussians[self.leader].item
         return not cell(1, 0) + cell(2, 1) + cell(3, 2) < (_WIDEST * site_size) ** 2
 
-    def best_of_last_family(self) -> tuple[np.ndarray, float]:
-        """Its likeliest Gaussian, and the weight of that."""
-        first = int(self.families.argmax())
-        row, mode = divmod(int(self.weights[first:].argmax()), self.weights.shape[1])
-        return self.gaussians[first + row, mode], self.weights.item(first + row, mode)
+    def is_alone(self, row: int) -> bool:
+        """Whether this hypothesis is the only one of its family."""
+        return np.count_nonzero(self.families == self.families[row]) == 1
 
     def moments(self) -> np.ndarray:
-        """The Gaussian (1 + n, n) of the whole sum, with the errors that persist."""
+        """The Gaussian (1 + n, n) of the whole sum."""
         states = self.gaussians.shape[3]
         gather(self.gaussians, self.weights, result := np.zeros((1 + states, states)))
         return result

@@ -12,12 +12,12 @@ from nf_localization.estimation.tracking.imm.gaussians import blend
 from nf_localization.kernel.jit import entry_point, kernel
 from nf_localization.kernel.rows import copy_rows, total
 
-_DWELL_TIME = 1.0  # s that a mode lasts without further evidence
-_HABIT_MEMORY = 10.0  # s
+_DWELL_TIME = 1.0  # s that a mode lasts without further evidence, as a bump or a skid does
+_HABIT_MEMORY = 10.0  # s, in which a robot reaches another floor
 _HABIT_WEIGHT = 0.3  # below 1, so that a habit fades unless the data renew it
-_SURE = 0.9
-_OVERTAKING = 2.0  # times the leader's weight
-_LEAST_WEIGHT = 1e-100
+_SURE = 0.9  # of the leader's weight, so that its other modes hardly change a likelihood
+_OVERTAKING = 2.0  # times the leader's weight, so that equals do not take turns
+_LEAST_WEIGHT = 1e-100  # keeps a mode that is followed from rounding to zero
 
 
 @entry_point
@@ -54,8 +54,13 @@ def mix(
 
 
 @kernel
-def reweigh(prior: np.ndarray, leader: int, usual: int, weights: np.ndarray) -> tuple[int, int]:
-    """Bayes' rule. `weights` come in as log likelihoods. Returns the new leader."""
+def reweigh(
+    prior: np.ndarray, leader: int, usual: int, trust: float, weights: np.ndarray
+) -> tuple[int, int]:
+    """Bayes' rule. `weights` come in as log likelihoods. Returns the new leader.
+
+    Between hypotheses, the frame counts as `trust` frames.
+    """
     best, any_rests = -math.inf, False
     for row, mode in np.ndindex(prior.shape):
         best = max(best, float(weights[row, mode]) if prior[row, mode] > 0.0 else best)
@@ -64,12 +69,14 @@ def reweigh(prior: np.ndarray, leader: int, usual: int, weights: np.ndarray) -> 
         likelihood = math.exp(weights[at] - best) if prior[at] > 0.0 else 0.0
         weights[at] = prior[at] * likelihood + _LEAST_WEIGHT * (prior[at] > 0.0)
     # The leader must not gain by its other modes, and a frame that needs them compares nothing.
-    is_sure = weights[leader, usual] > 0.1 * total(weights[leader])
-    for row in range(len(prior) if any_rests else 0):
-        factor = (
-            weights[row, usual] / prior[row, usual] if is_sure and prior[row, usual] > 0 else 1.0
-        )
-        _scale(weights[row], factor * total(prior[row]) / total(weights[row]))
+    is_sure = weights[leader, usual] > (1.0 - _SURE) * total(weights[leader])
+    for row in range(len(prior)):
+        factor = total(weights[row]) / total(prior[row])
+        if any_rests:
+            factor = (
+                weights[row, usual] / prior[row, usual] if is_sure and prior[row, usual] else 1.0
+            )
+        _scale(weights[row], factor**trust * total(prior[row]) / total(weights[row]))
     whole = 0.0
     for row in range(len(prior)):
         whole += total(weights[row])

@@ -1,66 +1,74 @@
-"""Frames as they arrive: checked, timed, judged by the monitor, and made ready for the filter."""
+"""Frames as they arrive, checked and timed; and as the stream solves them for the filter."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.frame_stream import FrameStream, Judgement
 from nf_localization.estimation.localizer import Localizer
-from nf_localization.estimation.tracking.diagnosis.clocks import stuck_reason
-from nf_localization.estimation.tracking.diagnosis.finding import Finding
-from nf_localization.estimation.tracking.inputs.readings import Frame, ReadingModel
+from nf_localization.estimation.tracking.inputs.readings import Readings
 from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
-from nf_localization.estimation.tracking.state import State
 from nf_localization.model import Site
 
+_LONGEST_REPEAT = 0.25  # s in which a copy is no news: the stream needs that to see a freeze
 _GROSS = 8.0  # standard deviations; a smaller fault may be the first sign of a wrong site
-_LONGEST_REPEAT = 0.25  # s in which a copy of a frame is no news: the receiver may have frozen
+_GAIN_SHARE, _GAIN_ERROR = 0.1, 0.01  # of the latest fix; and what then remains of a fix's 4%
+
+
+class RawFrame(NamedTuple):
+    amplitudes: np.ndarray
+    is_repeat: bool
+
+
+class Frame(NamedTuple):
+    raw: RawFrame
+    fix: Fix
+    judgement: Judgement
+    gain: float  # of the recent fixes, where the site leaves it open
 
 
 class Intake:
-    def __init__(self, site: Site, readings: ReadingModel) -> None:
-        self._site, self._readings, self._stream = site, readings, FrameStream(Localizer(site))
-        self.checked = self._stream.checked
-        self.reset()
+    def __init__(self, site: Site, is_level: bool) -> None:
+        """An agent that `is_level` is never taken to be upside down."""
+        if is_level and site.body.has_twist:
+            site = replace(site, agents=tuple(replace(each, level=True) for each in site.agents))
+        self._site, self._stream = site, FrameStream(Localizer(site))
+        self._is_plain = site.is_plain
+        self.checked, self.stamps = self._stream.checked, StampSpreader()
+        self._last, self._changed_at = np.full(len(site.channels), np.nan), -math.inf
 
-    def reset(self) -> None:
-        self._stream.reset()
-        self._stamps = StampSpreader()
-        self._judgement: Judgement | None = None
-        self._last, self._changed_at = np.full(len(self._site.ids), np.nan), -math.inf
-
-    def take(
-        self, stamp: float, raw: np.ndarray, latest: State | None
-    ) -> tuple[float, Frame | None]:
-        """The frame's time, and the frame unless it is of no use.
-
-        The filter's prediction shows a fault that single frames bend to, so it tells the stream.
-        """
+    def take(self, stamp: float, raw: np.ndarray) -> tuple[float, RawFrame | None]:
+        """The frame's time, and the frame unless it has none of its own."""
         last, self._last = self._last, raw
-        is_copy = raw.tobytes() == last.tobytes()
-        is_rest = stamp == self._stamps.stamp and not (np.isfinite(raw) & np.isfinite(last)).any()
-        if is_copy and stamp == self._stamps.stamp:
+        is_copy, is_same_stamp = raw.tobytes() == last.tobytes(), stamp == self.stamps.stamp
+        is_rest = is_same_stamp and not (np.isfinite(raw) & np.isfinite(last)).any()
+        if is_copy and is_same_stamp:
             return stamp, None
-        if (t := stamp if is_rest else self._stamps.time_of(stamp)) is None:
+        if (t := stamp if is_rest else self.stamps.time_of(stamp)) is None:
             return stamp, None
-        for anchor in latest.faulty if latest else ():
-            if latest and abs(latest.residuals[anchor]) > _GROSS:
-                self._stream.accuse(anchor)
-        fix = self._stream.locate(raw, t)
-        self._judgement = judgement = self._stream.judgement()
         self._changed_at = self._changed_at if is_copy else t
-        if not judgement.is_trusted or (is_copy and t < self._changed_at + _LONGEST_REPEAT):
-            return t, None
-        return t, self._readings.frame(self._stream.readings(raw, judgement), fix, judgement)
+        return t, RawFrame(raw, is_copy and t < self._changed_at + _LONGEST_REPEAT)
 
-    def finding(self) -> Finding | None:
-        """What is amiss with the latest frames."""
-        if stuck := stuck_reason("the frames", self._stamps):
-            return Finding(stuck, "lost")
-        if not (judgement := self._judgement) or not (
-            judgement.has_reason and self._stream.latest and (reason := self._stream.latest.reason)
-        ):
-            return None
-        return Finding(
-            reason, "coasting" if judgement.is_frozen else "ok" if judgement.is_trusted else "lost"
-        )
+    def solved(self, t: float, raw: RawFrame, before: Frame | None, residuals: np.ndarray) -> Frame:
+        """The stream follows the frames in the order of their times, whatever their arrival.
+
+        The filter's prediction shows a fault that single frames bend to, so its latest
+        `residuals` accuse anchors.
+        """
+        self._stream.latest, gain = before.fix if before else None, before.gain if before else 1.0
+        for anchor in (np.abs(residuals) > _GROSS).nonzero()[0] if self._is_plain else ():
+            self._stream.accuse(anchor)
+        fix = self._stream.locate(raw.amplitudes, t)
+        if self._site.free_gain and fix.status == "ok":
+            gain += (fix.agent_gain - gain) * (_GAIN_SHARE if before and gain != 1 else 1.0)
+        return Frame(raw, fix, self._stream.judgement(), gain)
+
+    def readings(self, frame: Frame) -> Readings:
+        """Of the frame that was solved last, on a plain site."""
+        raw, _, judgement, gain = frame
+        error = math.hypot(judgement.model_error, _GAIN_ERROR * self._site.free_gain)
+        values = self._stream.readings(raw.amplitudes, judgement) / gain
+        return Readings.of(values, judgement.masked, error, judgement.noise_factor / gain)

@@ -1,85 +1,131 @@
-"""The measurement model: from a raw frame to the innovations of a Kalman filter."""
+"""A measurement from the readings themselves, for a frame that gives no fix of its own.
+
+The prediction then says where to linearise, and which readings to leave out. This serves plain
+sites only: one point coil in real fields.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
-from nf_localization.estimation.fix import Fix
-from nf_localization.estimation.frame_stream import Judgement
-from nf_localization.estimation.solver.problem import LARGEST_READING
-from nf_localization.estimation.tracking.imm.belief import Belief
-from nf_localization.estimation.tracking.imm.correction import Innovations
-from nf_localization.estimation.tracking.inputs.linearisation import linearise
-from nf_localization.estimation.tracking.motion.model import Coil
+from nf_localization.estimation.tracking.imm.correction import gate
+from nf_localization.estimation.tracking.inputs.measurement import Measurement, twin_signs
 from nf_localization.model import Coupling, Site
-from nf_localization.model.coil_table import coil_table
-from nf_localization.model.site import AMPLITUDE_KINDS
 
-_FALSE_SIGNAL = 1e-9  # the chance that noise passes for a signal
+_FINEST = 1e-6  # of the field: what rounding and a file's seven digits leave of a reading
+_LARGEST = 1e30  # in `noise_std`: beyond any converter, and its square is still finite
+_FOLD = 2.0  # standard deviations, within which 1 magnitude in 40 has crossed zero
+_NARROWINGS = 1.0, 0.1, 0.1, 1.0  # bold steps find the place, and the last one is honest about it
 
 
-class Frame(NamedTuple):
-    """Real readings in units of each anchor's `noise_std`, with what the stream says of them."""
+class Readings(NamedTuple):
+    """Real and at a gain of 1, in units of each anchor's `noise_std`."""
 
-    readings: np.ndarray  # (N,), 0 where missing
-    present: np.ndarray  # (N,)
-    healthy: np.ndarray  # (N,): present, and not masked
-    answers: int  # how many are present
-    fix: Fix
-    model_error: float
+    values: np.ndarray  # (N,), NaN where missing
+    usable: np.ndarray  # (N,): present, and not masked
+    model_error: float  # adds in quadrature to the site's
     noise_factor: float
+    shifts: np.ndarray | float = 0.0  # (N, 6): how far the pose has moved on when each is read
+
+    @classmethod
+    def of(cls, values: np.ndarray, masked: np.ndarray | None, *errors: float) -> "Readings":
+        present = np.abs(values) < _LARGEST
+        usable = present if masked is None else present & ~masked
+        return cls(np.where(present, values, np.nan), usable, *errors)
+
+    @property
+    def has_signal(self) -> bool:
+        return bool(np.nansum(self.values**2) > 2 * gate(max(int(self.usable.sum()), 1)))
+
+
+class Inliers(NamedTuple):
+    measurement: Measurement
+    used: np.ndarray  # (N,)
+    residuals: np.ndarray  # (N,), each against the prediction and the other readings
 
 
 class ReadingModel:
     def __init__(self, site: Site) -> None:
-        self._site, self._kind = site, AMPLITUDE_KINDS.index(site.amplitudes)
-        self._tables = coil_table(site, site.stacked("noise_std"))
-        self._delays, self._coupling = site.stacked("delay"), Coupling(site)
-        self._all = np.ones(len(site.anchors), bool)
-        self._room_key: object = None
-        self._signal_levels = chdtri(np.arange(len(self._all) + 1).clip(1), _FALSE_SIGNAL).tolist()
+        self._site, self._coupling, self._signs = site, Coupling(site), twin_signs(site)
+        self._noise_stds = site.per_channel("noise_std")
 
-    def frame(self, readings: np.ndarray, fix: Fix, judgement: Judgement) -> Frame | None:
-        """None if it holds mere noise."""
-        present, count = self._all, len(readings)
-        if not math.hypot(*readings.tolist()) < LARGEST_READING:
-            present = np.abs(readings) < LARGEST_READING
-            readings, count = np.where(present, readings, 0.0), int(present.sum())
-        if math.hypot(*readings.tolist()) ** 2 <= self._signal_levels[count]:
-            return None
-        healthy = present if judgement.masked is None else present & ~judgement.masked
-        errors = judgement.model_error, judgement.noise_factor
-        return Frame(readings, present, healthy, count, fix, *errors)
+    def inliers(
+        self, readings: Readings, pose: np.ndarray, covariance: np.ndarray, most_outliers: int
+    ) -> Inliers | None:
+        """The readings that agree with a predicted pose (3, 3) and its covariance, if enough do.
 
-    def innovations(
-        self, frame: Frame, prior: Belief, about: Belief, coil: Coil
-    ) -> tuple[Innovations, np.ndarray]:
-        """Linearised at the means of `about`, whose coil this is, and valid over its spread.
-
-        Also returns where (G, M) most readings lose more to linearising than to noise. The
-        next call overwrites both.
+        A prediction too wide to linearise over is corrected, and the fit begins anew from there.
         """
-        error = self._site.model_error
-        if self._site.error_map:
-            position, moment = coil.values[about.leader][:6].reshape(2, 3)
-            error = float(self._coupling.errors(position, moment).field)
-        error = math.hypot(error, frame.model_error)
-        if (key := (prior.gaussians.shape, bool(error))) != self._room_key:
-            self._room_key, self._room = key, self._new_room(prior, bool(error))
-        innovations, is_bent = self._room
-        given = *self._tables, self._delays, frame.readings, self._kind, error, frame.noise_factor
-        belief = *coil, about.gaussians, prior.weights, prior.families
-        linearise(*(given + belief + innovations), is_bent)
-        if about is not prior:
-            steps = (about.means - prior.means)[..., None]
-            innovations.values[:] += (innovations.jacobians @ steps)[..., 0]
-        return self._room
+        about, spread, step = pose, covariance, np.zeros(6)
+        for narrowing in _NARROWINGS:
+            rows, values, is_bent = self._linearised(readings, about, narrowing * spread)
+            misses = values + rows @ step
+            found = _trimmed(rows @ covariance @ rows.T, misses, readings.usable, most_outliers)
+            if found is None:
+                return None
+            used, weights, residuals = found
+            measurement = Measurement(self._signs * about, rows[used], values[used])
+            if about is pose and not is_bent:
+                break
+            gain = covariance @ rows[used].T @ weights
+            step, spread = gain @ misses[used], covariance - gain @ rows[used] @ covariance
+            axis = pose[1] + np.cross(step[3:], pose[1])
+            about = np.array([pose[0] + step[:3], axis / np.linalg.norm(axis), pose[2]])
+        return Inliers(measurement, used, residuals)
 
-    def _new_room(self, prior: Belief, has_errors: bool) -> tuple[Innovations, np.ndarray]:
-        shape = (*prior.weights.shape, len(self._all))
-        jacobians = np.zeros((*shape, prior.gaussians.shape[3]))
-        errors = np.zeros(shape if has_errors else (*shape[:2], 0))
-        innovations = Innovations(np.zeros(shape), jacobians, np.ones(shape), errors)
-        return innovations, np.zeros(shape[:2], bool)
+    def _linearised(
+        self, readings: Readings, pose: np.ndarray, spread: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Rows and values as in a `Measurement`, and whether linearising loses more than noise.
+
+        Next to an anchor it loses far more. Each derivative of a field exceeds the last by about
+        gradient over field, so the second-order term is the field times its relative change,
+        squared.
+        """
+        model, error = self._coupling.linearised(pose[0], pose[1]), self._site.model_error
+        if self._site.error_map:
+            error = float(self._coupling.errors(pose[0], pose[1]).field)
+        table = np.column_stack([model.readings, model.strengths, model.by_position, model.by_turn])
+        table = np.where(np.isfinite(table), table, 0.0) / self._noise_stds[:, None]
+        expected, power, rows = table[:, 0], table[:, 1] ** 2 + 1e-300, table[:, 2:]
+        expected = expected + (rows * readings.shifts).sum(axis=1)
+        slopes, variances = (rows[:, :3] ** 2).sum(axis=1), spread.diagonal()
+        error = math.hypot(error, readings.model_error) + _FINEST
+        noise = readings.noise_factor**2 + error**2 * power
+        bend = power * (3 * slopes / power * variances[:3].sum() + variances[3:].sum()) ** 2
+        total, values = noise + bend, readings.values
+        if self._site.amplitudes == "magnitude":
+            whole = total + ((rows @ spread) * rows).sum(axis=1)
+            is_folded, values = expected**2 < _FOLD**2 * whole, np.copysign(values, expected)
+            total, rows = np.where(is_folded, whole, total), rows * ~is_folded[:, None]
+        elif self._site.amplitudes == "iq":  # a vote, so that no single anchor carries the sign
+            values = math.copysign(1, np.nansum(np.tanh(values * expected / total / 4))) * values
+        stds = np.sqrt(total)
+        return (
+            rows / stds[:, None],
+            (values - expected) / stds,
+            2 * (bend > noise).sum() > len(bend),
+        )
+
+
+def _trimmed(
+    predicted: np.ndarray, misses: np.ndarray, usable: np.ndarray, most_outliers: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Leaves out the worst reading until the rest pass the gate, together and each alone.
+
+    `predicted` (N, N) is the covariance of the predictions. Returns the readings in use, the
+    inverse covariance of their misses, and all residuals.
+    """
+    used, covariance = usable.copy(), predicted + np.diag(1 + _FINEST**2 * predicted.diagonal())
+    for _ in range(most_outliers + 1):
+        weights = np.linalg.inv(covariance[used][:, used])
+        pulls, shared = weights @ misses[used], covariance[:, used]
+        left = np.abs(covariance.diagonal() - ((shared @ weights) * shared).sum(axis=1))
+        residuals = (misses - shared @ pulls) / np.sqrt(np.maximum(left, 1.0))
+        residuals[used] = pulls / np.sqrt(np.abs(weights.diagonal()) + 1e-300)
+        worst = int(np.where(used, np.abs(residuals), -1).argmax())
+        if misses[used] @ pulls < gate(len(pulls)) and residuals[worst] ** 2 < gate(2):
+            return used, weights, residuals
+        used[worst] = False
+    return None

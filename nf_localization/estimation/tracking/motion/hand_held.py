@@ -1,137 +1,123 @@
-"""How a hand-held coil moves: its position and its axis each keep their velocity."""
+"""How a hand-held agent moves: it keeps its velocity and its rate of turn.
 
-import math
+The state is the position, a small rotation, and the rates of both. After these come the z and the
+x axis from which that rotation counts. They are the same in every mode, and have no variance.
+"""
+
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from nf_localization.estimation.fix import Fix
 from nf_localization.estimation.tracking.estimate import UNKNOWN_ANGLE_VARIANCE
-from nf_localization.estimation.tracking.imm.belief import GAIN, Belief
+from nf_localization.estimation.tracking.imm.belief import Belief
+from nf_localization.estimation.tracking.imm.correction import Poses
 from nf_localization.estimation.tracking.imm.gaussians import propagate
-from nf_localization.estimation.tracking.motion.model import Coil, MotionModel, fix_stds, gain_noise
+from nf_localization.estimation.tracking.motion.model import MotionModel
 from nf_localization.estimation.tracking.settings import TrackerSettings
 from nf_localization.kernel.jit import entry_point
-from nf_localization.kernel.rows import clear, inner
-from nf_localization.kernel.vectors import add_scaled, cross, dot, load, store, unit
-from nf_localization.model import Site
+from nf_localization.kernel.rows import clear
+from nf_localization.kernel.vectors import add_scaled, dot, load, norm, store, subtract, turned
 
-_AXIS, _AXIS_RATE, _STATES = 3, 9, 13  # after the position, and after its velocity
-_ACCELERATION = 0.02  # of the site's diagonal
+_TURN, _VELOCITY, _RATE, _AXIS, _SIDE, _STATES = range(3, 19, 3)
+_ACCELERATION = 0.02  # site diagonals /s/√s, which suits the simulator's walks best
 _MANOEUVRES = np.array([1.0, 10.0, 100.0])  # times the usual noise: steady, swerving, knocked
 
 
 class HandHeldModel(MotionModel):
-    states = _STATES
     mode_odds = np.array([1.0, 1e-4, 1e-6])
-    fewest_for_a_jolt = 7
 
-    def __init__(self, site: Site, settings: TrackerSettings) -> None:
-        self._site = site
-        acceleration = settings.acceleration_noise or _ACCELERATION * site.size
-        noise = [*np.repeat([acceleration, settings.turn_noise], 3), gain_noise(site)]
-        self._densities = np.outer(_MANOEUVRES, noise) ** 2
-        self._coil = Coil.empty((1, len(_MANOEUVRES)), _STATES)
-        self._scratch = np.empty((2, _STATES - 1, _STATES))
-        self._rate_stds = np.repeat([0.2 * site.size, 3.0], 3)
+    def __init__(self, size: float, settings: TrackerSettings) -> None:
+        noise = np.repeat(
+            [settings.acceleration_noise or _ACCELERATION * size, settings.turn_noise], 3
+        )
+        self._densities, self._rate_stds = np.outer(_MANOEUVRES, noise) ** 2, [0.2 * size, 3.0]
+        self._poses = Poses.empty((1, len(_MANOEUVRES)), _STATES)
+        self._poses.jacobians[..., :6] = np.eye(6)
+        self._scratch = np.empty((2, _AXIS, _STATES))
 
-    def start(self, fix: Fix, earlier: Belief | None) -> Belief:
-        axis = fix.axis
-        if earlier is not None and self._site.amplitudes != "signed":
-            axis = math.copysign(1, axis @ earlier.means[earlier.leader][_AXIS : _AXIS + 3]) * axis
-        mean = [*fix.position, *axis, *np.zeros(6), math.log(fix.agent_gain)]
-        stds = [*3 * np.repeat(fix_stds(fix), 3), *self._rate_stds, 0.05 * self._site.free_gain]
-        return Belief.of(np.array([mean]), np.array([stds]), np.ones(1), self.mode_odds)
+    def start(self, poses: np.ndarray, covariance: np.ndarray, earlier: Belief | None) -> Belief:
+        """Of the poses that fit alike, it takes the nearest to the earlier one."""
+        last = poses[0, 1:].ravel() if earlier is None else earlier.means[earlier.leader][_AXIS:]
+        pose = poses[(poses[:, 1:].reshape(-1, 6) @ last).argmax()]
+        twist = 0.0 if pose[2].any() else pose[1] @ covariance[3:, 3:] @ pose[1]
+        spreads = 3 * np.sqrt(
+            np.abs([covariance[:3, :3].trace(), covariance[3:, 3:].trace() - twist])
+        )
+        mean = np.concatenate([pose[0], np.zeros(9), *pose[1:]])
+        stds = np.repeat([*spreads, *self._rate_stds, 0.0, 0.0], 3)
+        return Belief.of(mean[None], stds[None], np.ones(1), self.mode_odds)
 
     def predict(self, belief: Belief, start: float, end: float) -> Belief:
-        belief = belief.mixed(self.mode_odds, end - start)
-        _advance(float(end - start), self._densities, belief.gaussians, self._scratch)
+        belief = belief.mixed(self.mode_odds, float(end - start))
+        _advance(float(end - start), self._densities, belief.gaussians[0], self._scratch)
         return belief
 
-    def coil(self, belief: Belief, t: float) -> Coil:
-        _fill_coil(belief.gaussians[0], self._coil.values[0], self._coil.jacobians[0])
-        return self._coil
+    def poses(self, belief: Belief) -> Poses:
+        _fill_poses(belief.gaussians[0], self._poses.values[0])
+        return self._poses
 
     def report(self, belief: Belief, start: float, end: float) -> dict[str, Any]:
-        """Rotation about the axis is unknown."""
+        """Without a twist, rotation about the axis is unknown."""
         moments = (self.predict(belief, start, end) if end > start else belief).moments()
-        vectors, covariances = np.empty((5, 3)), np.empty((2, 6, 6))
-        _describe(moments, vectors, covariances, np.zeros((6, 6)))
-        return {
-            "position": vectors[0],
-            "coil_position": vectors[1],
-            "axis": vectors[2],
-            "twist": vectors[3:].ravel(),
-            "covariance": covariances[0],
-            "twist_covariance": covariances[1],
+        _fill_poses(moments[None], poses := np.empty((1, 3, 3)))
+        (position, axis, side), twist, fields = poses[0], moments[0, _VELOCITY:_AXIS], {}
+        whole = (moments[1:] + moments[1:].T) / 2
+        covariance, of_twist = whole[:6, :6].copy(), whole[6:12, 6:12].copy()
+        if side.any():
+            matrix = np.column_stack([side, np.cross(axis, side), axis])
+            fields["quaternion"] = Rotation.from_matrix(matrix).as_quat()
+        else:
+            unknown = UNKNOWN_ANGLE_VARIANCE * axis * axis[:, None]
+            covariance[3:, 3:] += unknown
+            of_twist[3:, 3:] += unknown
+        vectors = {
+            "position": position,
+            "coil_position": position.copy(),
+            "axis": axis,
+            "twist": twist,
         }
+        return fields | vectors | {"covariance": covariance, "twist_covariance": of_twist}
 
 
 @entry_point
-def _advance(
-    dt: float,
-    densities: np.ndarray,
-    gaussians: np.ndarray,
-    scratch: np.ndarray,
-) -> None:
-    """White noise of acceleration. The axis keeps length 1, and a rate across itself."""
+def _advance(dt: float, densities: np.ndarray, gaussians: np.ndarray, scratch: np.ndarray) -> None:
+    """White noise of acceleration. The axes turn with the calmest mode. No unseen twist grows."""
+    calm = gaussians[0, 0]
+    turn = add_scaled(load(calm[_TURN:]), dt, load(calm[_RATE:]))
+    axis, side = turned(load(calm[_AXIS:]), turn), turned(load(calm[_SIDE:]), turn)
+    unseen = 0.0 if norm(side) else 1.0
     for mode in range(len(densities)):
-        mean, covariance, jacobian = gaussians[0, mode, 0], gaussians[0, mode, 1:], scratch[0]
+        mean, covariance, jacobian = gaussians[mode, 0], gaussians[mode, 1:], scratch[0]
         clear(jacobian)
         for i in range(6):
             mean[i] += dt * mean[6 + i]
             jacobian[i, i], jacobian[i, 6 + i], jacobian[6 + i, 6 + i] = 1.0, dt, 1.0
-        axis, rate = unit(load(mean[_AXIS:])), load(mean[_AXIS_RATE:])
-        along = dot(rate, axis)
-        store(mean[_AXIS:], axis)
-        store(mean[_AXIS_RATE:], add_scaled(rate, -along, axis))
+        store(mean[_TURN:], subtract(load(mean[_TURN:]), turn))
+        for first in (_TURN, _RATE):
+            vector = load(mean[first:])
+            store(mean[first:], add_scaled(vector, -unseen * dot(vector, axis), axis))
         for i, j in np.ndindex(3, 3):
-            jacobian[_AXIS + i, _AXIS + j] -= axis[i] * axis[j]
-            jacobian[_AXIS + i, _AXIS_RATE + j] -= dt * axis[i] * axis[j]
-            jacobian[_AXIS_RATE + i, _AXIS_RATE + j] -= axis[i] * (axis[j] + dt * rate[j])
-            jacobian[_AXIS_RATE + i, _AXIS + j] -= axis[i] * rate[j] + along * (
-                (i == j) - 2 * axis[i] * axis[j]
-            )
-        propagate(gaussians[0, mode], jacobian, scratch[1])
+            for row, column, factor in (
+                (_TURN, _TURN, 1.0),
+                (_TURN, _RATE, dt),
+                (_RATE, _RATE, 1.0),
+            ):
+                jacobian[row + i, column + j] -= unseen * factor * axis[i] * axis[j]
+        propagate(gaussians[mode], jacobian, scratch[1])
+        store(mean[_AXIS:], axis)
+        store(mean[_SIDE:], side)
         for i in range(6):
             gained = densities[mode, i] * dt
             covariance[i, i] += gained * dt * dt / 3
             covariance[i, 6 + i] = covariance[6 + i, i] = covariance[i, 6 + i] + gained * dt / 2
             covariance[6 + i, 6 + i] += gained
-        covariance[GAIN, GAIN] += densities[mode, GAIN] * dt
 
 
 @entry_point
-def _fill_coil(gaussians: np.ndarray, values: np.ndarray, jacobians: np.ndarray) -> None:
+def _fill_poses(gaussians: np.ndarray, poses: np.ndarray) -> None:
     for mode in range(len(gaussians)):
-        mean, value, jacobian = gaussians[mode, 0], values[mode], jacobians[mode]
-        axis, gain = unit(load(mean[_AXIS:])), math.exp(min(mean[GAIN], 50.0))
-        for i in range(3):
-            value[i], value[6 + i], jacobian[6 + i, 6 + i] = mean[i], mean[6 + i], 1.0
-            value[_AXIS + i] = jacobian[_AXIS + i, GAIN] = gain * axis[i]
-            value[_AXIS_RATE + i] = gain * mean[_AXIS_RATE + i]
-            for j in range(3):
-                across = gain * ((1.0 if i == j else 0.0) - axis[i] * axis[j])
-                jacobian[_AXIS + i, _AXIS + j] = jacobian[_AXIS_RATE + i, _AXIS_RATE + j] = across
-
-
-@entry_point
-def _describe(
-    gaussian: np.ndarray, vectors: np.ndarray, covariances: np.ndarray, to_rotation: np.ndarray
-) -> None:
-    """Position twice, axis, velocity and rate of turn; and the covariances of pose and twist."""
-    mean = gaussian[0]
-    axis = x, y, z = unit(load(mean[_AXIS:]))
-    turning = cross(axis, load(mean[_AXIS_RATE:]))
-    for row, vector in enumerate((load(mean), load(mean), axis, load(mean[6:]), turning)):
-        store(vectors[row], vector)
-    for row, vector in enumerate(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0))):
-        to_rotation[row, row] = 1.0
-        store(to_rotation[3 + row, 3:], vector)
-    for block, i, j in np.ndindex(covariances.shape):
-        cell = UNKNOWN_ANGLE_VARIANCE * axis[i - 3] * axis[j - 3] if min(i, j) >= 3 else 0.0
-        for k in range(6):
-            cell += to_rotation[i, k] * inner(
-                to_rotation[j], gaussian[1 + 6 * block + k, 6 * block :]
-            )
-        covariances[block, i, j] = covariances[block, j, i] = cell
+        mean = gaussians[mode, 0]
+        store(poses[mode, 0], load(mean))
+        store(poses[mode, 1], turned(load(mean[_AXIS:]), load(mean[_TURN:])))
+        store(poses[mode, 2], turned(load(mean[_SIDE:]), load(mean[_TURN:])))

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from nf_localization.estimation.tracking.imm.belief import Belief
-from nf_localization.estimation.tracking.motion.layout import MOUNT_A, MOUNT_B, YAW
+from nf_localization.estimation.tracking.motion.layout import MOUNT_X, STATES, YAW
 from nf_localization.estimation.tracking.motion.mount import TILT_TOLERANCE
 from nf_localization.model.rotations import wrapped
 
-_RING = np.arange(12) * math.tau / 12
+_RING = np.arange(12) * math.tau / 12  # an arc of 15° to either side is straight to 3%
 RING_STD = math.pi / len(_RING)
 # What was learnt of the mount holds for one heading only, and would single that one out.
-_FORGOTTEN = {YAW: RING_STD, MOUNT_A: TILT_TOLERANCE / 2, MOUNT_B: TILT_TOLERANCE / 2}
+_FORGOTTEN = {YAW: RING_STD, **dict.fromkeys(range(MOUNT_X, STATES), TILT_TOLERANCE / 2)}
 _WIDEST = 0.5  # rad; beyond this one Gaussian no longer describes a heading
-_WRONG_GUESS = 1e-4  # the weight left to each heading that a guess speaks against
+_WRONG_GUESS = 1e-4  # the weight left to each heading that a guess speaks against, as by 4 sigma
 _NEGLIGIBLE = 1e-8  # of its family's best; also the least that a family keeps, to come back from
 
 
@@ -29,7 +29,10 @@ def ring(belief: Belief, yaw: float, std: float) -> Belief:
 
 
 def reduced(belief: Belief) -> Belief:
-    """In each family: one hypothesis where all agree on the heading, a ring where one is wide."""
+    """In each family: one hypothesis where all agree on the heading, a ring where one is wide.
+
+    None is dropped while others point both ways: a long standstill tilts their odds by mere noise.
+    """
     weights, variances = belief.weights, belief.covariances[..., YAW, YAW]
     odds = weights.sum(axis=1)
     if len(odds) == belief.families[-1] + 1 and variances.max() < _WIDEST**2:
@@ -40,8 +43,9 @@ def reduced(belief: Belief) -> Belief:
     kept, rings = [], []
     for rows in _families(belief):
         best = rows[odds[rows].argmax()]
-        std, rows = math.sqrt(variances[best]), rows[odds[rows] > _NEGLIGIBLE * odds[best]]
-        shares = odds[rows] * max(1.0, _NEGLIGIBLE / odds[best])
+        std, likely = math.sqrt(variances[best]), rows[odds[rows] > _NEGLIGIBLE * odds[best]]
+        rows = likely if np.cos(yaws[likely] - yaws[best]).min() > 0 else rows
+        shares = np.maximum(odds[rows] / odds[best], _NEGLIGIBLE) * max(odds[best], _NEGLIGIBLE)
         if std > _WIDEST:
             blurred = _bell(yaws[best] + _RING[:, None] - yaws[rows], std) @ shares
             rings.append((best, shares.sum() * _floored(blurred), yaws[best]))

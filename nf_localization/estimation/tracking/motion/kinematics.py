@@ -6,144 +6,197 @@ import math
 import numpy as np
 
 from nf_localization.estimation.tracking.imm.gaussians import propagate
-from nf_localization.estimation.tracking.motion.integrals import (
-    Sums,
-    rates_at_ends,
-    smoothed_sums,
-    sums_between,
-)
-from nf_localization.estimation.tracking.motion.layout import (
-    CLOCK,
-    CURVATURE,
-    GAP_X,
-    GAP_Y,
-    GAP_YAW,
-    MOVING_STATES,
-    PIVOT_AHEAD,
-    PIVOT_LEFT,
-    SCALE,
-    SIDE_CURVATURE,
-    SIDE_SCALE,
-    TILT_X,
-    TILT_Y,
-    TURN_SCALE,
-    YAW,
-    YAW_BIAS,
-    X,
-    Y,
-    Z,
-    add_process_noise,
-)
+from nf_localization.estimation.tracking.inputs import integrals as log
+from nf_localization.estimation.tracking.inputs.integrals import fill_sums
+from nf_localization.estimation.tracking.motion import layout as at
 from nf_localization.kernel.jit import entry_point, inlined, kernel
-from nf_localization.kernel.rows import clear
+from nf_localization.kernel.rows import add_row, clear
+from nf_localization.kernel.vectors import load, store
 
-LONGEST_CLOCK_OFFSET = 3.0  # s
-_USUAL_TILT = 0.04  # rad, RMS, of a base on a rough floor
+LONGEST_CLOCK_OFFSET = 3.0  # s: thrice the most in any measured run
+_USUAL_TILT = 0.04  # rad, RMS: between a rough floor and a wheelchair ramp
+STILL = 0.03  # rad/s: twice the bias of a cheap gyroscope
+CREEP_STD = 0.5  # so that all of a crawl may be creep, but it is hardly ever backwards
 
 Drive = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-"""An `OdometryLog`'s samples and traits, the coil's offset, and the modes' noise.
+"""An `OdometryLog`'s samples, the coil's offset, the modes' noise, and `new_scratch()`.
 
-That (M, 4, n) is the variance that each state gains: in a second, in a second of motion, in a
-second at a speed of 1, and in a blind second.
+The noise (M, 3, n) is the variance that each state gains: in a second, in a second of motion, and
+in a second at a speed of 1.
 """
+
+
+def new_scratch() -> np.ndarray:
+    return np.empty((3, at.MOVING_STATES, at.STATES))
 
 
 @entry_point
 def advance_all(
     samples: np.ndarray,
-    traits: np.ndarray,
     offset: np.ndarray,
     noise: np.ndarray,
+    scratch: np.ndarray,
     start: float,
     end: float,
     gaussians: np.ndarray,
     weights: np.ndarray,
-    scratch: np.ndarray,
 ) -> None:
     """In place, between two times of the frames' clock."""
-    drive = samples, traits, offset, noise
-    for at in np.ndindex(weights.shape):
-        if weights[at] > 0.0:
-            advance(drive, at[1], start, end, 1.0, gaussians[at], scratch)
+    for row, mode in np.ndindex(weights.shape):
+        if weights[row, mode] > 0.0:
+            advance((samples, offset, noise, scratch), mode, start, end, 1.0, gaussians[row, mode])
 
 
 @kernel
 def advance(
-    drive: Drive,
-    mode: int,
-    start: float,
-    end: float,
-    end_lag: float,
-    gaussian: np.ndarray,
-    scratch: np.ndarray,
+    drive: Drive, mode: int, start: float, end: float, end_lag: float, gaussian: np.ndarray
 ) -> None:
     """`end` is on the frames' clock if `end_lag` is 1, and on the odometry's if it is 0."""
-    (samples, traits, offset, noise), mean = drive, gaussian[0]
-    reach, period = traits[0].reach, traits[0].period
-    clock = max(-LONGEST_CLOCK_OFFSET, min(mean[CLOCK], LONGEST_CLOCK_OFFSET))
-    first, last = start - clock, end - end_lag * clock
-    lead = end_lag * max(0.0, min(last - samples[-1, 0], -clock))  # that odometry has yet to cover
-    first, last, duration = first - lead, last - lead, abs(last - first)
-    sums = sums_between(samples, first, last, lead)
-    closing = -math.expm1(-2.0 * duration / (period + 1e-9))  # the share of the gap that closes
-    (step, turn), arm = corrected_twist(mean, sums), swing_arm(mean, offset)
-    turn -= closing * mean[GAP_YAW]
-    before, after = cmath.rect(1.0, mean[YAW]), cmath.rect(1.0, mean[YAW] + turn)
-    chord = cmath.rect(_sinc(turn / 2), mean[YAW] + turn / 2)
-    moved, swing = chord * step + (after - before) * arm, 1j * (after * arm + chord * step / 2)
+    (samples, offset, noise, scratch), mean, elapsed = drive, gaussian[0], end - start
+    clock = max(-LONGEST_CLOCK_OFFSET, min(mean[at.CLOCK], LONGEST_CLOCK_OFFSET))
+    jacobian, table = identity_rows(scratch[0]), scratch[2, :3, : log.X]
+    fill_sums(samples, start, end, (clock, end_lag * (clock + mean[at.DRIFT] * elapsed)), table)
+    sums, lever = table[0], complex(offset[0], offset[1])
+    closing = -math.expm1(-abs(sums[log.CLOSING]))
+    steady_step, steady_turn = true_twist(mean, sums)
+    real = 1.0 - mean[at.CREEP] * _crawl(sums)
+    step = steady_step + complex(sums[log.JITTER], sums[log.JITTER + 1])
+    turn = steady_turn + sums[log.JITTER + 2]
+    step -= closing * complex(mean[at.GAP_AHEAD], mean[at.GAP_LEFT])
+    turn -= closing * mean[at.GAP_YAW]
+    before, after = cmath.rect(1.0, mean[at.YAW]), cmath.rect(1.0, mean[at.YAW] + turn)
+    chord = cmath.rect(_sinc(turn / 2), mean[at.YAW] + turn / 2)
+    moved, swing = chord * step + (after - before) * lever, 1j * (after * lever + chord * step / 2)
 
-    jacobian = identity_rows(scratch[0])
-    _add_column(jacobian, mean, YAW, 1j * moved, 0.0)
-    # Noise in the odometry would pass for a smaller scale or a shorter arm, unless it is smoothed.
-    smooth = smoothed_sums(samples, first, last, reach) if reach else sums
-    _add_calibration(jacobian, mean, smooth, chord, swing)
-    early, late = rates_at_ends(samples, first, last, traits[0], end_lag)
-    speed, rate = corrected_twist(mean, early)
-    _add_column(jacobian, mean, CLOCK, before * speed + 1j * rate * (before * arm + moved), rate)
-    speed, rate = corrected_twist(mean, late)
-    _add_column(jacobian, mean, CLOCK, -after * (speed + 1j * rate * arm), -rate)
-    jacobian[Z, TILT_X], jacobian[Z, TILT_Y] = -moved.real, -moved.imag
-    _add_column(jacobian, mean, GAP_YAW, -closing * swing, -closing)
-    jacobian[X, GAP_X] = jacobian[Y, GAP_Y] = -closing
-    for state in range(GAP_X, MOVING_STATES):
-        jacobian[state, state] = 1.0 - closing
-    lever = after * complex(offset[0], offset[1])
-    levelling = duration * noise[mode, 0, TILT_X] / (2 * _USUAL_TILT**2)
-    _level(mean, jacobian, min(levelling, 1.0), lever, offset[2])
+    # Only motion shows the heading, so a crawl counts as far as it is surely more than creep.
+    sure = real**2 / (real**2 + 9 * _crawl(sums) ** 2 * gaussian[1 + at.CREEP, at.CREEP] + 1e-300)
+    steady = chord * (sure * steady_step + 1j * _turning(sums) * steady_turn * lever)
+    _add_column(jacobian, mean, at.YAW, 1j * steady, 0.0)
+    _add_calibration(jacobian, mean, sums, chord, swing)
+    speed, rate = true_twist(mean, table[1])
+    _add_column(
+        jacobian, mean, at.CLOCK, before * (speed + 1j * rate * lever) + 1j * rate * moved, rate
+    )
+    speed, rate = true_twist(mean, table[2])
+    for state, factor in ((at.CLOCK, -end_lag), (at.DRIFT, -end_lag * elapsed)):
+        _add_column(
+            jacobian, mean, state, factor * after * (speed + 1j * rate * lever), factor * rate
+        )
+    for side, shift in enumerate((chord, 1j * chord, swing)):
+        _add_column(jacobian, mean, at.GAP_AHEAD + side, -closing * shift, -closing * (side == 2))
+        jacobian[at.GAP_AHEAD + side, at.GAP_AHEAD + side] -= closing
+        mean[at.GAP_AHEAD + side] *= 1.0 - closing
+    jacobian[at.Z, at.TILT_X], jacobian[at.Z, at.TILT_Y] = moved.imag, -moved.real
+    jacobian[at.CLOCK, at.DRIFT] = elapsed
+    _fade(mean, jacobian, sums, noise[mode], after * lever, offset[2])
     propagate(gaussian, jacobian, scratch[1])
 
-    motion = duration, sums, abs(step), swing, lever, offset[2]
-    add_process_noise(gaussian[1:], noise[mode], traits[0], *motion)
-    moved -= closing * complex(mean[GAP_X], mean[GAP_Y])
-    mean[X], mean[Y], mean[YAW] = mean[X] + moved.real, mean[Y] + moved.imag, mean[YAW] + turn
-    mean[Z] -= mean[TILT_X] * moved.real + mean[TILT_Y] * moved.imag
-    for state in range(GAP_X, MOVING_STATES):
-        mean[state] *= 1.0 - closing
+    _fill_noise(jacobian, mean, sums, noise[mode], chord, swing, after * lever, offset[2])
+    _add_noise(gaussian[1:], jacobian, sums, noise[mode])
+    mean[at.X], mean[at.Y] = mean[at.X] + moved.real, mean[at.Y] + moved.imag
+    mean[at.Z] += _climb(mean, moved)
+    mean[at.YAW], mean[at.CLOCK] = mean[at.YAW] + turn, mean[at.CLOCK] + mean[at.DRIFT] * elapsed
 
 
 @kernel
-def _level(
-    mean: np.ndarray, jacobian: np.ndarray, share: float, lever: complex, height: float
-) -> None:
-    """Bumps do not add up to ever more tilt, which a tilted coil could not tell from a turn."""
-    for side, arm in enumerate((lever.real, lever.imag)):
-        tilt = TILT_X + side
-        for state, shift in ((X + side, height), (Z, -arm), (tilt, 1.0)):
-            jacobian[state, tilt] -= share * shift
-            mean[state] -= share * shift * mean[tilt]
+def true_twist(mean: np.ndarray, sums: np.ndarray) -> tuple[complex, float]:
+    """The travel of the base's origin and its turn."""
+    ahead, left, turn = load(sums[log.STEADY :])
+    extra = mean[at.TURN_SCALE] * turn - mean[at.YAW_BIAS] * sums[log.MOVING]
+    extra += mean[at.CURVATURE] * ahead + mean[at.SIDE_CURVATURE] * left
+    step = complex(ahead, left) * (1.0 - mean[at.CREEP] * _crawl(sums))
+    step += complex(mean[at.SCALE] * ahead, mean[at.SIDE_SCALE] * left) * (1.0 - _crawl(sums))
+    step -= 1j * (turn + extra) * complex(mean[at.PIVOT_AHEAD], mean[at.PIVOT_LEFT])
+    return step, turn + extra
 
 
 @kernel
 def _add_calibration(
-    jacobian: np.ndarray, mean: np.ndarray, sums: Sums, chord: complex, swing: complex
+    jacobian: np.ndarray, mean: np.ndarray, sums: np.ndarray, chord: complex, swing: complex
 ) -> None:
-    _add_column(jacobian, mean, SCALE, chord * sums[0], 0.0)
-    _add_column(jacobian, mean, SIDE_SCALE, 1j * chord * sums[1], 0.0)
-    for index, by_turn in enumerate((sums[2], sums[0], sums[1], -sums[3])):
-        _add_column(jacobian, mean, TURN_SCALE + index, swing * by_turn, by_turn)
-    turn = corrected_twist(mean, sums)[1]
-    _add_column(jacobian, mean, PIVOT_AHEAD, -1j * chord * turn, 0.0)
-    _add_column(jacobian, mean, PIVOT_LEFT, chord * turn, 0.0)
+    (ahead, left, turn), crawl = load(sums[log.STEADY :]), _crawl(sums)
+    _add_column(jacobian, mean, at.CREEP, -crawl * chord * complex(ahead, left), 0.0)
+    _add_column(jacobian, mean, at.SCALE, (1.0 - crawl) * chord * ahead, 0.0)
+    _add_column(jacobian, mean, at.SIDE_SCALE, (1.0 - crawl) * chord * left * 1j, 0.0)
+    swing -= 1j * chord * complex(mean[at.PIVOT_AHEAD], mean[at.PIVOT_LEFT])
+    for index, by_turn in enumerate((_turning(sums) * turn, ahead, left, -sums[log.MOVING])):
+        _add_column(jacobian, mean, at.TURN_SCALE + index, swing * by_turn, by_turn)
+    turn = _turning(sums) * true_twist(mean, sums)[1]
+    _add_column(jacobian, mean, at.PIVOT_AHEAD, -1j * chord * turn, 0.0)
+    _add_column(jacobian, mean, at.PIVOT_LEFT, chord * turn, 0.0)
+
+
+@kernel
+def _fade(
+    mean: np.ndarray,
+    jacobian: np.ndarray,
+    sums: np.ndarray,
+    noise: np.ndarray,
+    lever: complex,
+    height: float,
+) -> None:
+    """Bumps do not add up to ever more tilt, and a creep ends when the speed changes."""
+    share = min(abs(sums[log.TIME]) * noise[0, at.TILT_X] / (2 * _USUAL_TILT**2), 1.0)
+    for tilt in (at.TILT_X, at.TILT_Y):
+        x, y, z = _tilt_shift(tilt, lever, height)
+        for state, shift in ((at.X, x), (at.Y, y), (at.Z, z), (tilt, 1.0)):
+            jacobian[state, tilt] -= share * shift
+            mean[state] -= share * shift * mean[tilt]
+    kept = math.exp(-abs(sums[log.RENEWAL]))
+    jacobian[at.CREEP, at.CREEP], mean[at.CREEP] = kept, kept * mean[at.CREEP]
+
+
+@kernel
+def _fill_noise(
+    effects: np.ndarray,
+    mean: np.ndarray,
+    sums: np.ndarray,
+    noise: np.ndarray,
+    chord: complex,
+    swing: complex,
+    lever: complex,
+    height: float,
+) -> None:
+    """Column i is what one standard deviation of the noise that drives state i does to all.
+
+    X and Y stand for the travel ahead and to the left. Each has the mode's noise or, if that is
+    more, the odometry's own.
+    """
+    clear(effects)
+    duration, moving = max(abs(sums[log.TIME]), 1e-6), abs(sums[log.MOVING])
+    ahead, left, turn = load(sums[log.STEADY :])
+    travel = (ahead * ahead + left * left) / duration
+    for side, state in enumerate((at.X, at.Y, at.YAW)):
+        usual = noise[1, state] * moving + noise[2, state] * travel
+        usual += noise[2, at.X] * turn * turn / duration if side == 2 else 0.0
+        own = abs(sums[log.NOISE + side])
+        std = math.sqrt(noise[0, state] * duration + max(usual, own))
+        shift, gap = (chord, 1j * chord, swing)[side], math.sqrt(abs(sums[log.GAP + side]))
+        _add_column(effects, mean, state, std * shift, std * (side == 2))
+        _add_column(effects, mean, at.GAP_AHEAD + side, gap * shift, gap * (side == 2))
+        effects[at.GAP_AHEAD + side, at.GAP_AHEAD + side] = gap
+    renewed = -(CREEP_STD**2) * math.expm1(-2.0 * abs(sums[log.RENEWAL]))
+    effects[at.CREEP, at.CREEP] = math.sqrt(renewed + noise[1, at.CREEP] * abs(sums[log.CRAWLING]))
+    for state in (at.Z, at.TILT_X, at.TILT_Y):
+        std = math.sqrt(
+            noise[0, state] * duration + noise[1, state] * moving * (1.0 - _crawl(sums))
+        )
+        effects[state, state] = std
+        if state != at.Z:
+            x, y, z = _tilt_shift(state, lever, height)
+            store(effects[:, state], (std * x, std * y, std * z))
+
+
+@kernel
+def _add_noise(
+    covariance: np.ndarray, effects: np.ndarray, sums: np.ndarray, noise: np.ndarray
+) -> None:
+    for source, state in np.ndindex(at.MOVING_STATES, at.MOVING_STATES):
+        if effects[state, source] != 0.0:
+            row = covariance[state, : at.MOVING_STATES]
+            add_row(row, float(effects[state, source]), effects[:, source])
+    for state in range(at.MOVING_STATES, at.STATES):
+        covariance[state, state] += noise[1, state] * abs(sums[log.MOVING])
 
 
 @inlined
@@ -155,17 +208,26 @@ def identity_rows(jacobian: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def corrected_twist(mean: np.ndarray, sums: Sums) -> tuple[complex, float]:
-    """The true travel of the pivot, and the true turn."""
-    ahead, left, turn, moving = sums[:4]
-    turn = mean[TURN_SCALE] * turn + mean[CURVATURE] * ahead + mean[SIDE_CURVATURE] * left
-    return complex(mean[SCALE] * ahead, mean[SIDE_SCALE] * left), turn - mean[YAW_BIAS] * moving
+def _tilt_shift(tilt: int, lever: complex, height: float) -> tuple[float, float, float]:
+    return (0.0, -height, lever.imag) if tilt == at.TILT_X else (height, 0.0, -lever.real)
 
 
 @inlined
-def swing_arm(mean: np.ndarray, offset: np.ndarray) -> complex:
-    """From the pivot to the coil."""
-    return complex(offset[0] - mean[PIVOT_AHEAD], offset[1] - mean[PIVOT_LEFT])
+def _crawl(sums: np.ndarray) -> float:
+    return sums[log.CRAWLING] / sums[log.MOVING] if abs(sums[log.MOVING]) > 1e-9 else 0.0
+
+
+@inlined
+def _turning(sums: np.ndarray) -> float:
+    """How surely the base turns. What a gyroscope reports at rest must teach nothing."""
+    return 1.0 / (
+        1.0 + min(STILL * abs(sums[log.TIME]) / (abs(sums[log.STEADY + 2]) + 1e-30), 1e9) ** 4
+    )
+
+
+@inlined
+def _climb(mean: np.ndarray, shift: complex) -> float:
+    return mean[at.TILT_X] * shift.imag - mean[at.TILT_Y] * shift.real
 
 
 @inlined
@@ -178,7 +240,7 @@ def _add_column(
     jacobian: np.ndarray, mean: np.ndarray, state: int, shift: complex, turn: float
 ) -> None:
     """A shift along the floor also climbs its slope."""
-    jacobian[X, state] += shift.real
-    jacobian[Y, state] += shift.imag
-    jacobian[Z, state] -= mean[TILT_X] * shift.real + mean[TILT_Y] * shift.imag
-    jacobian[YAW, state] += turn
+    jacobian[at.X, state] += shift.real
+    jacobian[at.Y, state] += shift.imag
+    jacobian[at.Z, state] += _climb(mean, shift)
+    jacobian[at.YAW, state] += turn

@@ -1,11 +1,12 @@
-"""Where the coil is on the base, as declared."""
+"""Where the agent is on the base, as declared."""
 
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.tracking.settings import TrackerSettings
-from nf_localization.model.directions import tangents
+from nf_localization.model.rotations import quaternions_from_axes
 
 TILT_TOLERANCE = math.radians(5)
 """How far off `coil_axis` a coil that was mounted by eye may be."""
@@ -14,18 +15,26 @@ STEEPEST_FLOOR = math.radians(10)
 
 
 class Mount:
-    def __init__(self, settings: TrackerSettings) -> None:
-        self.offset = np.array(settings.coil_offset, dtype=float)
-        self.lever = complex(*settings.coil_offset[:2])
-        self.floor = float(settings.floor_height)
-        self.height = self.floor + settings.coil_offset[2]
-        self.axis = np.array(settings.coil_axis) / math.hypot(*settings.coil_axis)
-        self.axes = np.ascontiguousarray([self.axis, *tangents(self.axis).T])
+    """`pose` (3, 3) is the agent's on the base, as in model/pose.py."""
 
-    def axis_complaint(self, upward: float, tolerance: float, is_signed: bool) -> str:
-        """Empty unless `upward`, the z of the coil's axis, is too far from that declared."""
-        upward = upward if is_signed else math.copysign(upward, self.axis[2])
-        seen, declared = (math.acos(max(-1, min(z, 1))) for z in (upward, self.axis[2]))
+    def __init__(self, settings: TrackerSettings, has_twist: bool = False) -> None:
+        self.lever = complex(*settings.coil_offset[:2])
+        self.height = settings.floor_height + settings.coil_offset[2]
+        axis, twist = (
+            np.array(settings.coil_axis) / math.hypot(*settings.coil_axis),
+            settings.coil_twist,
+        )
+        side = Rotation.from_quat(quaternions_from_axes([axis])[0]).apply(
+            [math.cos(twist), math.sin(twist), 0]
+        )
+        self.pose = np.array([settings.coil_offset, axis, has_twist * side])
+        self.is_upright = not has_twist and math.hypot(*axis[:2]) < TILT_TOLERANCE
+
+    def axis_complaint(self, upward: np.ndarray, tolerance: float) -> str:
+        """Empty if any of `upward`, the z of the axes that fit a frame, is near that declared."""
+        angles = np.arccos(np.append(upward, self.pose[1, 2]).clip(-1, 1))
+        declared = angles[-1]
+        seen = angles[np.abs(angles[:-1] - declared).argmin()]
         if abs(seen - declared) < tolerance:
             return ""
         return (

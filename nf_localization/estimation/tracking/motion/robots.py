@@ -10,11 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from nf_localization.estimation.tracking.motion import layout as state
+from nf_localization.estimation.tracking.motion.kinematics import CREEP_STD
 from nf_localization.estimation.tracking.motion.mount import TILT_TOLERANCE
 from nf_localization.estimation.tracking.settings import TrackerSettings
 
-FAMILY_ODDS = np.array([1.0, 0.02])
-"""Of a plain base, and of any other. Unknowns that a base does not have would cost it precision."""
+FAMILY_ODDS = np.array([1.0, 2e-2, 2e-3, 2e-4])
+"""A plain base; any other; one on another clock; and one on a clock that drifts.
+
+Unknowns that a base does not have would cost it precision. So each family counts only once it has
+predicted the frames better than those before it, which noise does not achieve.
+"""
 
 MODE_ODDS = np.array([1.0, 1e-2, 1e-4, 1e-5, 1e-5])
 """Smooth running; rough odometry; an uneven floor; both, and worse; and slip.
@@ -22,22 +27,13 @@ MODE_ODDS = np.array([1.0, 1e-2, 1e-4, 1e-5, 1e-5])
 Odds of 1e-5 take the evidence of about five standard deviations to overcome.
 """
 
+_CLOCK_STD = 0.15  # s: the latency of a serial link or of a filter
 _USUAL = TrackerSettings()
 _GROUPS = {
-    "plane": (state.X, state.Y),
-    "height": (state.Z,),
-    "yaw": (state.YAW,),
-    "tilt": (state.TILT_X, state.TILT_Y),
-    "mount": (state.MOUNT_A, state.MOUNT_B),
-    "scale": (state.SCALE,),
-    "side_scale": (state.SIDE_SCALE,),
-    "turn_scale": (state.TURN_SCALE,),
-    "curvature": (state.CURVATURE, state.SIDE_CURVATURE),
-    "yaw_bias": (state.YAW_BIAS,),
-    "pivot_ahead": (state.PIVOT_AHEAD,),
-    "pivot_left": (state.PIVOT_LEFT,),
-    "clock": (state.CLOCK,),
-    "gain": (state.LOG_GAIN,),
+    "plane": [state.X, state.Y],
+    "tilt": [state.TILT_X, state.TILT_Y],
+    "mount": [state.MOUNT_X, state.MOUNT_Y, state.MOUNT_Z],
+    "curvature": [state.CURVATURE, state.SIDE_CURVATURE],
 }
 
 
@@ -47,33 +43,36 @@ def size_around(site_size: float, coil_offset: Sequence[float]) -> float:
 
 
 def prior_stds(size: float) -> np.ndarray:
-    """(2, n), without the position, the yaw and the gain.
+    """(F, n) for the families, without the position and the yaw.
 
-    A plain base has a differential drive, stands on a level floor and shares the frames' clock.
-    Any other may skid about a pivot 15 cm off, have unequal wheels or an offset in its steering,
-    start on a ramp, and be stamped 0.15 s apart.
+    A plain base has a differential drive and stands on a level floor. Any other may skid about a
+    pivot 15 cm off, have unequal wheels or an offset in its steering, and start on a ramp. A
+    controller that counts its own cycles drifts by up to 1.4% in measured runs.
     """
-    both = _stds(mount=TILT_TOLERANCE / 2, side_scale=0.15, yaw_bias=math.radians(1))
-    plain = _stds(tilt=5e-4, scale=0.05, turn_scale=0.05)
-    other = _stds(tilt=0.04, scale=0.1, turn_scale=0.2, curvature=0.7 / size, clock=0.15)
-    other += _stds(pivot_ahead=0.01 * size, pivot_left=0.004 * size)
-    return np.array([both + plain, both + other])
-
-
-def noise_densities(size: float, settings: TrackerSettings, gain_noise: float) -> np.ndarray:
-    """(M, 4, n), as `kinematics.advance` takes them."""
-    tilt = settings.tilt_noise
-    at_rest = _stds(plane=1e-5 * size, height=1e-6 * size, tilt=1e-5, gain=gain_noise, clock=3e-5)
-    floor = _stds(height=0.02 * tilt * size, tilt=tilt)
-    wear = _stds(scale=3e-4, side_scale=3e-4, turn_scale=3e-4, yaw_bias=2e-5)
-    change = _stds(
-        curvature=3e-3 / size, pivot_ahead=2e-5 * size, pivot_left=1e-5 * size, clock=3e-4
+    every = _stds(
+        mount=TILT_TOLERANCE / 2, side_scale=0.15, yaw_bias=math.radians(1), creep=CREEP_STD
     )
-    bumps = _stds(height=1e-3 * size, tilt=0.05)  # a threshold, or rocking by 1° at 2 Hz
-    sliding = _stds(plane=0.01 * size, yaw=0.4, gain=10 * gain_noise)  # dragged at a walking pace
+    plain = _stds(tilt=5e-4, scale=0.05, turn_scale=0.05)
+    other = _stds(tilt=0.04, scale=0.1, turn_scale=0.2, curvature=0.7 / size)
+    other += _stds(pivot_ahead=0.01 * size, pivot_left=0.004 * size)
+    timed = other + _stds(clock=_CLOCK_STD)
+    return every + np.array([plain, other, timed, timed + _stds(drift=0.01)])
 
-    blind = _stds(plane=0.1 * size, yaw=2.0)  # how fast a base may go while odometry is silent
 
+def odds_of_one_clock(offset: float) -> float:
+    """What is left of them once this offset has been found."""
+    return math.exp(-min((offset / _CLOCK_STD) ** 2, 10.0) * 4)
+
+
+def noise_densities(size: float, settings: TrackerSettings) -> np.ndarray:
+    """(M, 3, n), as `kinematics.advance` takes them."""
+    tilt = settings.tilt_noise
+    at_rest = _stds(plane=1e-5 * size, z=1e-6 * size, tilt=1e-5)
+    floor = _stds(z=0.02 * tilt * size, tilt=tilt)
+    wear = _stds(scale=3e-4, side_scale=3e-4, turn_scale=3e-4, yaw_bias=2e-5, creep=0.03)
+    change = _stds(curvature=3e-3 / size, pivot_ahead=2e-5 * size, pivot_left=1e-5 * size)
+    bumps = _stds(z=1e-3 * size, tilt=0.05)  # a threshold, or rocking by 1° at 2 Hz
+    sliding = _stds(plane=0.01 * size, yaw=0.4)  # dragged at a walking pace
     track = 0.025 * size  # a wheel that slips by some distance turns the base by that over this
 
     def rough(factor: float, always: np.ndarray) -> list[np.ndarray]:
@@ -83,11 +82,10 @@ def noise_densities(size: float, settings: TrackerSettings, gain_noise: float) -
             for name in ("yaw_noise", "speed_noise")
         )
         moving = floor + _stds(yaw=yaw) + factor * wear + (factor - 1) * change
-        return [always, moving, _stds(plane=speed, yaw=(factor > 1) * speed / track), blind]
+        return [always, moving, _stds(plane=speed, yaw=(factor > 1) * speed / track)]
 
     modes = [rough(1, at_rest), rough(5, at_rest), rough(5, at_rest + bumps)]
-    modes.append(rough(25, at_rest + 2 * bumps))
-    modes.append([at_rest + 2 * bumps + sliding, *rough(25, at_rest)[1:]])
+    modes += [rough(25, at_rest + 2 * bumps), rough(25, at_rest + 2 * bumps + sliding)]
     modes[-1][2] = _stds(plane=0.5, yaw=0.3 / track)
     return np.array(modes) ** 2
 
@@ -95,5 +93,5 @@ def noise_densities(size: float, settings: TrackerSettings, gain_noise: float) -
 def _stds(**groups: float) -> np.ndarray:
     stds = np.zeros(state.STATES)
     for name, std in groups.items():
-        stds[list(_GROUPS[name])] = std
+        stds[_GROUPS.get(name) or getattr(state, name.upper())] = std
     return stds

@@ -6,141 +6,126 @@ from typing import Any
 
 import numpy as np
 
-from nf_localization.estimation.fix import Fix
-from nf_localization.estimation.tracking.imm.belief import GAIN, POSITION, Belief
-from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
+from nf_localization.estimation.tracking.imm.belief import POSITION, Belief
+from nf_localization.estimation.tracking.imm.correction import Poses
+from nf_localization.estimation.tracking.inputs.odometry import CRAWL, OdometryLog
 from nf_localization.estimation.tracking.motion import headings, robots
-from nf_localization.estimation.tracking.motion.base_frame import fill_coil
 from nf_localization.estimation.tracking.motion.base_report import (
-    REPORT_ROWS,
+    fill_poses,
     fill_report,
     report_fields,
 )
-from nf_localization.estimation.tracking.motion.kinematics import Drive, advance_all
-from nf_localization.estimation.tracking.motion.layout import (
-    CLOCK,
-    MOVING_STATES,
-    SCALE,
-    STATES,
-    TURN_SCALE,
+from nf_localization.estimation.tracking.motion.kinematics import (
+    STILL,
+    Drive,
+    advance_all,
+    new_scratch,
 )
-from nf_localization.estimation.tracking.motion.model import (
-    Coil,
-    Hint,
-    MotionModel,
-    fix_stds,
-    gain_noise,
-)
+from nf_localization.estimation.tracking.motion.layout import CLOCK, MOUNT_X, STATES, YAW
+from nf_localization.estimation.tracking.motion.model import Hint, MotionModel
 from nf_localization.estimation.tracking.motion.mount import STEEPEST_FLOOR, TILT_TOLERANCE, Mount
 from nf_localization.estimation.tracking.settings import TrackerSettings
-from nf_localization.model import Site
 
-_KNOWN_CLOCK = 0.01  # s
-_HINT_STDS = np.array([0.03, 0.03, 0.0025])  # of the site's diagonal
+_ROUGH_TRUST = 0.3  # since an error of a rough mode lasts for some frames
+_HINT_STDS = np.array([0.03, 0.03, 0.0025])  # site diagonals: in a room, RViz's 0.5 m and a sill
 
 
 class WheeledModel(MotionModel):
-    """Without a `site` it serves fixes of the position alone."""
-
-    states = STATES
     mode_odds = robots.MODE_ODDS
-    fewest_for_a_jolt = 4
-    is_measured = True
 
     def __init__(
-        self,
-        size: float,
-        settings: TrackerSettings,
-        odometry: OdometryLog,
-        site: Site | None = None,
+        self, size: float, settings: TrackerSettings, odometry: OdometryLog, has_twist: bool = False
     ) -> None:
         self._size, self._settings, self._odometry = size, settings, odometry
-        self.mount, size = Mount(settings), robots.size_around(size, settings.coil_offset)
-        odometry.roughness.declared = settings.speed_noise, settings.yaw_noise
-        self._is_signed = not site or site.amplitudes == "signed"
-        self._anchors = site.stacked("position") if site else np.empty((0, 3))
-        self._noise = robots.noise_densities(size, settings, gain_noise(site) if site else 0.0)
-        self._coil = Coil.empty((0, 0), STATES)
-        self._scratch = np.empty((2, MOVING_STATES, STATES))
-        self._prior_stds = robots.prior_stds(size)
-        self._prior_stds[:, GAIN] = 0.2 if site and site.free_gain else 0.0
+        self.mount, size = (
+            Mount(settings, has_twist),
+            robots.size_around(size, settings.coil_offset),
+        )
+        self._noise, self._prior_stds = (
+            robots.noise_densities(size, settings),
+            robots.prior_stds(size),
+        )
+        self._poses, self._scratch = Poses.empty((0, 0), STATES), new_scratch()
 
-    def objection(self, fix: Fix) -> str:
-        tolerance = TILT_TOLERANCE + STEEPEST_FLOOR + 4 * fix_stds(fix)[1]
-        return self.mount.axis_complaint(fix.axis[2], tolerance, self._is_signed)
+    def objection(self, poses: np.ndarray, covariance: np.ndarray) -> str:
+        axis = poses[0, 1]
+        tilt = math.sqrt(abs(covariance[3:, 3:].trace() - axis @ covariance[3:, 3:] @ axis))
+        return self.mount.axis_complaint(poses[:, 1, 2], TILT_TOLERANCE + STEEPEST_FLOOR + 4 * tilt)
 
-    def start(self, fix: Fix, earlier: Belief | None) -> Belief:
-        """The fix's nearest anchor may lie."""
-        nearest = np.linalg.norm(self._anchors - fix.position, axis=1).min()
-        std = max(3 * fix_stds(fix)[0], 0.1 * nearest)
-        return self.start_at(fix.position, np.full(3, std), earlier, fix.agent_gain)
+    def start(self, poses: np.ndarray, covariance: np.ndarray, earlier: Belief | None) -> Belief:
+        std = 3 * math.sqrt(covariance[POSITION, POSITION].trace())
+        return self._start_at(poses[0, 0], np.full(3, std), earlier)
 
-    def start_at(
-        self, position: np.ndarray, stds: np.ndarray, earlier: Belief | None, gain: float = 1.0
-    ) -> Belief:
-        """What an earlier belief has learnt of the odometry is kept as a first guess."""
-        means, all_stds = np.zeros_like(self._prior_stds), self._prior_stds.copy()
-        means[:, POSITION], all_stds[:, POSITION] = position, stds
-        means[:, SCALE : TURN_SCALE + 1], means[:, GAIN] = 1.0, math.log(gain)
-        if earlier is not None:
-            learnt = earlier.means[earlier.leader][SCALE:GAIN] - means[0, SCALE:GAIN]
-            reach = 3 * all_stds[:, SCALE:GAIN]
-            means[:, SCALE:GAIN] += learnt.clip(-reach, reach)
-        belief = Belief.of(means, all_stds, robots.FAMILY_ODDS, self.mode_odds)
-        if earlier is None and self._settings.use_initial_yaw:
-            return headings.ring(belief, self._settings.initial_yaw, headings.RING_STD / 2)
-        return headings.ring(belief, 0.0, math.inf)
-
-    def hinted(self, belief: Belief | None, hint: Hint, is_placed: bool) -> Belief | None:
-        """Motion overrules the hint's heading."""
+    def hinted(self, belief: Belief | None, hint: Hint, is_placed: bool) -> Belief:
+        """Its position counts unless the anchors place the coil. Motion overrules its yaw."""
         if belief is None or not is_placed:
             coil = hint.position + cmath.rect(1, hint.yaw) * self.mount.lever
             position = np.array([coil.real, coil.imag, self.mount.height])
-            belief = self.start_at(position, _HINT_STDS * self._size, belief)
-        elif np.count_nonzero(belief.families == belief.families[belief.leader[0]]) == 1:
+            belief = self._start_at(position, _HINT_STDS * self._size, belief)
+        elif belief.is_alone(belief.leader[0]):
             return belief
         return headings.ring(belief, hint.yaw, headings.RING_STD / 2)
+
+    def retimed(self, belief: Belief, clock_offset: float) -> Belief:
+        """What was learnt at another offset is worthless, and the heading is a mere hint."""
+        gaussian = belief.gaussians[belief.leader]
+        stds = 3 * np.sqrt(np.abs(gaussian[1:].diagonal()[POSITION]))
+        fresh = self._start_at(gaussian[0, POSITION], stds, belief, clock_offset)
+        fresh.means[..., CLOCK + 1 :] = 0.0
+        return headings.ring(fresh, gaussian[0, YAW], headings.RING_STD / 2)
 
     def reduced(self, belief: Belief) -> Belief:
         return headings.reduced(belief)
 
-    def is_provisional(self, belief: Belief) -> bool:
-        """The clock's offset shows only against the odometry on both sides of a frame.
+    def trust(self, belief: Belief) -> float:
+        """Slip and noise let a family fit better by luck. A ring of headings needs all evidence.
 
-        Rates that look back only also share their noise with the step, and so mimic an offset.
+        But an upright coil that stands shows nothing, and hours of that would tilt the odds.
         """
-        row, mode = belief.leader
-        is_open = belief.gaussians.item(-1, mode, 1 + CLOCK, CLOCK) > _KNOWN_CLOCK**2
-        return is_open and bool(self._odometry.roughness.reach or mode or belief.families[row])
+        (ahead, left, rate), slow = self._odometry.steady, CRAWL * self._size
+        if self.mount.is_upright and math.hypot(ahead, left) < slow / 10 and abs(rate) < STILL:
+            return 0.0
+        noise, (row, mode) = self._odometry.noise.band / slow, belief.leader
+        if not ((noise or mode) and belief.is_alone(row)):
+            return 1.0
+        return min(_ROUGH_TRUST if mode else 1.0, 1 / (1 + 2 * noise))
 
     def clock_offset(self, belief: Belief) -> float:
         return belief.gaussians.item(*belief.leader, 0, CLOCK)
 
     def predict(self, belief: Belief, start: float, end: float) -> Belief:
         belief = belief.mixed(self.mode_odds, float(end - start))
-        advance_all(*self._drive(), float(start), float(end), *belief[:2], self._scratch)
+        advance_all(*self._drive(), float(start), float(end), *belief[:2])
         return belief
 
-    def coil(self, belief: Belief, t: float) -> Coil:
-        if len(self._coil.values) != len(belief.weights):
-            self._coil = Coil.empty(belief.weights.shape, STATES)
-        given = self._odometry.samples, float(t), self.mount.offset, self.mount.axes
-        fill_coil(*given, *belief[:2], *self._coil)
-        return self._coil
+    def poses(self, belief: Belief) -> Poses:
+        if len(self._poses.values) != len(belief.weights):
+            self._poses = Poses.empty(belief.weights.shape, STATES)
+        fill_poses(self.mount.pose, *belief[:2], *self._poses)
+        return self._poses
 
     def report(self, belief: Belief, start: float, end: float) -> dict[str, Any]:
-        copy, report = np.zeros((1 + belief.gaussians.shape[2], STATES)), np.zeros((REPORT_ROWS, 6))
-        given = (
-            *self._drive(),
-            self.mount.axes,
-            float(start),
-            float(end),
-            *belief[:2],
-            *belief.leader,
-        )
-        fill_report(*given, self._scratch, copy, report)
-        return report_fields(report)
+        copies, pose, twist = np.zeros((2, 1 + STATES, STATES)), np.zeros((3, 3)), np.zeros((7, 6))
+        given = *self._drive(), self.mount.pose, float(start), float(end)
+        fill_report(*given, *belief[:2], *belief.leader, copies, pose, twist)
+        return report_fields(copies[0], pose, twist)
+
+    def _start_at(
+        self, position: np.ndarray, stds: np.ndarray, earlier: Belief | None, clock: float = 0.0
+    ) -> Belief:
+        """What an earlier belief has learnt of the odometry is kept as a first guess."""
+        means, all_stds = np.zeros_like(self._prior_stds), self._prior_stds.copy()
+        means[:, POSITION], all_stds[:, POSITION], learnt = position, stds, slice(CLOCK, MOUNT_X)
+        if earlier is not None:
+            reach, clock = 3 * all_stds[:, learnt], clock or self.clock_offset(earlier)
+            means[:, learnt] = earlier.means[earlier.leader][learnt].clip(-reach, reach)
+        is_timed = all_stds[:, CLOCK] > 0
+        means[is_timed, CLOCK] = clock
+        odds = robots.FAMILY_ODDS * np.where(is_timed, 1.0, robots.odds_of_one_clock(clock))
+        belief = Belief.of(means, all_stds, odds, self.mode_odds)
+        if earlier is None and self._settings.use_initial_yaw:
+            return headings.ring(belief, self._settings.initial_yaw, headings.RING_STD / 2)
+        return headings.ring(belief, 0.0, math.inf)
 
     def _drive(self) -> Drive:
-        log = self._odometry
-        return log.samples, log.roughness.traits, self.mount.offset, self._noise
+        return self._odometry.samples, self.mount.pose[0], self._noise, self._scratch
