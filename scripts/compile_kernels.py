@@ -32,6 +32,7 @@ def use_every_entry_point() -> None:
         replace(site, error_map=ErrorMap(np.zeros(3), np.eye(3), np.zeros((2, 2, 2, 10))))
     ).take(1)
     Coupling(site).linearised(np.ones(3), np.ones(3))
+    Coupling(site).fields(np.ones(3))
     Localizer(site)
     Localizer(site, LocalizerSettings(starts=1))
     for motion in ("odometry", "constant_velocity"):
