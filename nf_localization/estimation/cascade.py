@@ -18,12 +18,11 @@ from nf_localization.estimation.solver.rivals import (
     try_signs,
 )
 from nf_localization.estimation.solver.search import Starts, ml_weighting, refine, search
-from nf_localization.kernel.jit import Record, inlined, spliced, variable
+from nf_localization.kernel.jit import NONE, Record, inlined, spliced, variable
 from nf_localization.model.pose import load_pose
 
 # Most sound frames need 3 starts, and hardly any more than 6.
 _HURRIED_STARTS, _STARTS_BEFORE_BLAME, _MOST_STARTS = variable(4), variable(6), variable(64)
-_FIRST = variable(0)
 _MOST_MOVES = 3  # from a minimum to a better neighbour
 
 
@@ -46,7 +45,7 @@ def locate(problem: Problem, effort: Effort, previous: Record, fix: Record) -> b
         score = minima[0].score
         if not (determined and minima[0].plausible):
             break
-        has_signs = problem.model.groups > 1 and not problem.model.has_phases
+        has_signs = problem.model.groups > 1
         if has_signs:
             try_signs(problem, minima, fit)
         if not (try_folds(problem, minima, fit, fix, followed) or has_signs):
@@ -102,4 +101,4 @@ def _starts(problem: Problem, effort: Effort) -> Starts:
         in_vain = _HURRIED_STARTS
     elif effort.may_blame:
         in_vain = _STARTS_BEFORE_BLAME * (5 if problem.model.flat else 1)
-    return Starts(_FIRST, _MOST_STARTS, in_vain)
+    return Starts(NONE, _MOST_STARTS, in_vain)

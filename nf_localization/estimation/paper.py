@@ -23,13 +23,12 @@ from nf_localization.estimation.solver.starts import in_bounds, pose_at, stronge
 from nf_localization.estimation.solver.stopping import converged
 from nf_localization.estimation.stream.timing import follow
 from nf_localization.estimation.workspace import Workspace, problem_of
-from nf_localization.kernel.jit import Record, entry_point, inlined, spliced, variable
+from nf_localization.kernel.jit import NONE, Record, entry_point, inlined, spliced, variable
 from nf_localization.kernel.vectors import load, tangents
 from nf_localization.model.pose import Pose, load_pose
 
 _WLS, _ML3D, _ML5D, _STRONGEST = map(ESTIMATORS.index, ("wls", "ml3d", "ml5d", "strongest_anchor"))
-_NO_STEPS, _MOST_STEPS = variable(0), variable(1000)
-_TOLERANCE = 1e-6
+_MOST_STEPS, _TOLERANCE = variable(1000), 1e-6  # the paper's
 
 
 @entry_point
@@ -48,7 +47,7 @@ def locate_as_published(
         previous, fix = fix_in(before), fix_in(results[row])
         results[row, FIX_WIDTH:] = 0.0
         if has_signal(problem):
-            fit = _jointly(problem, _estimate(problem, previous), _NO_STEPS)
+            fit = _jointly(problem, _estimate(problem, previous), NONE)
             determined = describe(problem, fit, fix)
             if determined:
                 add_shortfall(problem)

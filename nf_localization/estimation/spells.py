@@ -10,7 +10,8 @@ from nf_localization.estimation.explanations.reasons import FROZEN, is_worth_a_w
 from nf_localization.estimation.fix import Fixes
 from nf_localization.estimation.stream.memory import memories_of
 
-_MOST_KEPT, _MOST_DIAGNOSED, _MOST_TRIES = 100, 5, 4
+_MOST_KEPT = 100  # spells, which bounds the memory for a recording of any length
+_MOST_DIAGNOSED, _MOST_TRIES = 5, 4  # a try takes some 0.1 s, so a report waits 2 s at most
 
 
 @dataclass

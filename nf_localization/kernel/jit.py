@@ -40,6 +40,9 @@ def variable(value: int) -> int:
     return cast(int, np.int64(value))
 
 
+NONE = variable(0)
+
+
 def inlined(function: Function) -> Function:
     """A small kernel that other kernels call and that is compiled into them."""
     if not COMPILED:

@@ -172,5 +172,12 @@ def solve(matrix: Matrix, right: Vector) -> Vector:
 
 
 @inlined
+def inverse(matrix: Matrix) -> Matrix:
+    """Of a symmetric matrix, as `solve`."""
+    x, y, z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    return solve(matrix, x), solve(matrix, y), solve(matrix, z)
+
+
+@inlined
 def _reciprocal(pivot: float) -> float:
     return 1.0 / pivot if pivot > 0.0 else math.nan

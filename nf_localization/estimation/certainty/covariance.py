@@ -9,6 +9,7 @@ from nf_localization.estimation.solver.cost import Fit
 from nf_localization.estimation.solver.modes import Change, add_change, mode_of
 from nf_localization.estimation.solver.problem import Problem, unknowns
 from nf_localization.kernel.jit import inlined, kernel
+from nf_localization.kernel.rows import clear
 from nf_localization.kernel.vectors import ZERO, unit
 from nf_localization.model.building.error_map import pose_error
 
@@ -19,14 +20,15 @@ TWIST_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
 def write_covariance(problem: Problem, fit: Fit, bent: bool, covariance: np.ndarray) -> None:
     """The 6 x 6 covariance of position and of rotation about the site's axes."""
     count, spread = unknowns(problem), problem.spread
-    covariance[:] = 0.0
-    for mode in range(count):
+    clear(covariance)
+    for mode in range(count * bent):
         for other in range(mode + 1):
-            mixing = (mode == other) + (bend_product(spread, mode, other) if bent else 0.0)
-            spread.mixing[mode, other] = spread.mixing[other, mode] = mixing
+            spread.mixing[mode, other] = spread.mixing[other, mode] = bend_product(
+                spread, mode, other
+            )
     for mode in range(count):
-        mixed = ZERO, ZERO, 0.0
-        for other in range(count):
+        mixed = mode_of(spread, mode)
+        for other in range(count * bent):
             mixed = add_change(mixed, spread.mixing[mode, other], mode_of(spread, other))
         _add_product(mixed, mode_of(spread, mode), 1.0, covariance)
     if not problem.model.has_twist:

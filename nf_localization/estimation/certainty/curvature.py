@@ -12,6 +12,7 @@ from nf_localization.estimation.solver.cost import Fit
 from nf_localization.estimation.solver.modes import Change, influence, leverage, mode_of
 from nf_localization.estimation.solver.problem import Problem, residual, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel
+from nf_localization.kernel.rows import clear
 from nf_localization.kernel.vectors import (
     ZERO_MATRIX,
     Matrix,
@@ -52,13 +53,14 @@ def measure_curvature(problem: Problem, fit: Fit) -> None:
         change = mode_of(spread, mode)
         move += dot(change[0], change[0])
         turn += dot(change[1], change[1]) + change[2] ** 2
+    if spread.bent:
+        spread.shifts[:] = 0.0
+        clear(spread.bends)
     spread.bent, move, turn = False, math.sqrt(move), math.sqrt(turn)
-    spread.shifts[:] = 0.0
-    spread.bends[:] = 0.0
     for index in range(len(problem.links)):
         link, anchor = problem.links[index], problem.coils[problem.links[index].anchor]
         offset = subtract(fit.pose.position, load(anchor.position))
-        share = 4.0 * move / math.sqrt(dot(offset, offset) + anchor.radius**2) + turn
+        share = 4.0 * move / math.sqrt(dot(offset, offset) + anchor.radius**2 + 1e-300) + turn
         bend = (0.5 * link.weight * share**2) ** 2 * link.power
         link.fold, is_imaginary = 0.0, problem.model.has_phases and index % 2 == 1
         if link.used and bend > _NEGLIGIBLE_BEND**2 and not is_imaginary:
@@ -115,7 +117,7 @@ def _fold(problem: Problem, link: Record, curve: Curve, size: float) -> float:
     return math.sqrt(share * (slack * size + 2.0 * across + along * along / slack))
 
 
-@kernel
+@inlined
 def _image(curve: Curve, change: Change) -> Change:
     """The weighted reading's Hessian times a change. A turn takes lever and moment along arcs."""
     (move, turn, gain), lever, moment = change, curve.coil.lever, curve.coil.moment

@@ -21,7 +21,7 @@ def beats_noise(problem: Problem, fit: Fit, lacks_a_part: bool) -> bool:
     count, energy, for_agent = count_used(problem.links), 0.0, -0.5 * fit.cost
     for index in range(len(problem.links)):
         link = problem.links[index]
-        if problem.model.has_phases and link.sums[-1] > 0.0:  # the information on a phase
+        if problem.model.has_phases and link.group == index:  # by the information on its phase
             for_agent -= 0.5 * math.log(1.0 + math.tau * link.sums[-1])
         if link.used:
             energy += link.reading**2

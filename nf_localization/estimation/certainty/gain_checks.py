@@ -20,9 +20,9 @@ from nf_localization.estimation.solver.search import (
     refine,
     search,
 )
-from nf_localization.kernel.jit import Record, inlined, spliced, variable
+from nf_localization.kernel.jit import NONE, Record, inlined, spliced, variable
 
-_FIRST, _STARTS = variable(0), variable(4)  # as many as a hurried search has
+_STARTS = variable(4)  # as many as a hurried search has
 
 
 @inlined
@@ -74,7 +74,7 @@ def fit_with_free_gain(problem: Problem, fit: Fit, suspect: int) -> Record:
     clear(rivals)
     basin = find_basin(free, fit.pose)
     remember(free, rivals, refine(free, basin.pose), NOBODY)
-    search(free, rivals, basins, NOBODY, Starts(_FIRST, _STARTS, _STARTS))
+    search(free, rivals, basins, NOBODY, Starts(NONE, _STARTS, _STARTS))
     leave_out(problem, suspect, 1)
     revisit(problem, ml_weighting(problem, fit.pose), fit.pose)
     return rivals[0]

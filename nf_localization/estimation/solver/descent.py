@@ -6,7 +6,7 @@ from nf_localization.estimation.solver.cost import NO_FIT, Fit, Weighting, evalu
 from nf_localization.estimation.solver.joint import descend_jointly
 from nf_localization.estimation.solver.problem import Problem
 from nf_localization.estimation.solver.stopping import ZERO_COST, Stop, converged, is_home
-from nf_localization.kernel.jit import inlined, kernel, variable
+from nf_localization.kernel.jit import NONE, inlined, kernel
 from nf_localization.kernel.vectors import (
     Vector,
     add_identity,
@@ -22,7 +22,6 @@ from nf_localization.kernel.vectors import (
 from nf_localization.model.pose import Pose
 
 _SHORTEST_STEP = 1e-12  # of the site's size, where rounding takes over
-_NO_STEPS = variable(0)
 
 
 @kernel
@@ -58,7 +57,7 @@ def descend(problem: Problem, weighting: Weighting, pose: Pose, stop: Stop) -> F
 @inlined
 def revisit(problem: Problem, weighting: Weighting, pose: Pose) -> Fit:
     """Brings the links back to a fit."""
-    return descend(problem, weighting, pose, converged(0.0, _NO_STEPS))
+    return descend(problem, weighting, pose, converged(0.0, NONE))
 
 
 @inlined

@@ -12,7 +12,7 @@ from nf_localization.model.pose import load_pose
 
 # Both are shares of the distance to the nearest anchor.
 _LONGEST_MOVE = 0.25  # farther than this, a descent may have changed basins
-_USUAL_MOVE = 0.01
+_USUAL_MOVE = 0.01  # 1 m/s at 50 Hz, 2 m from an anchor
 
 
 @inlined

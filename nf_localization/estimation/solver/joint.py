@@ -62,7 +62,7 @@ def descend_jointly(
     pose, cost = _evaluate(problem, weighting, pose)
     if cost == math.inf:  # on a coil
         return Fit(pose, cost, ZERO, ZERO_MATRIX)
-    normal, damping, links_at_pose = _normal(problem, pose), cost, True
+    normal, damping, links_at_pose = _normal(problem, weighting, pose), cost, True
     for _ in range(stop.steps):
         target, promise = _step(normal, pose, damping, length)
         if is_home(target.position, stop):
@@ -74,13 +74,13 @@ def descend_jointly(
             _MOST_CORRECTIONS * (weighting.eliminates and not weighting.by_distance)
         ):
             if cost - 0.5 * promise < trial < math.inf:
-                target = _step(_normal(problem, target), target, 10.0 * trial, length)[0]
+                target = _step(_normal(problem, weighting, target), target, 10.0 * trial, length)[0]
                 target, trial = _evaluate(problem, weighting, target)
         problem.model.steps += 1
         links_at_pose = trial < cost
         if links_at_pose:
             pose, cost, damping = target, trial, min(damping / 3.0, trial)
-            normal = _normal(problem, pose)
+            normal = _normal(problem, weighting, pose)
         else:
             damping *= 4.0
     if not links_at_pose:
@@ -130,13 +130,15 @@ def _evaluate(problem: Problem, weighting: Weighting, pose: Pose) -> tuple[Pose,
 
 
 @kernel
-def _normal(problem: Problem, pose: Pose) -> Normal:
+def _normal(problem: Problem, weighting: Weighting, pose: Pose) -> Normal:
     """At the links' pose. The weights move with it too."""
     links, normal = problem.links, Normal(ZERO_MATRIX, ZERO_MATRIX, ZERO_MATRIX, ZERO, ZERO)
     gain_moves, gain_turns, gain_energy = ZERO, ZERO, 0.0
+    has_phases = problem.model.has_phases and weighting.choose_phases
     for index in range(len(links)):
         link = links[index]
-        link.sums[:] = 0.0
+        if has_phases and link.group == index:
+            link.sums[:] = 0.0
         if link.used:
             misfit = residual(link)
             move = add_scaled(
@@ -149,16 +151,16 @@ def _normal(problem: Problem, pose: Pose) -> Normal:
                 gain_moves = add_scaled(gain_moves, slope, move)
                 gain_turns = add_scaled(gain_turns, slope, turn)
                 gain_energy += slope * slope
-            if problem.model.has_phases:
+            if has_phases:
                 slope, sums = by_phase(links, index), links[link.group].sums
                 store(sums, add_scaled(load(sums), slope, move))
                 store(sums[3:], add_scaled(load(sums[3:]), slope, turn))
                 sums[-1] += slope * slope
     if gain_energy > 0.0:
         normal = _with_row(normal, -1.0 / gain_energy, gain_moves, gain_turns, 0.0)
-    for index in range(len(links) * problem.model.has_phases):
+    for index in range(len(links) * has_phases):
         group = links[index].sums
-        if group[-1] > 0.0:
+        if links[index].group == index and group[-1] > 0.0:
             normal = _with_row(normal, -1.0 / group[-1], load(group), load(group[3:]), 0.0)
     unseen = 1e-12 if problem.model.has_twist else 1.0  # keeps a twist that no reading shows at 0
     turns = add_square(normal.turns, unseen * trace(normal.turns), unit(pose.moment))

@@ -33,7 +33,7 @@ RIVAL_MARGIN = 12.0
 """A minimum whose score is this close to the best fits about as well: odds above 1 in 400."""
 GATE_SIGMAS = 3.72
 """chi² is implausible where a sound frame would exceed it once in 10,000."""
-_OUTSIDE_PRICE = 1.5 * RIVAL_MARGIN
+_OUTSIDE_PRICE = 1.5 * RIVAL_MARGIN  # enough that a twin out there is no rival
 
 
 @inlined

@@ -14,6 +14,7 @@ from nf_localization.estimation.solver.links import predict
 from nf_localization.estimation.solver.phases import by_phase
 from nf_localization.estimation.solver.problem import Problem, pose_unknowns, unknowns
 from nf_localization.kernel.jit import Record, inlined, kernel, record
+from nf_localization.kernel.rows import clear
 from nf_localization.kernel.vectors import (
     ZERO,
     ZERO_MATRIX,
@@ -35,7 +36,7 @@ SPREAD = record(
     modes=(float, (7, 7)),  # row i: mode i as a Change
     bends=(float, (7, 28)),  # row k: Qᵀ H in the direction of mode k, as a packed triangle
     shifts=(float, 7),  # the mean second-order error, in modes
-    mixing=(float, (7, 7)),  # the mean square of the whole error, in modes
+    mixing=(float, (7, 7)),  # the mean square of that error
     gram=(float, (8, 8)),  # room for normal equations in the modes
     volume=float,  # that the modes span
     bent=np.bool_,  # whether `bends` or `shifts` holds anything
@@ -50,7 +51,7 @@ def factorise(problem: Problem, fit: Fit) -> bool:
     """
     links, modes, gain = problem.links, problem.spread.modes, pose_unknowns(problem)
     axes = axes_of(fit.pose)
-    modes[:] = 0.0
+    clear(modes)
     for side in range(3):
         modes[side, side] = 1.0
         store(modes[3 + side, 3:], axes[side] if 3 + side < gain else ZERO)
@@ -71,10 +72,11 @@ def factorise(problem: Problem, fit: Fit) -> bool:
         if not overlaps[mode] > 1e-24 * wholes[mode]:
             return False
         shrink = 1.0 / math.sqrt(overlaps[mode])
+        factors = _factors(overlaps, mode, shrink)
         for index in range(len(links)):
-            _project_out(links[index].basis, mode, overlaps, shrink)
+            _project_out(links[index].basis, mode, factors, shrink)
         for element in range(7):
-            _project_out(modes[:, element], mode, overlaps, shrink)
+            _project_out(modes[:, element], mode, factors, shrink)
         problem.spread.volume *= shrink
     return True
 
@@ -124,12 +126,24 @@ def _overlaps(links: np.ndarray, mode: int) -> tuple[float, ...]:
 
 
 @inlined
-def _project_out(row: np.ndarray, mode: int, overlaps: tuple[float, ...], shrink: float) -> None:
+def _factors(overlaps: tuple[float, ...], mode: int, shrink: float) -> tuple[float, ...]:
+    """How much of the normalised column lies in each of the six last, if that comes after it."""
+    return (
+        overlaps[1] * shrink * (mode < 1),
+        overlaps[2] * shrink * (mode < 2),
+        overlaps[3] * shrink * (mode < 3),
+        overlaps[4] * shrink * (mode < 4),
+        overlaps[5] * shrink * (mode < 5),
+        overlaps[6] * shrink * (mode < 6),
+    )
+
+
+@inlined
+def _project_out(row: np.ndarray, mode: int, factors: tuple[float, ...], shrink: float) -> None:
     """One row's share of normalising a column and taking it out of those after it."""
     pivot = row[mode] * shrink
-    for later in range(1, 7):
-        if later > mode:
-            row[later] -= overlaps[later] * shrink * pivot
+    for later in range(6):
+        row[later + 1] -= factors[later] * pivot
     row[mode] = pivot
 
 

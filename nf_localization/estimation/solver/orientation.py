@@ -13,6 +13,7 @@ from nf_localization.kernel.vectors import (
     add_identity,
     add_scaled,
     dot,
+    inverse,
     largest_row,
     norm,
     solve,
@@ -20,7 +21,7 @@ from nf_localization.kernel.vectors import (
     unit,
 )
 
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # a few times that of a float
 _LAST_STEP = 1e-4  # taken along the tangent of o(λ), which squares the error
 
 
@@ -55,12 +56,9 @@ def best_axis(normal: Matrix, right: Vector) -> Vector:
 @kernel
 def _degenerate_axis(shifted: Matrix, right: Vector) -> Vector:
     """c is orthogonal to A's smallest eigenvector, which then supplies the missing length."""
-    inverse = (
-        solve(shifted, (1.0, 0.0, 0.0)),
-        solve(shifted, (0.0, 1.0, 0.0)),
-        solve(shifted, (0.0, 0.0, 1.0)),
+    return _onto_sphere(
+        solve(shifted, right), unit(solve(shifted, unit(largest_row(inverse(shifted)))))
     )
-    return _onto_sphere(solve(shifted, right), unit(solve(shifted, unit(largest_row(inverse)))))
 
 
 @inlined

@@ -29,6 +29,7 @@ from nf_localization.kernel.vectors import (
     Vector,
     add_scaled,
     dot,
+    inverse,
     largest_row,
     load,
     load_matrix,
@@ -41,9 +42,11 @@ from nf_localization.kernel.vectors import (
 )
 from nf_localization.model.pose import Pose, along_site, axes_of, load_pose, moved, rotated
 
+# A twin lies right at the mirror image. A reversed sign must pull the pose all the way across.
 _MIRROR_STEPS, _SIGN_STEPS = variable(2), variable(20)
-_SHELL_SIGMAS, _SHELL_STARTS = 8.0, 16
-_PROBE_SIGMAS, _PROBE_TOLERANCE = 3.5, 1e-2
+_SHELL_SIGMAS, _SHELL_STARTS = 8.0, 16  # twice as far as a rival counts; two starts an octant
+_PROBE_SIGMAS = math.sqrt(RIVAL_MARGIN)  # the other links allow no rival beyond that
+_PROBE_TOLERANCE = 1e-2  # enough to compare with the margin
 # A second sheet lies about 1 / fold standard deviations away. A followed pose was probed in the
 # frames before, so a nearer limit and one direction do for it.
 _COLD_FOLD, _FOLLOWED_FOLD = 0.1, 0.25
@@ -133,7 +136,7 @@ def _probe(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, sigma: V
 @kernel
 def _probe_from(problem: Problem, minima: np.ndarray, fit: Fit, fix: Record, start: Vector) -> None:
     """ML3D alone, since WLS would lead every start back to the same basin."""
-    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.pose.position, load_matrix(fix.covariance))
+    stop = Stop(_PROBE_TOLERANCE, ML_STEPS, fit.pose.position, inverse(load_matrix(fix.covariance)))
     other = descend(problem, ml_weighting(problem, fit.pose), moved(fit.pose, start), stop)
     if other.cost < minima[0].score + 1.5 * RIVAL_MARGIN:
         remember(problem, minima, refine(problem, other.pose), minima[0].left_out)
@@ -148,7 +151,10 @@ def _longest_axis(covariance: Matrix) -> Vector:
 
 @spliced
 def try_signs(problem: Problem, minima: np.ndarray, fit: Fit) -> None:
-    """Refits with one group's signs reversed, wherever the pose could absorb that."""
+    """Refits with one group's signs reversed, wherever the pose could absorb that.
+
+    A complex field is nearly real near its anchor, so it has such minima too.
+    """
     links, left_out, count = problem.links, minima[0].left_out, unknowns(problem)
     for index in range(len(links)):
         link, first = links[index], links[links[index].group]
@@ -169,5 +175,5 @@ def try_signs(problem: Problem, minima: np.ndarray, fit: Fit) -> None:
             revisit(problem, choosing, fit.pose)
             for index in range(group, len(links)):
                 links[index].reading *= -1.0 if links[index].group == group else 1.0
-            other = descend(problem, holding, fit.pose, converged(1e-2, _SIGN_STEPS))
+            other = descend(problem, holding, fit.pose, converged(_PROBE_TOLERANCE, _SIGN_STEPS))
             remember(problem, minima, refine(problem, other.pose), left_out)

@@ -15,7 +15,7 @@ from nf_localization.estimation.solver.problem import (
     redundancy,
 )
 from nf_localization.estimation.solver.starts import on_sphere, pose_at, start_position
-from nf_localization.estimation.solver.stopping import converged
+from nf_localization.estimation.solver.stopping import Stop, converged
 from nf_localization.kernel.jit import inlined, kernel, spliced, variable
 from nf_localization.kernel.vectors import ZERO, Vector, dot, load, norm
 from nf_localization.model.pose import Pose, load_pose
@@ -84,15 +84,18 @@ def search(
 ) -> None:
     """Adds what it finds to `minima`, from as many starts as it needs or is allowed."""
     multiple = min(max(problem.model.groups, 1), _MOST_PATTERNS)
+    stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
     clear(basins)
     for attempt in range(starts.most * multiple):
         index = starts.first * multiple + attempt
         pose = pose_at(problem, start_position(problem, index), index)
         if problem.model.is_plain and problem.model.groups > 0:
             pose = Pose(pose.position, _start_moment(problem, pose.position, index), ZERO)
-        basin = find_basin(problem, pose)
+        basin = descend(problem, wls_weighting(problem), pose, stop)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.pose), left_out)
+            if minima[0].plausible and problem.model.groups == 0:  # no start need go there again
+                stop = Stop(_WLS_TOLERANCE, _WLS_STEPS, basin.pose.position, basin.information)
         score = minima[0].score - minima[0].vagueness
         if score > gate(problem):
             if attempt + 1 >= multiple * starts.in_vain:

@@ -9,9 +9,8 @@ from nf_localization.kernel.vectors import (
     Matrix,
     Vector,
     dot,
-    solve,
     subtract,
-    trace,
+    times,
 )
 
 ZERO_COST = 1e-14
@@ -23,7 +22,7 @@ class Stop(NamedTuple):
     tolerance: float  # a step promises less than this share of the cost,
     steps: int  # or it has taken this many,
     home: Vector  # or it is about to arrive at this known minimum
-    home_covariance: Matrix
+    home_information: Matrix
 
 
 @inlined
@@ -33,7 +32,5 @@ def converged(tolerance: float, steps: int) -> Stop:
 
 @inlined
 def is_home(position: Vector, stop: Stop) -> bool:
-    if trace(stop.home_covariance) == 0.0:
-        return False
     offset = subtract(position, stop.home)
-    return dot(offset, solve(stop.home_covariance, offset)) < _HOME_SIGMAS**2
+    return 0.0 < dot(offset, times(stop.home_information, offset)) < _HOME_SIGMAS**2

@@ -27,10 +27,10 @@ from nf_localization.kernel.vectors import (
 
 _BRISK = 1.0  # 1/s: the share by which a field changes for a coil that is carried through a room
 _CALM = 0.05  # the least jerk, as a share of that of such a coil
-_LEARNING_RATE = 0.15
+_LEARNING_RATE = 0.15  # so that the jerk follows the last seven frames
 _SURPRISE, _JUMP = 3.0, 30.0  # innovations, in standard deviations
 _PRECISION = 1e-6  # of a reading: keeps the covariance within the range of a float
-_WORST_ERROR = 0.3
+_WORST_ERROR = 0.3  # of the field; with more, any pose would fit
 
 
 @kernel

@@ -13,8 +13,8 @@ from nf_localization.kernel.jit import Record, inlined
 
 _CHANCE = 1e-9  # that a sound stream is called frozen in a frame
 _MEMORY = 200  # frames
-_FEWEST_CHANGES = 10
-_FEWEST_REPEATS = 3
+_FEWEST_CHANGES = 10  # to know a habit at all
+_FEWEST_REPEATS = 3  # a link that resends a frame once or twice is not frozen
 _EXACT = 1e-4  # a chi² that noise does not give
 
 
