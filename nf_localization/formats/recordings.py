@@ -8,7 +8,8 @@ from types import ModuleType
 import numpy as np
 
 from nf_localization.formats.bags.topics import BagTopics
-from nf_localization.formats.columns.recordings import POSES, Columns
+from nf_localization.formats.columns.poses import POSES
+from nf_localization.formats.columns.recordings import Columns
 from nf_localization.formats.extras import import_extra
 from nf_localization.formats.logs.reader import log_format, read_log
 from nf_localization.formats.outputs import BAG_SUFFIXES, check_text_name, text_output
@@ -74,7 +75,7 @@ def _read_text(
     with open_lines(path, columns.likeness) as lines:
         header = find_header(lines.head, columns.likeness)
         log = None if header.likeness >= 1 else log_format(lines.head, site)
-        if settings.truth_topic or settings.odom_topic or (log and settings.topic):
+        if log and (settings.topic or settings.truth_topic or settings.odom_topic):
             raise InputError(
                 f"{lines.name}: only a bag has topics to choose from, and this is none"
             )

@@ -22,16 +22,17 @@ def read_trajectory(
     """At least two poses from a TUM file, a CSV file or a bag, at their own, rising times.
 
     In a bag, `topic` names the poses, or `frames` a parent and a child in TF. Neither is needed
-    where the bag has only one trajectory besides the wheels' odometry.
+    where the bag has only one trajectory besides the wheels' odometry. `topic` also chooses in an
+    export of PlotJuggler or Motive.
     """
     if frames and (isinstance(frames, str) or len(frames) != 2):
         raise InputError(f"frames must be a parent and a child, like map base_link, not {frames!r}")
     if is_bag(path):
         found = bag_module("trajectories", path).read_poses(path, topic, frames)
-    elif topic or frames:
+    elif frames:
         raise InputError(f"{path}: only a bag has topics and frames to choose, and this is none")
     else:
-        found = read_poses(path)
+        found = read_poses(path, topic)
     try:
         return _checked(found)
     except InputError as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nf_localization.formats.bags.message_types import KINDS, typestore
-from nf_localization.formats.bags.poses import PoseTopic
+from nf_localization.formats.bags.poses import PoseTopic, frame_name, pose_of, stamp_of
 from nf_localization.formats.bags.sqlite_storage import Topic
 from nf_localization.formats.bags.storage import Storage, bag_parts, open_part, plain_message
 from nf_localization.formats.text import FilePath
@@ -37,9 +37,17 @@ class Bag:
     def count(self, topic: str, kind: str) -> int:
         return self._counts[topic, kind]
 
-    def poses(self, topic: str, kind: str) -> PoseTopic:
+    def poses(self, topic: str, kind: str) -> tuple[PoseTopic, set[str]]:
+        """With the frames that they are in."""
         spool = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        return PoseTopic(self.messages(topic, kind), spool)
+        frame_ids: set[str] = set()
+
+        def noted() -> Iterator[tuple[float, float, tuple[float, ...]]]:
+            for received, message in self.messages(topic, kind):
+                frame_ids.add(frame_name(message.header.frame_id))
+                yield received, stamp_of(message), pose_of(message)
+
+        return PoseTopic(noted(), spool), frame_ids
 
     def messages(self, topic: str, kind: str) -> Iterator[tuple[float, Any]]:
         """Each message, with the time at which the bag received it."""

@@ -2,33 +2,34 @@
 
 import struct
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
 import numpy as np
 
 from nf_localization.formats.bags.resampling import Series
 from nf_localization.model.rotations import axes_from_quaternions, wrapped, yaws_from_quaternions
+from nf_localization.model.site import Site
 
 _SLOW = 0.15  # s between messages
 _POSE = struct.Struct("7d")
 
 
 class PoseTopic:
-    """All PoseStamped or Odometry messages of a topic, each with its time of receipt.
+    """All messages of a topic, each as its time of receipt, its stamp, and x y z qx qy qz qw.
 
     Only the times stay in memory. The poses wait in `spool`, an empty temporary file.
     """
 
-    def __init__(self, messages: Iterable[tuple[float, Any]], spool: IO[bytes]) -> None:
-        self.frame_ids: set[str] = set()
+    def __init__(
+        self, messages: Iterable[tuple[float, float, Sequence[float]]], spool: IO[bytes]
+    ) -> None:
         self._spool = spool
         receipts, stamps = array("d"), array("d")
-        for received, message in messages:
-            spool.write(_POSE.pack(*pose_of(message)))
+        for received, stamp, pose in messages:
+            spool.write(_POSE.pack(*pose))
             receipts.append(received)
-            stamps.append(stamp_of(message))
-            self.frame_ids.add(frame_name(message.header.frame_id))
+            stamps.append(stamp)
         spool.flush()
         arrivals, t = times_of(np.frombuffer(receipts), np.frombuffer(stamps))
         self._series, self.latency = Series(arrivals, t), latency_of(arrivals, t)
@@ -76,6 +77,21 @@ class PoseTopic:
         before, after, shares = self._series.around(received, t)
         poses = np.asarray(np.memmap(self._spool, float, "r")).reshape(-1, 7)
         return poses[before], poses[after], shares
+
+
+def companion_parts(
+    companions: dict[str, PoseTopic], received: np.ndarray, t: np.ndarray, site: Site
+) -> dict[str, np.ndarray]:
+    """The parts of a recording that the `companion_topics` give to these frames."""
+    parts = {}
+    for name, poses in companions.items():
+        if name == "truth":
+            parts["positions"], parts["axes"] = poses.coil_at(received, t)
+            if site.body.has_twist:
+                parts["quaternions"] = poses.quaternions_at(received, t)
+        else:
+            parts[name] = (poses.odometry_at if name == "odometry" else poses.base_at)(received, t)
+    return parts
 
 
 def pose_of(message: Any) -> tuple[float, ...]:

@@ -9,9 +9,15 @@ import numpy as np
 
 from nf_localization.formats.bags.bag import Bag
 from nf_localization.formats.bags.message_types import AMPLITUDES, ODOMETRY, TRUTH
-from nf_localization.formats.bags.poses import PoseTopic, latency_of, stamp_of, times_of
+from nf_localization.formats.bags.poses import (
+    PoseTopic,
+    companion_parts,
+    latency_of,
+    stamp_of,
+    times_of,
+)
 from nf_localization.formats.bags.resampling import CLOCK_RESET
-from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, side_topic
+from nf_localization.formats.bags.topics import BagTopics, amplitudes_topic, companion_topics
 from nf_localization.formats.frames import FrameAssembler
 from nf_localization.formats.text import FilePath
 from nf_localization.model.errors import InputError, warn_of_input
@@ -40,17 +46,9 @@ def _chunks(
         times = np.array([(received, stamp_of(message)) for received, message in batch])
         received, t = times_of(*times.T)
         parts = {"amplitudes": np.array([frames.assemble(message) for _, message in batch])}
-        for name, poses in companions.items():
-            if name == "truth":
-                parts["positions"], parts["axes"] = poses.coil_at(received, t)
-                if site.body.has_twist:
-                    parts["quaternions"] = poses.quaternions_at(received, t)
-            elif name == "odometry":
-                parts[name] = poses.odometry_at(received, t)
-                if frames.count == len(batch):
-                    _check_clocks(bag, poses.latency - latency_of(received, t))
-            else:
-                parts[name] = poses.base_at(received, t)
+        parts |= companion_parts(companions, received, t, site)
+        if "odometry" in companions and frames.count == len(batch):
+            _check_clocks(bag, companions["odometry"].latency - latency_of(received, t))
         yield Recording(t, **parts)
         progress(frames.count / bag.count(topic, AMPLITUDES))
     frames.report(bag.path, topic)
@@ -68,18 +66,14 @@ def _check_clocks(bag: Bag, lead: float) -> None:
 def _companions(bag: Bag, topic: str, topics: BagTopics, site: Site) -> dict[str, PoseTopic]:
     """The poses that go with a topic of amplitudes, as far as the bag has them."""
     found = {}
-    for key, kind, name, wanted in (
-        ("truth", TRUTH, "truth", topics.truth_topic),
-        ("base_poses", TRUTH, "base_truth", ""),
-        ("odometry", ODOMETRY, "odom", topics.odom_topic),
-    ):
-        if source := side_topic(bag.topics(kind), wanted, name, topic):
-            poses = bag.poses(source, kind)
-            if kind == TRUTH and (strange := poses.frame_ids - {"", site.frame_id}):
-                frames = f"its frame is {min(strange)!r:.40} and the site's is {site.frame_id!r}"
-                warn_of_input(f"{bag.path}: {source} is ignored, as {frames}")
-            else:
-                found[key] = poses
+    sources = companion_topics(bag.topics(TRUTH), bag.topics(ODOMETRY), topics, topic)
+    for key, source in sources.items():
+        poses, frame_ids = bag.poses(source, ODOMETRY if key == "odometry" else TRUTH)
+        if key != "odometry" and (strange := frame_ids - {"", site.frame_id}):
+            frames = f"its frame is {min(strange)!r:.40} and the site's is {site.frame_id!r}"
+            warn_of_input(f"{bag.path}: {source} is ignored, as {frames}")
+        else:
+            found[key] = poses
     return found
 
 

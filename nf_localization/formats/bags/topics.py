@@ -30,6 +30,18 @@ def amplitudes_topic(present: list[str], wanted: str) -> str:
     return present[0]
 
 
+def companion_topics(
+    poses: list[str], odometries: list[str], topics: BagTopics, beside: str
+) -> dict[str, str]:
+    """Those of the present topics that go with one of amplitudes, by the part that they give."""
+    found = {
+        "truth": side_topic(poses, topics.truth_topic, "truth", beside),
+        "base_poses": side_topic(poses, "", "base_truth", beside),
+        "odometry": side_topic(odometries, topics.odom_topic, "odom", beside),
+    }
+    return {key: topic for key, topic in found.items() if topic}
+
+
 def side_topic(present: list[str], wanted: str, name: str, beside: str) -> str | None:
     """The wanted topic, or that of this name in the namespace of another, if there is one."""
     if wanted:

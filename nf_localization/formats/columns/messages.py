@@ -44,13 +44,6 @@ class MessageColumns:
                 ids[i] + ending: Column(p) for i, p in fields[field].items() if i in ids
             }
 
-    def others(self) -> list[int]:
-        """The places of other topics' columns, whose stamps are not those of the frames."""
-        names = self._table.header.names
-        return [
-            p for p, n in enumerate(names) if n[:1] == "/" and not n.startswith(f"{self.topic}/")
-        ]
-
     def frames(
         self, rows: Iterable[tuple[int, Row]], needed: list[int]
     ) -> Iterator[tuple[int, Row]]:

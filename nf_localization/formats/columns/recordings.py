@@ -7,25 +7,12 @@ from collections.abc import Mapping
 from nf_localization.formats.columns.choices import chosen_columns, parse_choices, spellings
 from nf_localization.formats.columns.messages import is_amplitude_field
 from nf_localization.formats.columns.names import Column, Names, listed, loose_name
+from nf_localization.formats.columns.poses import POSE_ALIASES, POSE_UNITS, POSES
 from nf_localization.formats.columns.time import find_time, rises, runs_evenly, time_doubt
-from nf_localization.formats.columns.units import ANGLES, LENGTHS, NUMBERS, Units
 from nf_localization.formats.tables.header import Row
 from nf_localization.formats.tables.reader import TableReader
 from nf_localization.model.errors import InputError
 from nf_localization.model.site import Site
-
-POSES = {
-    "positions": ("x", "y", "z"),
-    "axes": ("ox", "oy", "oz"),
-    "quaternions": ("qx", "qy", "qz", "qw"),
-    "odometry": ("odom_x", "odom_y", "odom_yaw"),
-    "base_poses": ("base_x", "base_y", "base_yaw"),
-}
-POSE_UNITS: dict[str, Units] = {
-    name: NUMBERS if key in ("axes", "quaternions") else ANGLES if "yaw" in name else LENGTHS
-    for key, names in POSES.items()
-    for name in names
-}
 
 Choices = Mapping[str, Column | None]
 
@@ -52,7 +39,9 @@ class Columns:
                 "rename that anchor or coil in the site file"
             )
         aliases = {loose_name(f"{id_}_i"): id_ for id_ in site.channels if self.quadrature}
-        self._names = Names({**dict.fromkeys(self.readings + self._stray), **units}, aliases)
+        self._names = Names(
+            {**dict.fromkeys(self.readings + self._stray), **units}, POSE_ALIASES | aliases
+        )
         self.choices = parse_choices(choices, self.readings, set(known))
 
     def likeness(self, cells: Row) -> float:

@@ -3,23 +3,28 @@
 import re
 from datetime import datetime, timezone
 
-_DAY = 86400
+_DAY, _HOUR = 86400, 3600
 _TIME = re.compile(
     r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"|(?P<local>\d\d?(?:\.\d\d?\.|/\d\d?/)\d{4}))?"
     r"(?:(?:^|T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[AP])M)?)? ?(?:Z|UTC|(?P<east>[-+]\d\d):?(?P<east_minutes>\d\d)?)?"
 )
+# Without a fraction, 12:30 could be hours and minutes too. In a column of frames it is not.
+_MINUTES = re.compile(r"(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
 
 
 def is_time(cell: str) -> bool:
-    """A date, or a time of day with its seconds."""
+    """A date, a time of day with its seconds, or minutes and seconds."""
     match = _TIME.fullmatch(cell.strip())
-    return bool(match and (match["year"] or match["local"] or match["second"]))
+    is_whole = match and (match["year"] or match["local"] or match["second"])
+    return bool(is_whole or _MINUTES.fullmatch(cell.strip()))
 
 
 def seconds_of(cell: str) -> float:
     """Since 1970 for a date, which is UTC unless it names an offset; else since midnight."""
+    if short := _MINUTES.fullmatch(cell.strip()):
+        return 60 * int(short[1]) + float(short[2].replace(",", "."))
     match = _TIME.fullmatch(cell.strip())
     if not match or not is_time(cell):
         raise ValueError(cell)
@@ -45,14 +50,14 @@ def _year_month_day(date: str) -> tuple[int, int, int]:
 
 
 class Calendar:
-    """Reads one file's times in turn, and counts the midnights that times of day pass."""
+    """Reads one file's times in turn, and counts the midnights and full hours that they pass."""
 
     def __init__(self) -> None:
-        self._last = self._days = 0.0
+        self._last = self._passed = 0.0
 
     def seconds(self, cell: str) -> float:
-        seconds = seconds_of(cell)
-        if self._last < _DAY and self._last - seconds > _DAY / 2:
-            self._days += _DAY
+        seconds, cycle = seconds_of(cell), _HOUR if cell.count(":") == 1 else _DAY
+        if self._last < cycle and self._last - seconds > cycle / 2:
+            self._passed += cycle
         self._last = seconds
-        return seconds + self._days
+        return seconds + self._passed

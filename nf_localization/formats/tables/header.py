@@ -97,6 +97,8 @@ def _header_at(head: list[str], index: int, delimiter: str, likeness: float = 0)
     names, end = _trimmed(split(head[index], delimiter)), index + 1
     below = next((number for number in range(end, len(head)) if head[number].strip()), index)
     units = split(head[below], delimiter)
+    if units[:1] == ["TS"]:  # Campbell's TOA5, which then says how each column was sampled
+        return Header(end, below + 2, names, delimiter, likeness, ["", *units[1:]])
     if _trimmed(units) == names or not _are_units(units) or len(_trimmed(units)) > len(names):
         return Header(end, end, names, delimiter, likeness)
     return Header(end, below + 1, names, delimiter, likeness, units)

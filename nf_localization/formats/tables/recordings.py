@@ -1,21 +1,28 @@
 """Recordings as tables."""
 
+import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from fractions import Fraction
 from itertools import chain
 from typing import TextIO
 
 import numpy as np
 
+from nf_localization.formats.bags.poses import PoseTopic, companion_parts
+from nf_localization.formats.bags.topics import companion_topics
 from nf_localization.formats.columns.messages import MessageColumns
 from nf_localization.formats.columns.names import Column, listed
-from nf_localization.formats.columns.recordings import POSE_UNITS, POSES, Columns
+from nf_localization.formats.columns.poses import POSE_UNITS, POSES, of_other_topics, pose_topics
+from nf_localization.formats.columns.recordings import Columns
 from nf_localization.formats.columns.time import NANOSECONDS
 from nf_localization.formats.columns.units import converted, is_decibels, signal_size
 from nf_localization.formats.plausibility import likeliest_unit, why_no_positions
 from nf_localization.formats.settings import ReadSettings
+from nf_localization.formats.tables.header import Row
 from nf_localization.formats.tables.numbers import NumberReader, Values
 from nf_localization.formats.tables.reader import TableReader
+from nf_localization.formats.tables.trajectories import topic_poses
 from nf_localization.formats.tables.writer import header_line, number_cells
 from nf_localization.model.recording import Recording
 from nf_localization.model.rotations import axes_from_quaternions
@@ -29,7 +36,20 @@ _TIME_CURE = "give --time-unit, or name the column like `t (ms)`"
 def read_table(
     table: TableReader, site: Site, names: Columns, settings: ReadSettings
 ) -> Iterator[Recording]:
-    columns, chunks = _columns_and_chunks(table, site, names, settings)
+    with ExitStack() as spools:
+        parts = _columns_and_chunks(table, site, names, settings, spools)
+        yield from _recordings(table, site, names, settings, *parts)
+
+
+def _recordings(
+    table: TableReader,
+    site: Site,
+    names: Columns,
+    settings: ReadSettings,
+    columns: dict[str, Column],
+    chunks: Iterator[Values],
+    companions: dict[str, PoseTopic],
+) -> Iterator[Recording]:
     if not (first := next(chunks, None)):
         return
     sizes = _sizes_of_readings(table, columns, first, site, names, settings.scale)
@@ -46,6 +66,7 @@ def read_table(
         poses = {key: p for key, p in _poses(values).items() if not (doubt and key == "positions")}
         t = values["t"] if "t" in values else (count + np.arange(len(amplitudes))) / rate
         count += len(t)
+        poses |= companion_parts(companions, t, t, site)
         yield Recording(t, amplitudes, **poses)
 
 
@@ -63,20 +84,31 @@ def write_csv(chunks: Iterable[Recording], site: Site, file: TextIO) -> None:
 
 
 def _columns_and_chunks(
-    table: TableReader, site: Site, names: Columns, settings: ReadSettings
-) -> tuple[dict[str, Column], Iterator[Values]]:
+    table: TableReader, site: Site, names: Columns, settings: ReadSettings, spools: ExitStack
+) -> tuple[dict[str, Column], Iterator[Values], dict[str, PoseTopic]]:
     message = (
         MessageColumns(table, site, settings.topic) if names.are_message_fields(table) else None
     )
-    if settings.topic and not message:
+    if not message and (settings.topic or settings.truth_topic or settings.odom_topic):
         raise table.error("only a bag has topics to choose from, and this is none")
-    found = names.locate(table, *((message.columns, message.others()) if message else ({}, [])))
-    columns = _with_time(found, table, settings)
-    rows = table.rows({column.place for column in columns.values()})
+    others = of_other_topics(table, message.topic) if message else []
+    columns = _with_time(
+        names.locate(table, message.columns if message else {}, others), table, settings
+    )
+    rows: Iterable[tuple[int, Row]] = table.rows({column.place for column in columns.values()})
+    companions = {}
     if message:
+        topics = pose_topics(table)
+        if sources := companion_topics(list(topics), list(topics), settings, message.topic):
+            rows = list(rows)  # PlotJuggler too has held them all
+        for key, source in sources.items():
+            t, poses = topic_poses(table, topics[source], rows)
+            if len(t):
+                spool = spools.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                companions[key] = PoseTopic(zip(t, t, poses.tolist(), strict=True), spool)
         measured = [c.place for name, c in columns.items() if name not in ("t", NANOSECONDS)]
         rows = message.frames(rows, measured)
-    return columns, NumberReader(table, columns, POSE_UNITS, _TIME_CURE).chunks(rows)
+    return columns, NumberReader(table, columns, POSE_UNITS, _TIME_CURE).chunks(rows), companions
 
 
 def _with_time(

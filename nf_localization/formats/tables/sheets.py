@@ -39,6 +39,11 @@ def open_sheet(
         book = openpyxl.load_workbook(source, read_only=True, data_only=True)
         sizes = {sheet.title: sheet.max_row for sheet in book.worksheets}
     with closing(book):
+        if not sizes:
+            raise InputError(
+                f"{name}: no sheet of this workbook can be read, as in a Strict Open XML file; "
+                "save it as an ordinary Excel workbook or as CSV"
+            )
         sheet = _likeliest(book.worksheets, name, likeness)
         size, count = sizes[sheet.title], 0
 

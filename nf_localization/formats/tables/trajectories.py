@@ -1,15 +1,24 @@
 """Trajectories from TUM files and from the columns of tables."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from nf_localization.formats.columns.names import Column, Names, listed
-from nf_localization.formats.columns.recordings import POSE_UNITS, POSES
+from nf_localization.formats.columns.poses import (
+    POSE_ALIASES,
+    POSE_UNITS,
+    POSES,
+    pose_field,
+    pose_topics,
+)
 from nf_localization.formats.columns.time import find_time, time_doubt
 from nf_localization.formats.tables.header import Row, find_header, find_numbers
 from nf_localization.formats.tables.lines import Lines, open_lines
+from nf_localization.formats.tables.motive import rigid_body
 from nf_localization.formats.tables.numbers import NumberReader
 from nf_localization.formats.tables.reader import TableReader
 from nf_localization.formats.text import FilePath
@@ -19,34 +28,47 @@ from nf_localization.model.trajectory import Trajectory
 _BASE, _POSITION, _QUATERNION = POSES["base_poses"], POSES["positions"], POSES["quaternions"]
 _TUM = ("t", *_POSITION, *_QUATERNION)
 _UNITS = {name: POSE_UNITS[name] for name in (*_BASE, *_POSITION, *_QUATERNION)}
-_NAMES = Names(
-    _UNITS,
-    {prefix + name: name for name in _POSITION for prefix in ("t", "p", "p_", "pos_")}
-    | {f"q_{name[1]}": name for name in _QUATERNION},
-)
+_NAMES = Names(_UNITS, POSE_ALIASES | {f"t{name}": name for name in _POSITION})
 
 
-def read_poses(path: FilePath) -> Trajectory:
-    """The base's columns come first: beside them, x, y and z are those of a recording's coil."""
+def read_poses(path: FilePath, topic: str) -> Trajectory:
+    """`topic` chooses among PlotJuggler's topics or Motive's rigid bodies."""
     with open_lines(path, _likeness) as lines:
-        table = _table(lines)
-        columns = _located(table)
-        chunks = list(NumberReader(table, columns, _UNITS).chunks())
-    names = [name for name in (*_TUM, *_BASE) if name in columns]
-    t, *parts = (np.concatenate([[], *(chunk[name] for chunk in chunks)]) for name in names)
-    values, quaternions = np.column_stack(parts), np.full((len(t), 4), np.nan)
+        if not (body := rigid_body(lines, topic)):
+            table = _table(lines)
+        table, columns, order = body or (table, _located(table, topic), "")
+        t, values = topic_poses(table, columns, table.rows({c.place for c in columns.values()}))
+    quaternions, turned = values[:, 3:], np.isfinite(values[:, 3:6]).all(axis=1)
+    if order and turned.any():
+        angles = quaternions[turned][:, ["XYZ".index(axis) for axis in order]]
+        quaternions[turned] = Rotation.from_euler(order, angles, degrees=True).as_quat()
+    source = " ".join(name for name in (*_TUM, *_BASE) if name in columns)
+    return Trajectory(t, values[:, :3], quaternions, source=source)
+
+
+def topic_poses(
+    table: TableReader, columns: dict[str, Column], rows: Iterable[tuple[int, Row]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and poses (M, 7) as in a TUM file, from the rows that hold a position."""
+    first = columns.get("x") or columns[_BASE[0]]
+    own = ((line, row) for line, row in rows if row[first.place].strip())
+    chunks = list(NumberReader(table, columns, _UNITS).chunks(own))
+    values = {
+        name: np.concatenate([[], *(c[name] for c in chunks)])
+        for name in _UNITS | {"t": 0}
+        if name in columns
+    }
+    unknown = np.full(len(values["t"]), np.nan)
+    poses = np.column_stack([values.get(name, unknown) for name in _TUM[1:]])
     if _BASE[0] in columns:
-        turned = np.isfinite(values[:, 2])
-        if turned.any():
-            quaternions[turned] = quaternions_from_yaws(values[turned, 2])
-        values[:, 2] = 0
-    elif _QUATERNION[0] in columns:
-        quaternions = values[:, 3:]
-    return Trajectory(t, values[:, :3], quaternions, source=" ".join(names))
+        poses[:, 0], poses[:, 1], poses[:, 2] = values["base_x"], values["base_y"], 0
+        if (turned := np.isfinite(values["base_yaw"])).any():
+            poses[turned, 3:] = quaternions_from_yaws(values["base_yaw"][turned])
+    return values["t"], poses
 
 
 def _likeness(cells: Row) -> float:
-    names = {_NAMES.meant(cell)[0] for cell in cells}
+    names = {_NAMES.meant(cell)[0] or pose_field(cell)[1] for cell in cells}
     most = max(len(names.intersection(triple)) for triple in (_BASE, _POSITION))
     return (most + any(map(time_doubt, cells))) / 4
 
@@ -75,9 +97,15 @@ def _order_of_quaternion(comments: list[str]) -> list[str]:
     return parts if sorted(parts) == sorted(_QUATERNION) else list(_QUATERNION)
 
 
-def _located(table: TableReader) -> dict[str, Column]:
+def _located(table: TableReader, topic: str) -> dict[str, Column]:
+    """The base's columns come first: beside them, x, y and z are those of a recording's coil."""
     found = _NAMES.locate(table, {})
     time = find_time(table, [column.place for column in found.values()])
+    if not found and (topics := pose_topics(table)):
+        found = topics[_chosen(table, list(topics), topic)]
+        time = {name: column for name, column in found.items() if name not in _UNITS}
+    elif topic:
+        raise table.error("only a bag has topics and frames to choose, and this is none")
     wanted = _TUM[1:] if found.keys() & {*_QUATERNION} else _POSITION
     if found.keys() & {*_BASE}:
         wanted = _BASE
@@ -90,3 +118,12 @@ def _located(table: TableReader) -> dict[str, Column]:
                 "spaces between its numbers"
             )
     return time | {name: found[name] for name in wanted}
+
+
+def _chosen(table: TableReader, topics: list[str], wanted: str) -> str:
+    """Without a wish, the only one besides the wheels' odometry."""
+    others = [topic for topic in topics if not topic.endswith("/odom")] or topics
+    fitting = [topic for topic in topics if topic.strip("/") == wanted.strip("/")]
+    if len(fitting if wanted else others) != 1:
+        raise table.error(f"poses are on {listed(topics)}; choose one with --reference-topic")
+    return (fitting or others)[0]

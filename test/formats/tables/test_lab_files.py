@@ -7,6 +7,7 @@ import lzma
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -78,6 +79,14 @@ def plotjuggler():
     return ",".join(names) + "\n" + "".join(map(str.__add__, frames, others))
 
 
+def toa5():
+    lines = [["TOA5", "bench", "CR6", "71", "CR6.Std", "CPU:coils.CR6", "9", "Fast"]]
+    lines += [["TIMESTAMP", "RECORD", *IDS], ["TS", "RN", *["Volts"] * 12], ["", "", *["Smp"] * 12]]
+    times = [f'"{time}"' for time in clock(form="%F %T.%f")]
+    header = "".join(",".join(f'"{cell}"' for cell in line) + "\r\n" for line in lines)
+    return header + "".join(rows(times, COUNT, WALK.amplitudes))
+
+
 @pytest.fixture
 def read(tmp_path):
     def read_content(content, site=SITE, name="run.txt", **settings):
@@ -105,6 +114,9 @@ ORDINARY = {
     "a temperature with its unit": timed("t (°C),host_time", 20 + 3 * T, T),
     "a duration": timed("solve_time,T", NOISE[:, 0], T),
     "times of day over midnight": timed("Date,Time", ["31.01.2025"] * 20, clock()),
+    "minutes and seconds over an hour": timed("Time", clock(form="%M:%S.%f")),
+    "a stopwatch": timed("Elapsed (mm:ss)", [f"75:{t:05.2f}" for t in T]),
+    "TOA5": toa5(),
     "dates with dots": timed("Zeit", clock(form="%d.%m.%Y %H:%M:%S.%f")),
     "dates with PM": timed("DateTime", clock(form="%Y/%m/%d %I:%M:%S.%f %p")),
     "American dates": timed("Date/Time", clock("2025-01-30 23:59:59.900", "%m/%d/%Y %H:%M:%S.%f")),
@@ -145,6 +157,29 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_an_ordinary_file_needs_no_option_and_gets_no_message(read, name):
     assert_walk(read(ORDINARY[name]))
+
+
+@pytest.mark.parametrize("form", ["pos_{}", "Position {} (m)", "position.{}", "p{}"])
+def test_a_position_has_other_names_too(read, form):
+    names = ["t", *map(form.format, "xyz"), *IDS]
+    assert_array_equal(
+        read(table(names, T, WALK.positions, WALK.amplitudes)).positions, WALK.positions
+    )
+
+
+def test_plotjugglers_poses_are_brought_to_the_frames(read):
+    fields = [f"pose/position/{a}" for a in "xyz"] + [f"pose/orientation/{a}" for a in "xyzw"]
+    truth = [f"/r1/truth/{field}" for field in ("header/stamp", *fields)]
+    odom = [f"/r1/odom/pose/{field}" for field in fields]
+    names, t = ["__time", *FIELDS, *truth, *odom], 1.1 * T - 0.01
+    poses = np.column_stack([t, 2 * t, 1 + 0 * t, np.tile([0, 0, 0.6, 0.8], (20, 1))])
+    lines = rows(T, WALK.amplitudes, [[""] * 15] * 20)
+    lines += rows(t + 0.3, [[""] * 12] * 20, t, poses, [[""] * 7] * 20)
+    lines += rows(t, [[""] * 20] * 20, poses * [3, 3, 1, 1, 1, 1, 1])
+    recording = read(",".join(names) + "\n" + "".join(lines))
+    assert_walk(recording)
+    assert_allclose(recording.positions, np.column_stack([T, 2 * T, 1 + 0 * T]), atol=1e-12)
+    assert_allclose(recording.odometry[-1], [3 * T[-1], 6 * T[-1], 2 * np.arctan2(0.6, 0.8)])
 
 
 DOUBTFUL = {
@@ -343,6 +378,17 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_frames(read):
     book.save(saved := io.BytesIO())
     with pytest.raises(InputError, match="sheet Run 1, line 5: 'broken' in column a2"):
         read(saved.getvalue(), name="run.xlsx")
+
+
+def test_a_strict_workbook_is_named(read):
+    pytest.importorskip("openpyxl").Workbook().save(saved := io.BytesIO())
+    usual = b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"
+    links = b"schemas.openxmlformats.org/officeDocument/2006", b"purl.oclc.org/ooxml/officeDocument"
+    with ZipFile(saved) as book, ZipFile(strict := io.BytesIO(), "w") as copy:
+        for name in book.namelist():
+            copy.writestr(name, book.read(name).replace(*usual).replace(*links))
+    with pytest.raises(InputError, match="Strict Open XML file; save it as"):
+        read(strict.getvalue(), name="run.xlsx")
 
 
 def test_a_missing_extra_is_named_with_advice(read, monkeypatch):

@@ -1,11 +1,37 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.transform import Rotation
+from sites import measured_data
 
 from nf_localization.formats import read_trajectory
 from nf_localization.model import InputError
 
 ROWS = "10.5 1 2 3 0 0 0.6 0.8\n11 1.5 2 3 0 0 0 1\n"
+FIELDS = [f"position/{a}" for a in "xyz"] + [f"orientation/{a}" for a in "xyzw"]
+PLOTJUGGLER = (
+    ",".join(
+        ["__time", *(f"/{topic}/{f}" for topic in ("odom/pose/pose", "slam/pose") for f in FIELDS)]
+    )
+    + "\n10.5,,,,,,,,1,2,3,0,0,0.6,0.8\n10.7,5,5,0,0,0,0,1,,,,,,,\n11,6,5,0,0,0,0,1,1.5,2,3,0,0,0,1\n"
+)
+
+
+def motive(axes, rotations, others=""):
+    """A rigid body `cart` in millimetres, a marker of it, and perhaps another body."""
+    turns = len(axes.split(","))
+    lines = [
+        "Format Version,1.23,Take Name,hall,Length Units,Millimeters\n",
+        ",Type" + ",Rigid Body" * (turns + 3) + ",Rigid Body Marker" + ",Rigid Body" * bool(others),
+        ",Name" + ",cart" * (turns + 3) + ",cart:1" + others,
+        ",ID" + ",7" * (turns + 4 + bool(others)),
+        "," + ",Rotation" * turns + ",Position" * (4 + bool(others)),
+        f"Frame,Time (Seconds),{axes},X,Y,Z,X" + ",X" * bool(others),
+        f"0,10.5,{rotations[0]},1000,2000,3000,9" + ",9" * bool(others),
+        "1,10.7" + "," * (turns + 4 + bool(others)),
+        f"2,11,{rotations[1]},1500,2000,3000,9" + ",9" * bool(others),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 @pytest.fixture
@@ -29,6 +55,10 @@ def read(tmp_path):
         "t,x,y,z,qx,qy,qz,qw\n" + ROWS.replace(" ", ","),
         "time;qw;qx;qy;qz;X;Y;Z;t\n0;0,8;0;0;0,6;1;2;3;10,5\n0;1;0;0;0;1,5;2;3;11\n",
         "11 1.5 2 3 0 0 0 1\n10.7 nan nan nan 0 0 0 1\n" + ROWS,
+        "time,pos_x,pos_y,pos_z,quat_x,quat_y,quat_z,quat_w\n" + ROWS.replace(" ", ","),
+        PLOTJUGGLER,
+        motive("X,Y,Z,W", ["0,0,0.6,0.8", "0,0,0,1"]),
+        motive("Y,Z,X", [f"0,{np.degrees(2 * np.arctan2(0.6, 0.8))},0", "0,0,0"]),
     ],
 )
 def test_tum_and_csv_give_the_same_poses(read, text):
@@ -76,3 +106,27 @@ def test_what_is_no_trajectory_is_refused(read, text, message):
 def test_only_a_bag_has_frames(read):
     with pytest.raises(InputError, match="only a bag"):
         read(ROWS, frames=("map", "base_link"))
+
+
+def test_motives_angles_turn_about_the_bodys_own_axes_in_the_order_of_their_columns(read):
+    found = read(motive("Y,X,Z", ["90,90,0", "0,0,0"]))
+    assert_allclose(
+        Rotation(found.quaternions[0]).apply(np.eye(3)),
+        [[0, 0, -1], [1, 0, 0], [0, -1, 0]],
+        atol=1e-12,
+    )
+
+
+def test_one_of_several_bodies_or_topics_can_be_chosen(read):
+    two_bodies = motive("X,Y,Z,W", ["0,0,0,1"] * 2, ",wand")
+    with pytest.raises(InputError, match="rigid bodies are cart, wand; choose one"):
+        read(two_bodies)
+    assert read(two_bodies, topic="cart").positions[1, 0] == 1.5
+    assert read(PLOTJUGGLER, topic="odom").positions[:, 0].tolist() == [5, 6]
+
+
+def test_a_measured_export_of_motive_is_read():
+    found = read_trajectory(measured_data("optiodom") / "motive_export.csv")
+    assert (len(found.t), found.t[-1]) == (199, 1.99)  # one frame is occluded
+    assert_allclose(found.positions[0], [1.123202, 0.068465, -0.101519])
+    assert Rotation(found.quaternions).apply([0, 1, 0])[:, 1].min() > 0.999
