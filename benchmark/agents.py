@@ -114,7 +114,8 @@ def main(count: int) -> None:
         click.echo(
             f"| {name} | {score.optimal(frames[name]):.2%} | {score.ok:.1%} "
             f"| {score.covered[0]:.1%} / {score.covered[1]:.1%} | {score.far_outside.max():.2%} "
-            f"| {1e3 * np.median(score.errors):.1f} mm | {np.degrees(np.median(score.angles)):.2f}° "
+            f"| {1e3 * np.median(score.errors):.1f} mm "
+            f"| {np.degrees(np.median(score.angles)):.2f}° "
             f"| {seconds / times[0]:.1f} |"
         )
     click.echo(f"{tool}: {times[-1] / times[1]:.0f} times as fast as SciPy from one start")

@@ -14,6 +14,7 @@ from nf_localization.kernel.threads import use_one_blas_thread
 COMMANDS = {
     "benchmark": "Repeat the paper's evaluation, with our localizer beside it.",
     "calibrate": "Fit the anchors of a site to a recording.",
+    "compare": "Say what has moved between two site files.",
     "demodulate": "Turn a sound card's samples into a recording.",
     "emulate": "Play a receiver on a pseudo-terminal or UDP.",
     "example": "Write an example site file.",

@@ -45,6 +45,9 @@ class Anchor:
 
     Anchors with one `clock` share the unknown phase of an I/Q frame. Complex amplitudes go with
     exp(+jωt); `q_sign` is -1 for a receiver that gives their conjugates.
+
+    `errors` (3,) are the RMS errors that calibration left in its position (m), its axis (rad) and
+    its gain (a fraction). They only serve to compare sites.
     """
 
     id: str
@@ -63,6 +66,7 @@ class Anchor:
     channel: int | None = None
     clock: str = ""
     q_sign: int = 1
+    errors: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         name = checked_name(self, "anchor")
@@ -86,6 +90,8 @@ class Anchor:
             )
         if self.wire is not None:
             set_array(self, "wire", _checked_wire(self.wire, self.axis, name))
+        if self.errors is not None:
+            set_array(self, "errors", np.abs(finite_array(self.errors, f"{name}: errors")))
         if self.sources is not None:
             set_array(self, "sources", finite_array(self.sources, f"{name}: sources", 2, 4))
 
@@ -212,7 +218,11 @@ class Site:
     def body(self) -> Agent:
         """The agent that frames belong to. Agents that are built alike need not be told apart."""
         builds = {
-            (a.geometry.tobytes(), a.level, *((c.id, not c.frequency) for c in a.coils[1:]))
+            (
+                a.geometry.tobytes(),
+                a.level,
+                *((c.id, not c.frequency) for c in a.coils if a.coils[1:]),
+            )
             for a in self.agents
         }
         return self.agents[0] if len(builds) == 1 and not self.agent_id else self.agent()

@@ -27,7 +27,7 @@ _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
 _LISTS = {"planes": read_planes, "error_map": read_error_map, "agents": read_agents}
 _SITE_KEYS = ("version", "frame_id", "radiation", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
-_OWN = ("phase", "wire", "sources", "clock", *CARRIER_KEYS)
+_OWN = ("phase", "wire", "sources", "clock", "errors", *CARRIER_KEYS)
 _ANCHOR_KEYS = ("id", "position", "axis"), (*_OWN, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
@@ -120,6 +120,7 @@ def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) 
         wire = wire_of(shape, position, axis) if shape and axis.any() else None
         keys: dict[str, Any] = levels | read_carrier(entries)
         keys["clock"] = entries["clock"].text() if "clock" in entries else ""
+        keys["errors"] = entries["errors"].vector() if "errors" in entries else None
         return Anchor(id_, position, axis, **keys, phase=phase, wire=wire, sources=sources)
 
 

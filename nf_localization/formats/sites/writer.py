@@ -62,7 +62,8 @@ def _lines(site: Site) -> Iterator[str]:
 def _version(site: Site) -> int:
     """A site that uses nothing new stays readable for earlier releases."""
     is_new = any(carrier_pairs(a) or a.clock or a.q_sign < 0 for a in site.anchors)
-    if is_new or site.agents or site.is_complex:
+    has_errors = any(anchor.errors is not None for anchor in site.anchors)
+    if is_new or has_errors or site.agents or site.is_complex:
         return 3
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     declared = any((site.stacked(key) != plain).any() for key, plain in _RECEIVER.items())
@@ -84,6 +85,8 @@ def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
     for key in ("gain", "noise_std", "phase", *_RECEIVER):
         if getattr(anchor, key) != defaults.get(key):
             yield f"    {key}: {_value_text(getattr(anchor, key))}"
+    if anchor.errors is not None:
+        yield f"    errors: {vector_text(anchor.errors)}"
     for key in ("wire", "sources"):
         if (rows := getattr(anchor, key)) is not None:
             yield f"    {key}:" if len(rows) else f"    {key}: []"
