@@ -9,7 +9,7 @@ from nf_localization.estimation.explanations import words
 from nf_localization.estimation.explanations.anchors import without_receiver
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.hypothesis import FOLDS, Fit, Hypothesis
-from nf_localization.estimation.explanations.proposals.cables import Cables
+from nf_localization.estimation.explanations.proposals.cables import CANDIDATES, Cables
 from nf_localization.estimation.explanations.proposals.coils import coil_faults, without_dead_coils
 from nf_localization.estimation.explanations.proposals.parameters import EACH_ANCHORS, Parameters
 from nf_localization.estimation.explanations.proposals.units import magnitudes
@@ -85,6 +85,12 @@ def _fine_fault(parameters: Parameters, site: Site) -> str:
     if _is_enough(first):
         return ""
     best = search(first, [parameters], _is_enough, rounds=1)
+    is_common = _is_enough(best) and not best.hypothesis.causes.keys() & {*EACH_ANCHORS}
+    if not is_common and (others := _without_the_misfit(first)):
+        gains, anchor = parameters.fitted("gains"), others.hypothesis.usable.argmin()
+        errors = np.abs(gains.hypothesis.causes["gains"])
+        if not (_is_enough(gains) and errors.argmax() == anchor):
+            return words.misfit_words(others)
     for name, values in best.hypothesis.causes.items():
         # Values from a few frames add their own errors to those of the held-out ones.
         freedom = _spare(best).sum() * (1 - 1 / FOLDS)
@@ -98,6 +104,17 @@ def _fine_fault(parameters: Parameters, site: Site) -> str:
         factor = np.sqrt(np.nanmean(first.residuals**2))
         return f"noise: it is about {factor:.2g} times noise_std; find its source, or raise that"
     return words.FIELD
+
+
+def _without_the_misfit(fit: Fit) -> Fit | None:
+    """If just one anchor spoils the fit. It drags the poses along, so each is tried."""
+    if np.median(_spare(fit)) < 4 * fit.residuals.shape[1]:
+        return None
+    losses = fit.input_losses()
+    masks = np.arange(len(losses)) != np.argsort(-losses)[:CANDIDATES, None]
+    fits = (Fit(replace(fit.hypothesis, usable=mask), fit.poses) for mask in masks)
+    first, second, *_ = sorted(fits, key=_misfit)
+    return first if _is_enough(first) and _misfit(second) > RATIO * _misfit(first) else None
 
 
 def _is_enough(fit: Fit) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nf_localization.estimation.explanations.case import Case, Dossier
+from nf_localization.estimation.explanations.words import MOVED
 from nf_localization.estimation.solver.results import FIX, FIX_WIDTH, STATUSES, names_of
 from nf_localization.estimation.solver.starts import BOUNDS_MARGIN
 from nf_localization.estimation.stream.memory import memory_of
@@ -39,8 +40,10 @@ def reason_of(site: Site, row: np.ndarray, case: Case | None, diagnose: Diagnose
         return FROZEN if memory["frozen"] else _why_no_fix(site, fix, used, clipped)
     alarmed, several, cause = is_worth_a_warning(site, memory), memory["masked"] > 1, ""
     is_amiss = alarmed or several or (status == "poor_fit" and memory["is_evidence"])
-    if case and case.dossier and is_amiss:
+    if case and case.dossier and (is_amiss or memory["masked"]):
         cause = diagnose(case.dossier)
+        # One masked anchor is named in `excluded`, which is enough unless the site needs mending.
+        cause = cause if is_amiss or cause.startswith((MOVED, "wrong gain")) else ""
     faulty = names_of(site, np.isfinite(residuals) & (left_out > 0))
     if several and not memory["distrusted"] and not set(faulty) <= set(re.split("[ ,;]", cause)):
         cause = f"faulty anchors: {', '.join(faulty)} disagree with the others; check their cables"

@@ -15,6 +15,7 @@ UNKNOWN = (
     "cause unknown: no pose explains the readings, and we cannot tell why; "
     "check the anchors' order and the units, then calibrate"
 )
+MOVED = "moved anchor"
 LARGEST_SITE = 60.0
 """In m. A larger one is more likely to be in another unit than the readings are."""
 _LENGTH_UNITS = {"millimetres": 1e3, "centimetres": 1e2, "inches": 1 / 0.0254}
@@ -73,6 +74,15 @@ def parameter_words(site: Site, name: str, values: np.ndarray) -> str:
         return FIELD
     factor = 1 / (1 - errors[first])
     return f"wrong gain: {names[first]} reads {factor:.3g} times what it should; calibrate"
+
+
+def misfit_words(fit: Fit) -> str:
+    """For a fit that does without one anchor, whose cables are right."""
+    id_ = fit.hypothesis.site.ids[int(fit.hypothesis.usable.argmin())]
+    return dict(_failed_channels(fit)).get(id_) or (
+        f"{MOVED}: {id_} seems to have been moved or replaced; record a minute of driving or "
+        "walking, and mend it with `nf-localization calibrate SITE RECORDING -o SITE`"
+    )
 
 
 def span_of(site: Site) -> float:

@@ -6,7 +6,14 @@ import numpy as np
 
 from nf_localization.estimation.solver.descent import revisit
 from nf_localization.estimation.solver.minima import NOBODY, clear, remember
-from nf_localization.estimation.solver.problem import Problem, leave_out, redundancy, residual
+from nf_localization.estimation.solver.problem import (
+    Problem,
+    can_lack,
+    leave_out,
+    redundancy,
+    residual,
+)
+from nf_localization.estimation.solver.rivals import try_mirrors
 from nf_localization.estimation.solver.search import (
     Starts,
     find_basin,
@@ -30,7 +37,7 @@ def search_without_each(problem: Problem) -> int:
 
     Each search has its own starts. Together they also find a pose that the search with all parts
     has missed, and that one then leads the minima. If none is plausible, it returns the part
-    without which the rest fit best, and otherwise NOBODY. A coil is blamed only if no anchor is.
+    without which the rest fit best, and otherwise NOBODY.
     """
     minima, basins, partial = problem.pools[0], problem.pools[1], problem.pools[2]
     pose, coils = load_pose(minima[0].pose), problem.model.coils
@@ -38,11 +45,9 @@ def search_without_each(problem: Problem) -> int:
     clear(partial)
     _rank_suspects(problem, pose)
     for rank in range(_MOST_SUSPECTS + coils * (coils > 1)):
-        if rank == _MOST_SUSPECTS and partial[0].plausible:
-            break
         coil = len(problem.coils) + rank - _MOST_SUSPECTS
         suspect = _next_suspect(problem.links) if rank < _MOST_SUSPECTS else coil
-        if suspect == NOBODY:
+        if suspect == NOBODY or not can_lack(problem, suspect):
             continue
         leave_out(problem, suspect, 1)
         basin = find_basin(problem, pose)
@@ -50,6 +55,12 @@ def search_without_each(problem: Problem) -> int:
             remember(problem, partial, refine(problem, basin.pose), suspect)
         count = _STARTS_IF_PRIME if rank < _PRIME_SUSPECTS else _STARTS_A_SUSPECT
         search(problem, partial, basins, suspect, Starts(8 * (rank + 2), count, count))
+        if (
+            rank >= _MOST_SUSPECTS
+            and partial[0].left_out == suspect
+            and partial[0].score < math.inf
+        ):
+            try_mirrors(problem, partial)  # the coils that are left may fit two ways
         misfit = min(basin.cost, basins[0].chi2) / max(redundancy(problem), 1)
         leave_out(problem, suspect, -1)
         if misfit < lowest:

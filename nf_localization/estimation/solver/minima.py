@@ -21,7 +21,7 @@ from nf_localization.model.pose import Pose, load_pose, store_pose
 MINIMUM = record(
     pose=(float, (3, 3)),
     chi2=float,
-    vagueness=float,  # the price of lying where the field is poorly known
+    vagueness=float,  # the price of lying where the field is poorly known, or of lacking a coil
     score=float,  # chi², that price and the one of leaving the bounds; infinite for an empty place
     plausible=np.bool_,
     left_out=np.int64,  # the part that this fit does without, or NOBODY
@@ -53,6 +53,8 @@ def remember(problem: Problem, minima: np.ndarray, fit: Fit, left_out: int) -> b
     """Files a fit under its rank. True if it was not there yet."""
     outside, far_outside = _bounds_prices(problem, fit)
     vagueness = _vagueness(problem, fit) if len(problem.nodes) else 0.0
+    if left_out >= len(problem.coils):  # each reading that it lacks would add 1 to chi²
+        vagueness += len(problem.links) * (1.0 / problem.model.coils - 1.0 / len(problem.coils))
     score = fit.cost + outside + far_outside + vagueness
     place = len(minima) - 1
     new = True

@@ -64,12 +64,13 @@ def factorise(problem: Problem, fit: Fit) -> bool:
         store(link.basis[3:], (dot(turn, axes[0]), dot(turn, axes[1]), dot(turn, axes[2])))
         link.basis[gain] = link.weight * link.predicted
     wholes = _squared_lengths(links)
+    turns = wholes[3] + wholes[4] + wholes[5]  # a column of mere rounding is no measure of itself
     if problem.model.has_phases:
         _project_out_phases(links)
     problem.spread.volume = 1.0
     for mode in range(unknowns(problem)):
         overlaps = _overlaps(links, mode)
-        if not overlaps[mode] > 1e-24 * wholes[mode]:
+        if not overlaps[mode] > 1e-24 * (turns if 3 <= mode < gain else wholes[mode]):
             return False
         shrink = 1.0 / math.sqrt(overlaps[mode])
         factors = _factors(overlaps, mode, shrink)

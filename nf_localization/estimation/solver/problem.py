@@ -173,6 +173,26 @@ def leave_out(problem: Problem, part: int, vetoes: int) -> None:
 
 
 @inlined
+def can_lack(problem: Problem, part: int) -> bool:
+    """Half of the coils must stay, since a single one fits however the agent is turned."""
+    return 2 * coils_without(problem, part) >= problem.model.coils
+
+
+@kernel
+def coils_without(problem: Problem, part: int) -> int:
+    """How many coils have a link in use, apart from those of this part."""
+    heard = 0
+    for index in range(len(problem.links)):
+        link = problem.links[index]
+        if link.used and not belongs(problem, link, part):
+            heard |= 1 << link.coil
+    count = 0
+    for coil in range(problem.model.coils):
+        count += heard >> coil & 1
+    return count
+
+
+@inlined
 def model_error_at(problem: Problem, pose: Pose) -> float:
     if len(problem.nodes) == 0:
         return problem.model_error

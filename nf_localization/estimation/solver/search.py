@@ -85,6 +85,8 @@ def search(
     """Adds what it finds to `minima`, from as many starts as it needs or is allowed."""
     multiple = min(max(problem.model.groups, 1), _MOST_PATTERNS)
     stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
+    # Where few readings are spare or their signs are unknown, one basin may hold several minima.
+    is_simple = problem.model.groups == 0 and not problem.model.flat and redundancy(problem) > 6
     clear(basins)
     for attempt in range(starts.most * multiple):
         index = starts.first * multiple + attempt
@@ -94,7 +96,7 @@ def search(
         basin = descend(problem, wls_weighting(problem), pose, stop)
         if remember(problem, basins, basin, NOBODY) and is_promising(problem, minima, basin):
             remember(problem, minima, refine(problem, basin.pose), left_out)
-            if minima[0].plausible and problem.model.groups == 0:  # no start need go there again
+            if minima[0].plausible and is_simple:  # no start need go there again
                 stop = Stop(_WLS_TOLERANCE, _WLS_STEPS, basin.pose.position, basin.information)
         score = minima[0].score - minima[0].vagueness
         if score > gate(problem):

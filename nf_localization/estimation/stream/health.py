@@ -16,6 +16,7 @@ from nf_localization.estimation.solver.modes import leverage
 from nf_localization.estimation.solver.problem import (
     Problem,
     belongs,
+    can_lack,
     leave_out,
     links_of,
     redundancy,
@@ -23,12 +24,12 @@ from nf_localization.estimation.solver.problem import (
     spare_anchors,
 )
 from nf_localization.estimation.solver.results import OK, POOR_FIT
-from nf_localization.estimation.stream.memory import PROOF, cusum, is_widened
+from nf_localization.estimation.stream.memory import HOLD, PROOF, cusum, is_widened
 from nf_localization.kernel.jit import Record, inlined, kernel
 
 _TOLERANCE = 0.03  # of the field: a survey or a building may put a sound anchor off by so much
 _WILD = 8.0  # a reading 4 standard deviations off is a fault, even where none was predicted
-_MOST_A_FRAME = 2.0  # so that masking takes 8 frames, and taking back at most 16
+_MOST_A_FRAME = 2.0  # so that masking takes 8 frames, and losing the evidence at most 16
 _PROBATION = 15.0  # frames. Their summed chi² shows a false fit that each alone would pass.
 _ALLOWANCE = 1.5  # times its mean: a sound sum of 75 degrees of freedom stays below, 997 in 1,000
 _REST = 5.0  # frames before the next probation, for each that has failed. They are slow.
@@ -64,7 +65,8 @@ def may_mask(problem: Problem, memory: Record, count: int) -> bool:
 
 @inlined
 def _mask(health: Record, memory: Record) -> None:
-    health.masked_since, health.evidence, memory.masked = memory.clock, PROOF, memory.masked + 1.0
+    health.masked_since = health.doubted_at = memory.clock
+    health.evidence, memory.masked = PROOF, memory.masked + 1.0
 
 
 @kernel
@@ -94,6 +96,13 @@ def _part_odds(problem: Problem, part: int, is_out: bool) -> float:
 
 
 @inlined
+def _is_mended(health: Record, memory: Record) -> bool:
+    """A moved anchor agrees now and then, so a fault that has lasted must stay away a while."""
+    lasted = health.doubted_at - health.masked_since
+    return health.evidence == 0.0 and memory.clock - health.doubted_at >= min(lasted / 8, HOLD)
+
+
+@inlined
 def is_quiet(channels: np.ndarray) -> bool:
     """Whether no mean residual is near half a standard deviation, which noise rarely gives."""
     largest = 0.0
@@ -117,14 +126,15 @@ def examine(
         if math.isnan(odds):
             continue
         own.evidence = cusum(own.evidence, max(odds, -_MOST_A_FRAME), _MOST_A_FRAME)
+        own.doubted_at = memory.clock if own.evidence > 0.0 else own.doubted_at
         if part == fix.left_out:
             is_unjust = odds < 0.0
             if memory.probation > 0.0 or (fix.status == OK and odds > 0.0):
                 _mask(own, memory)
-        elif is_out and own.evidence == 0.0:
+        elif is_out and _is_mended(own, memory):
             own.masked_since, memory.masked = 0.0, memory.masked - 1.0
         elif not is_out and own.evidence > (PROOF if worst < 0 else health[worst].evidence):
-            worst = part
+            worst = part if can_lack(problem, part) else worst
     if worst != NOBODY and fix.left_out == NOBODY and may_mask(problem, memory, 1):
         for part in range(len(health)):  # the others have only been dragged along
             health[part].evidence *= health[part].masked_since > 0.0

@@ -58,7 +58,11 @@ MEMORY = record(
     gain_lag=float,
     gain_scatter=float,
 )
-HEALTH = record(evidence=float, masked_since=float)  # by the clock; 0 if it is not masked
+HEALTH = record(
+    evidence=float,
+    masked_since=float,  # by the clock; 0 if it is not masked
+    doubted_at=float,  # when it last had evidence against it
+)
 CHANNEL = record(
     level=float,  # rails.py
     peak=float,

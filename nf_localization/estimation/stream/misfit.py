@@ -13,6 +13,7 @@ from nf_localization.estimation.solver.minima import NOBODY
 from nf_localization.estimation.solver.problem import (
     Problem,
     chi2_quantile,
+    coils_without,
     model_error_at,
     redundancy,
     residual,
@@ -59,13 +60,14 @@ def can_spare(problem: Problem, fix: Record, memory: Record) -> bool:
     """Whether a fix can be trusted without the anchors that it lacks. It may be a false minimum.
 
     One can be spared within half the limits. Several need a site that shows no hint of an error.
-    A gain that is far from the site's counts as one.
+    A gain that is far from the site's counts as one, and a coil as several.
     """
     anchors = memory.masked + (fix.left_out != NOBODY)
     anchors += not problem.model.free_gain and abs(fix.agent_gain - 1.0) > HIDDEN_RANGE[1]
-    if anchors == 0.0 or redundancy(problem) > 2 * unknowns(problem):
+    lacks_a_coil = anchors > 0.0 and coils_without(problem, NOBODY) < problem.model.coils
+    if anchors == 0.0 or (redundancy(problem) > 2 * unknowns(problem) and not lacks_a_coil):
         return True
-    if anchors > 1.0:
+    if anchors > 1.0 or lacks_a_coil:
         return memory.hint == 0.0 and not is_widened(memory)
     return memory.error < 0.5 * _ERROR_LIMIT and 1.0 + memory.excess_noise < 0.5 * _NOISE_LIMIT
 

@@ -15,7 +15,7 @@ from nf_localization.estimation.explanations.proposals.units import at_any_gain,
 from nf_localization.estimation.explanations.robust import column_medians, finite_median
 
 _MOST_SUSPECTS = 4  # two swapped pairs; more come out in later rounds
-_CANDIDATES = 12  # anchors to try leaving out: all of a room's, and the worst of a hall's
+CANDIDATES = 12  # anchors to try leaving out: all of a room's, and the worst of a hall's
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,13 @@ def _without_levels(hypothesis: Hypothesis) -> Hypothesis:
 
 def _without_the_worst(hypothesis: Hypothesis) -> Iterator[Hypothesis]:
     """Leaves out ever more inputs, each time the one that helps most, until the rest fit."""
-    best = Fit(hypothesis.on_a_sample(max(_CANDIDATES, len(hypothesis.order)) // 2))
+    best = Fit(hypothesis.on_a_sample(max(CANDIDATES, len(hypothesis.order)) // 2))
     heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=(1, 2)))
     spare = int(heard - hypothesis.site.unknowns - 2) // len(hypothesis.coil_order)
     for _ in range(min(_MOST_SUSPECTS, spare)):
         usable, inputs = best.hypothesis.usable, np.argsort(-best.input_losses())
         masks = [
-            usable & (np.arange(len(usable)) != n) for n in inputs[usable[inputs]][:_CANDIDATES]
+            usable & (np.arange(len(usable)) != n) for n in inputs[usable[inputs]][:CANDIDATES]
         ]
         fits = [Fit(replace(best.hypothesis, usable=mask)) for mask in masks]
         best = min(fits, key=lambda fit: fit.losses[..., fit.hypothesis.usable].mean())
