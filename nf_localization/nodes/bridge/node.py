@@ -2,9 +2,10 @@
 
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+from nf_localization.model import Site
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.bridge.health import LinkHealth
 from nf_localization.nodes.common import qos
@@ -23,19 +24,34 @@ class BridgeNode(SiteNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._link = ReceiverLink(self.site, self.settings(LinkSettings))
-        self._health, self._ids = LinkHealth(self._link), self.site.channels
         self._amplitudes = self.create_publisher(AnchorAmplitudes, "amplitudes", qos.OUTPUT)
+        self._stop, self._reader = threading.Event(), ThreadPoolExecutor(1)
+        self._start(ReceiverLink(self.site, self.settings(LinkSettings)), self.site)
         DiagnosticsPublisher(self, self._reports)
-        self._stop = threading.Event()
-        self._reader = ThreadPoolExecutor(1)
-        self._reading = self._reader.submit(self._read)
+        self.follow_site_file(self._take)
 
     def destroy_node(self) -> None:
-        self._stop.set()
+        self._halt()
         self._reader.shutdown()
-        self._link.close()
         super().destroy_node()
+
+    def _take(self, site: Site) -> None:
+        """Many boards reboot when their port opens, so it stays open unless the lines change."""
+        lines = [(each.channels, each.amplitudes) for each in (site, self.site)]
+        if self._link.is_audio or lines[0] != lines[1]:
+            link = ReceiverLink(site, self.settings(LinkSettings))
+            self._halt()
+            self._start(link, site)
+
+    def _start(self, link: ReceiverLink, site: Site) -> None:
+        self._link, self._health, self._ids = link, LinkHealth(link), site.channels
+        self._stop.clear()
+        self._reading = self._reader.submit(self._read)
+
+    def _halt(self) -> None:
+        self._stop.set()
+        wait([self._reading])
+        self._link.close()
 
     def _read(self) -> None:
         stamper, announced = Stamper(), 0

@@ -42,6 +42,9 @@ class DiagnosticsPublisher:
         previous, self._last_time = self._last_time, time.monotonic()
         reports = list(self._report(self._last_time - previous))
         message = DiagnosticArray(status=[self._status(report) for report in reports])
+        if (refusal := self._node.site_refusal) is not None:
+            site = Report("site", WARN if refusal else OK, refusal or "the new file is in use")
+            message.status.append(self._status(site))
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
         for report in reports:

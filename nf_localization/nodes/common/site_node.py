@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
 from rclpy.clock import Clock, ClockType
@@ -11,11 +10,11 @@ from rclpy.exceptions import InvalidNamespaceException, InvalidNodeNameException
 from rclpy.node import Node
 from rclpy.timer import Timer
 
-from nf_localization.formats import load_site
-from nf_localization.model import InputError
+from nf_localization.model import InputError, Site
 from nf_localization.model.agent import AGENT_HELP
 from nf_localization.model.settings import Setting, Settings, setting
 from nf_localization.nodes.common.parameters import declare, take_overrides
+from nf_localization.nodes.common.site_file import SiteFile
 
 Group = TypeVar("Group", bound=Settings)
 
@@ -51,7 +50,29 @@ class SiteNode(Node):
         path = self.settings(SiteSettings).site
         if not path:
             raise InputError("site is not set; add --ros-args -p site:=PATH_OF_THE_SITE_FILE")
-        self.site = load_site(Path(path).expanduser()).of_agent(self.settings(SiteSettings).agent)
+        self.site_file = SiteFile(path, self.settings(SiteSettings).agent)
+        self.site = self.site_file.load()
+        self.site_refusal: str | None = None
+        """Why the site file's latest version is not in use. None until that file has changed."""
+
+    def follow_site_file(self, take: Callable[[Site], None]) -> None:
+        """Hands each new version to `take`, which may refuse it before it changes anything."""
+
+        def check() -> None:
+            if not self.site_file.has_changed():
+                return
+            try:
+                take(site := self.site_file.successor_of(self.site))
+            except InputError as error:
+                self.site_refusal = (
+                    f"the new site file is not used, and the old site stays: {error}"
+                )
+                self.get_logger().warning(self.site_refusal)
+            else:
+                self.site, self.site_refusal = site, ""
+                self.get_logger().info(f"took up the new site, with {len(site.anchors)} anchors")
+
+        self.create_steady_timer(0.5, check)
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:

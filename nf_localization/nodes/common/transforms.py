@@ -27,16 +27,20 @@ class TransformPublisher:
         self._publisher.publish(self._message)
 
 
-def publish_static_transforms(
-    node: Node, parent: str, children: Iterable[tuple[str, Sequence[float], Sequence[float]]]
-) -> None:
-    """Latch (name, position, quat_xyzw) of all `children` on /tf_static, in one message."""
-    transforms = []
-    for child, position, quat_xyzw in children:
-        transforms.append(_transform_between(parent, child))
-        _place(transforms[-1], node.get_clock().now().to_msg(), position, quat_xyzw)
-    publisher = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
-    publisher.publish(TFMessage(transforms=transforms))
+class StaticTransforms:
+    """Latches frames on /tf_static, in one message that replaces the one before."""
+
+    def __init__(self, node: Node, parent: str) -> None:
+        self._clock, self._parent = node.get_clock(), parent
+        self._publisher = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
+
+    def publish(self, children: Iterable[tuple[str, Sequence[float], Sequence[float]]]) -> None:
+        """Each child is its name, its position and its quaternion as x, y, z, w."""
+        transforms = []
+        for child, position, quat_xyzw in children:
+            transforms.append(_transform_between(self._parent, child))
+            _place(transforms[-1], self._clock.now().to_msg(), position, quat_xyzw)
+        self._publisher.publish(TFMessage(transforms=transforms))
 
 
 def _transform_between(parent: str, child: str) -> TransformStamped:

@@ -27,6 +27,11 @@ class FixPublisher:
         self.message = _blank_message(node, coil_frame)
         self._no_fix = _blank_message(node, coil_frame)
 
+    def name_channels(self, channels: Sequence[str]) -> None:
+        for message in (self.message, self._no_fix):
+            message.anchor_ids = list(channels)
+            message.residuals = float_sequence(np.full(len(channels), math.nan))
+
     def fill(
         self,
         stamp: Time,
@@ -59,10 +64,8 @@ class FixPublisher:
 
 
 def _blank_message(node: SiteNode, coil_frame: str) -> FixMessage:
-    ids = list(node.site.channels)
-    message = FixMessage(child_frame_id=coil_frame, status=FixMessage.NO_FIX, anchor_ids=ids)
+    message = FixMessage(child_frame_id=coil_frame, status=FixMessage.NO_FIX)
     message.header.frame_id = node.site.frame_id
     set_pose(message.pose.pose, [math.nan] * 3, [math.nan] * 4)
     message.pose.covariance[:] = message.chi2 = message.agent_gain = math.nan
-    message.residuals = float_sequence(np.full(len(ids), math.nan))
     return message

@@ -16,7 +16,7 @@ _MOSTLY = 0.9
 
 
 class LocalizerHealth:
-    """Counts run from the node's start. Rates, times and residuals cover the last second."""
+    """Counts run from when the site was read. Rates, times and residuals cover the last second."""
 
     def __init__(self, site: Site, silence_timeout: float) -> None:
         self._site, self._silence_timeout = site, silence_timeout

@@ -1,5 +1,6 @@
 """The localizer node: amplitudes in; fix, pose, TF and diagnostics out."""
 
+import shlex
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nf_localization.estimation import Fix, Localizer, LocalizerSettings
 from nf_localization.estimation.frame_stream import FrameStream
 from nf_localization.formats.frames import FrameAssembler
-from nf_localization.model import InputError
+from nf_localization.model import InputError, Site
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common import qos
@@ -55,13 +56,10 @@ class LocalizerNode(SiteNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         settings = self.settings(LocalizerNodeSettings)
-        anchor_names = (f"nf_anchor_{id_}" for id_ in self.site.ids)
-        frames = self.frames(self.settings(MountSettings).coil_frame, *anchor_names)
+        coil_frame = self.frame(self.settings(MountSettings).coil_frame)
         tree = TransformTree(self)
         mounts = MountFinder(self, tree, Mount(settings.coil_offset))
-        self._assembler = FrameAssembler(self.site)
-        self._stream = FrameStream(Localizer(self.site, self.settings(LocalizerSettings)))
-        self._quat = UPRIGHT
+        self._quat, self._site_path = UPRIGHT, shlex.quote(str(self.site_file.path))
         self._is_published = {
             "ok": True,
             "ambiguous": settings.publish_ambiguous,
@@ -69,7 +67,7 @@ class LocalizerNode(SiteNode):
             "no_fix": False,
         }
 
-        self._fixes = FixPublisher(self, frames[0])
+        self._fixes = FixPublisher(self, coil_frame)
         self._poses = self.create_publisher(PoseWithCovarianceStamped, "pose", qos.OUTPUT)
         # The same objects as in the fix, so that filling one message fills both.
         fix = self._fixes.message
@@ -77,13 +75,27 @@ class LocalizerNode(SiteNode):
         self._base_pose = BasePosePublisher(self, tree, mounts, settings.trust_mount)
         self._filter = FilterReset(self, settings.reset_service) if settings.reset_service else None
         self._transform = (
-            FramePublisher(self, tree, mounts, frames) if settings.publish_tf else None
+            FramePublisher(self, tree, mounts, coil_frame) if settings.publish_tf else None
         )
-        self._health = LocalizerHealth(self.site, settings.silence_timeout)
+        self._take(self.site)
+        self.follow_site_file(self._take)
         DiagnosticsPublisher(self, self._reports)
         queue = qos.sensor_input(settings.queue_depth)
         self.create_subscription(AnchorAmplitudes, "amplitudes", self.on_frame, queue)
         self.get_logger().info(f"ready, with {len(self.site.anchors)} anchors")
+
+    def _take(self, site: Site) -> None:
+        anchor_names = (f"nf_anchor_{id_}" for id_ in site.ids)
+        _, *frames = self.frames(self.settings(MountSettings).coil_frame, *anchor_names)
+        self._stream = FrameStream(Localizer(site, self.settings(LocalizerSettings)))
+        self._assembler, timeout = (
+            FrameAssembler(site),
+            self.settings(LocalizerNodeSettings).silence_timeout,
+        )
+        self._health = LocalizerHealth(site, timeout)
+        self._fixes.name_channels(site.channels)
+        if self._transform:
+            self._transform.publish_anchors(site, frames)
 
     def on_frame(self, message: AnchorAmplitudes) -> None:
         stamp = message.header.stamp
@@ -101,7 +113,7 @@ class LocalizerNode(SiteNode):
         solve_time = time.perf_counter() - start
         if self._stream.has_restarted:
             self._start_afresh()
-        reason = self._stream.reason_without_waiting()
+        reason = self._stream.reason_without_waiting().replace("SITE", self._site_path)
         if fix.status == "no_fix":
             self._refuse(stamp, reason)
         else:

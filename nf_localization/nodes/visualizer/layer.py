@@ -20,11 +20,9 @@ class Layer:
     Markers have no stamp, so RViz needs no TF history and no clock to place them.
     """
 
-    def __init__(
-        self, node: SiteNode, name: str, draw: Callable[[], Iterable[Marker]], period: float
-    ) -> None:
+    def __init__(self, node: SiteNode, name: str, period: float) -> None:
         self._publisher = node.create_publisher(MarkerArray, f"markers/{name}", qos.OUTPUT)
-        self._frame, self._draw, self._period = node.site.frame_id, draw, period
+        self._frame, self._period = node.site.frame_id, period
         self._lifetime = Duration(seconds=period + _GRACE).to_msg()
         self._shown: set[tuple[str, int]] = set()
         self._due = 0.0
@@ -33,12 +31,12 @@ class Layer:
     def is_watched(self) -> bool:
         return self._publisher.get_subscription_count() > 0
 
-    def update(self) -> None:
+    def update(self, draw: Callable[[], Iterable[Marker]]) -> None:
         now = time.monotonic()
         if now < self._due or not self.is_watched:
             return
         self._due = max(self._due + self._period, now + self._period / 2)
-        markers = list(self._draw())
+        markers = list(draw())
         counts: Counter[str] = Counter()
         for marker in markers:
             marker.header.frame_id, marker.lifetime = self._frame, self._lifetime

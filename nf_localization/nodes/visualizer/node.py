@@ -1,5 +1,6 @@
 """The visualizer node: fixes, truth and odometry in; markers for RViz out."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.subscription import Subscription
+from visualization_msgs.msg import Marker
 
+from nf_localization.model import Site
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import Fix
 from nf_localization.nodes.common import qos
@@ -48,35 +51,47 @@ class VisualizerNode(SiteNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        settings, stage = self.settings(VisualizerSettings), Stage(self.site)
-        index, robot = settings.robot_index, self.get_namespace().strip("/")
-        self._watch = watch = Watch(self.site, settings.path_duration, settings.silence_timeout)
         self._fusion = FusionWatch(self.get_namespace())
-        self._odometry = OdometryInput(self, TransformTree(self), watch.wheels.add_odometry)
-        agent = AgentDrawing(self.site, watch, stage, index, settings.covariance_scale)
-        room, anchors = room_markers(self.site, stage), AnchorDrawing(self.site, stage)
-        status = StatusDrawing(watch, self._fusion, stage, self.site, robot, index)
-        period = 1 / settings.draw_rate
-        self._layers = [
-            Layer(self, "room", lambda: room, 1.0),
-            Layer(self, "anchors", lambda: anchors.markers(self._health()), max(period, 0.5)),
-            Layer(self, "agent", agent.markers, period),
-            Layer(self, "paths", lambda: path_markers(watch, stage, index), period),
-            Layer(self, "status", lambda: status.markers(self._health()), period),
-        ]
+        self._odometry = OdometryInput(
+            self, TransformTree(self), lambda pose: self._watch.wheels.add_odometry(pose)
+        )
         self._inputs: list[Subscription] = []
+        period = 1 / self.settings(VisualizerSettings).draw_rate
+        periods = {"room": 1.0, "anchors": max(period, 0.5)}
+        self._layers = {
+            name: Layer(self, name, periods.get(name, period))
+            for name in ("room", "anchors", "agent", "paths", "status")
+        }
+        self._take(self.site)
+        self.follow_site_file(self._take)
         self.create_steady_timer(period, self._draw)
 
+    def _take(self, site: Site) -> None:
+        settings, stage = self.settings(VisualizerSettings), Stage(site)
+        index, robot = settings.robot_index, self.get_namespace().strip("/")
+        self._watch = watch = Watch(site, settings.path_duration, settings.silence_timeout)
+        agent = AgentDrawing(site, watch, stage, index, settings.covariance_scale)
+        room, anchors = room_markers(site, stage), AnchorDrawing(site, stage)
+        status = StatusDrawing(watch, self._fusion, stage, site, robot, index)
+        self._drawings: dict[str, Callable[[], Iterable[Marker]]] = {
+            "room": lambda: room,
+            "anchors": lambda: anchors.markers(self._health()),
+            "agent": agent.markers,
+            "paths": lambda: path_markers(watch, stage, index),
+            "status": lambda: status.markers(self._health()),
+        }
+        self._unsubscribe()
+
     def _draw(self) -> None:
-        is_watched = any(layer.is_watched for layer in self._layers)
+        is_watched = any(layer.is_watched for layer in self._layers.values())
         if is_watched and not self._inputs:
             self._subscribe()
         elif self._inputs and not is_watched:
             self._unsubscribe()
         if self._watch.bases.last_good:
             self._odometry.start()
-        for layer in self._layers:
-            layer.update()
+        for name, layer in self._layers.items():
+            layer.update(self._drawings[name])
 
     def _subscribe(self) -> None:
         self._inputs = [
