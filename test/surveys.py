@@ -21,9 +21,8 @@ def with_anchor(site, index, **changes):
 def recorded(site, truth, count=200, path="random", **settings):
     recording = Simulator(site, SimulationSettings(path=path, **settings)).take(count)
     positions = None if truth == "none" else recording.positions
-    return replace(
-        recording, positions=positions, axes=recording.axes if truth == "poses" else None
-    )
+    recording = replace(recording, positions=positions)
+    return recording if truth == "poses" else replace(recording, axes=None, quaternions=None)
 
 
 def fresh_errors(calibrated, real, count=200, rewire=lambda readings: readings):

@@ -50,12 +50,13 @@ def calibrate(
 
     True poses are used as far as the recording has them. Without any, carry the coil through the
     whole site and turn it every way. Also estimates noise_std, model_error and I/Q phases, and
-    finds swapped cables, reversed polarity and dead anchors.
+    finds swapped cables, reversed polarity and dead anchors. If SITE is calibrated already and a
+    few anchors no longer fit, only those are mended.
     """
     inputs = [site_path, recording_path, reference.path or None]
     protect([(output, nothing), (plot, picture)], inputs, force)
     check_figure_name(plot)
-    site = load_site(site_path)
+    site = load_site(site_path).of_agent(topics.agent)
     trajectory = _trajectory(reference, recording_path, settings)
     with progress_bar("Calibrating", output) as progress:
         chunks = stream_frames(recording_path, site, topics, lambda f: progress(_READING * f))

@@ -10,7 +10,7 @@ _ROUNDING = 1e-5  # of a clipped reading that was written down with six digits
 
 
 class Conditioner:
-    """Applies a site's `offset`, `full_scale` and `q_sign` to raw frames (..., C)."""
+    """Applies a site's `offset`, `full_scale`, `crosstalk` and `q_sign` to raw frames (..., C)."""
 
     def __init__(self, site: Site) -> None:
         self._offsets = site.per_channel("offset")
@@ -19,7 +19,9 @@ class Conditioner:
         # A converter that rests in mid-range ends at zero. If it does not, a zero is rare.
         self._may_be_unipolar = self._offsets.real > limits / 4
         self._conjugated = site.per_channel("q_sign") < 0
-        self.is_idle = not (self._offsets.any() or (np.isfinite(limits) | self._conjugated).any())
+        self._leaks = leaks_of(site)
+        is_ideal = not (self._offsets.any() or (np.isfinite(limits) | self._conjugated).any())
+        self.is_idle = is_ideal and self._leaks is None
 
     def clipped(self, frames: np.ndarray) -> np.ndarray:
         is_zero = (frames.real == 0) | (np.iscomplexobj(frames) & (frames.imag == 0))
@@ -29,8 +31,19 @@ class Conditioner:
         """The frames with the offsets taken off, and NaN for each clipped reading."""
         if self.is_idle:
             return frames
-        usable = np.where(self.clipped(frames), np.nan, frames - self._offsets)
+        usable = frames - self._offsets
+        if self._leaks is not None:  # of a missing reading, none is known
+            usable = usable - np.where(np.isfinite(usable), usable, 0) @ self._leaks.T
+        usable = np.where(self.clipped(frames), np.nan, usable)
         return np.where(self._conjugated, usable.conj(), usable)
+
+
+def leaks_of(site: Site) -> np.ndarray | None:
+    """(C, C): the share of each column's reading in each row's. None without `crosstalk`."""
+    if not any(anchor.crosstalk for anchor in site.anchors):
+        return None
+    shares = np.array([[a.crosstalk.get(id_, 0.0) for id_ in site.ids] for a in site.anchors])
+    return np.kron(shares if shares.imag.any() else shares.real, np.eye(len(site.body.coils)))
 
 
 def sizes_of(frames: np.ndarray) -> np.ndarray:
@@ -47,6 +60,8 @@ def usable_readings(site: Site, frames: np.ndarray) -> np.ndarray:
 
 
 def with_ideal_receiver(site: Site) -> Site:
-    """The site that describes usable readings: it has no `offset`, `full_scale` or `q_sign`."""
-    anchors = tuple(replace(a, offset=0.0, full_scale=np.inf, q_sign=1) for a in site.anchors)
+    """The site that describes usable readings: it has nothing that a `Conditioner` applies."""
+    anchors = tuple(
+        replace(a, offset=0.0, full_scale=np.inf, q_sign=1, crosstalk={}) for a in site.anchors
+    )
     return replace(site, anchors=anchors)

@@ -3,7 +3,8 @@
 import cmath
 import math
 from collections import Counter
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -44,7 +45,8 @@ class Anchor:
     listens. `channel` is its output or input, counted from 1; by default, its place in the site.
 
     Anchors with one `clock` share the unknown phase of an I/Q frame. Complex amplitudes go with
-    exp(+jωt); `q_sign` is -1 for a receiver that gives their conjugates.
+    exp(+jωt); `q_sign` is -1 for a receiver that gives their conjugates. `crosstalk` gives, by the
+    ids of other anchors, the share of their readings that leaks into this one's.
 
     `errors` (3,) are the RMS errors that calibration left in its position (m), its axis (rad) and
     its gain (a fraction). They only serve to compare sites.
@@ -67,6 +69,7 @@ class Anchor:
     clock: str = ""
     q_sign: int = 1
     errors: np.ndarray | None = None
+    crosstalk: Mapping[str, complex] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         name = checked_name(self, "anchor")
@@ -79,6 +82,8 @@ class Anchor:
         for key in ("phase", "offset", "delay"):
             if not cmath.isfinite(getattr(self, key)):
                 raise InputError(f"{name}: {key} must be finite, not {getattr(self, key)}")
+        if not all(id_ != self.id and cmath.isfinite(x) for id_, x in self.crosstalk.items()):
+            raise InputError(f"{name}: crosstalk must give finite shares of other anchors")
         if self.q_sign not in (1, -1):
             raise InputError(f"{name}: q_sign must be 1 or -1, not {self.q_sign}")
         offset = complex(self.offset)
@@ -147,6 +152,13 @@ class Site:
         for id_, count in Counter(agent.id for agent in self.agents).items():
             if count > 1:
                 raise InputError(f"agents must each have their own id, but {id_} is repeated")
+        leaks = [leak for anchor in self.anchors for leak in anchor.crosstalk.items()]
+        for id_ in {id_ for id_, _ in leaks} - set(self.ids):
+            raise InputError(f"crosstalk comes from {id_!r:.40}, which is no anchor; remove it")
+        if self.amplitudes != "iq" and any(share.imag for _, share in leaks):
+            raise InputError(
+                f"crosstalk has two parts, but amplitudes is {self.amplitudes}, not iq"
+            )
         if self.amplitudes != "iq" and np.iscomplexobj(self.stacked("offset")):
             raise InputError(
                 f"an offset has two parts, but amplitudes is {self.amplitudes}, not iq"
@@ -252,9 +264,13 @@ class Site:
         return np.repeat(self.stacked(attribute), len(self.body.coils), axis=0)
 
 
+def has_sources(site: Site) -> bool:
+    return any(anchor.sources is not None for anchor in site.anchors)
+
+
 def without_learnt_field(site: Site) -> Site:
     """The site without `sources` and `error_map`, which hold only for its anchors as they are."""
-    if not site.error_map and all(anchor.sources is None for anchor in site.anchors):
+    if not (site.error_map or has_sources(site)):
         return site
     anchors = tuple(replace(anchor, sources=None) for anchor in site.anchors)
     return replace(site, anchors=anchors, error_map=None)

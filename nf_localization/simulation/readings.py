@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nf_localization.model.coupling import Coupling
+from nf_localization.model.readings import leaks_of
 from nf_localization.model.site import Site
 from nf_localization.simulation.faults import Faults, clipped
 from nf_localization.simulation.scene import scene_of
@@ -45,6 +46,7 @@ class Receiver:
             site.per_channel("offset"),
             site.per_channel("full_scale"),
         )
+        self._leaks = leaks_of(site)
         self._delays = site.per_channel("delay")
         self._conjugated = site.per_channel("q_sign") < 0
         groups = site.phase_groups * (site.amplitudes == "iq")
@@ -94,6 +96,8 @@ class Receiver:
             readings = np.abs(np.copysign(np.abs(signals), signals.real) + self._noise_stds * noise)
         else:
             readings = signals.real + self._noise_stds * noise
+        if self._leaks is not None:
+            readings = np.linalg.solve(np.eye(len(self._leaks)) - self._leaks, readings.T).T
         return clipped(self._faults.on_readings(t, readings + self._offsets), self._full_scales)
 
     def _signals(self, positions: np.ndarray, axes: np.ndarray, mismatch: np.ndarray) -> np.ndarray:

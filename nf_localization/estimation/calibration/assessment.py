@@ -9,7 +9,6 @@ from nf_localization.estimation.calibration.result import SiteFit
 from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.estimation.explanations.equations import Equations, refine_poses
 from nf_localization.estimation.explanations.frames import SAMPLE, Frames
-from nf_localization.estimation.explanations.poses import poses_in
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import is_significant
 from nf_localization.estimation.explanations.trial import ROUGH
@@ -18,13 +17,13 @@ from nf_localization.model import Coupling, Site, position_error_bound
 
 
 def residuals_before(site: Site, frames: Frames, fit: Adjustment) -> np.ndarray:
-    """Of the survey at its own best poses.
+    """Of the survey at its own best poses near the fit's.
 
     Lenient weights suit a poor survey. A good one needs the fit's, or it would look worse than the
     fit for its weights alone.
     """
     rough = replace(site, model_error=max(site.model_error, 2 * ROUGH))
-    first = Equations(rough, poses := poses_in(rough, frames), frames, fit.parts)
+    first = Equations(rough, poses := fit.poses, frames, fit.parts)
     noise = np.repeat(site.per_channel("noise_std"), fit.parts)
     lenient = np.hypot(np.hypot(noise, rough.model_error * first.strengths), first.residuals / 3)
     candidates = []
@@ -45,7 +44,8 @@ def relative(residuals: np.ndarray, fit: Adjustment) -> np.ndarray:
 def assess(site: Site, frames: Frames, residuals: np.ndarray) -> SiteFit:
     """`frames` hold the readings as recorded."""
     statuses, errors = _located(site, frames.sample(SAMPLE))
-    return SiteFit(residuals, float(np.mean(statuses == "ok")), finite_median(errors))
+    ok, ambiguous = (statuses == status for status in ("ok", "ambiguous"))
+    return SiteFit(residuals, ok.mean(), finite_median(errors[~ambiguous]), ambiguous.mean())
 
 
 def locates_better(first: Adjustment, second: Adjustment) -> bool:
@@ -57,7 +57,8 @@ def locates_better(first: Adjustment, second: Adjustment) -> bool:
 
 def _located(site: Site, frames: Frames) -> tuple[np.ndarray, np.ndarray]:
     """The statuses of cold fixes, and their distances from the true positions."""
-    fixes = Localizer(with_anchors(site, delay=[0.0] * len(site.ids))).locate_many(frames.readings)
+    localizer = Localizer(with_anchors(site, delay=[0.0] * len(site.ids)))
+    fixes = localizer.locate_many(frames.at_the_stamps(site))
     return fixes.status, np.linalg.norm(fixes.position - frames.positions, axis=1)
 
 

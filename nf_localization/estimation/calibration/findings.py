@@ -12,7 +12,7 @@ from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.result import Calibration, ReferenceFit
 from nf_localization.estimation.calibration.selection import Selection
 from nf_localization.estimation.calibration.start.preparation import Preparation, rewired
-from nf_localization.estimation.explanations.anchors import sensors_of
+from nf_localization.estimation.explanations.anchors import sensors_of, with_anchors
 from nf_localization.model import Site
 
 _SUSPICIOUS = 5.0  # sigmas of the survey, which chance gives once in 1,000 sites of 256 anchors
@@ -43,8 +43,10 @@ def findings(
     outliers = equations.valid & ~screening.inliers & screening.good_frames[:, None]
     coils = np.array([f"coil {coil.id}" for coil in site.body.coils])
     names, order = np.append(ids, coils), np.append(wiring.order, len(ids) + wiring.coil_order)
+    totals = _by_quantity(np.where(free, uncertainty.sigmas, start.survey.sigmas[:6]))[:, [1, 2, 0]]
+    rows = zip(site.anchors, totals, np.count_nonzero(free, axis=1), strict=True)
     return Calibration(
-        site=site,
+        site=with_anchors(site, errors=[new if is_new else a.errors for a, new, is_new in rows]),
         rewired=before_fit,
         before=assessment.assess(given, frames, before),
         after=assessment.assess(site, frames, after),

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from nf_localization.estimation.calibration import assessment, refusals
 from nf_localization.estimation.calibration.field import learning
 from nf_localization.estimation.calibration.field.learning import Learnt
-from nf_localization.estimation.calibration.field.mapping import Doubts, with_errors
+from nf_localization.estimation.calibration.field.mapping import Doubts
 from nf_localization.estimation.calibration.findings import findings
 from nf_localization.estimation.calibration.fit.drift import has_drift
 from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_survey_as_good
 from nf_localization.estimation.calibration.fit.uncertainty import Uncertainty
 from nf_localization.estimation.calibration.framing import in_room_frame, in_users_frame
+from nf_localization.estimation.calibration.new_site import new_site
 from nf_localization.estimation.calibration.reference.attaching import (
     Reference,
     with_unused_base_told,
@@ -22,20 +24,19 @@ from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.result import Calibration
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.calibration.selection import Selection, select_frames
-from nf_localization.estimation.calibration.settings import CalibrationSettings
+from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
 from nf_localization.estimation.calibration.stages import (
     FEWEST_POSES,
     finished,
     first_fit,
-    fitted_site,
-    with_common_gain_on_agent,
 )
+from nf_localization.estimation.calibration.start.mending import prepare_mending, without_knocked
 from nf_localization.estimation.calibration.start.preparation import Preparation, prepare
-from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.frames import SAMPLE
 from nf_localization.model import InputError, Site
 from nf_localization.model.progress import Progress, unreported
 from nf_localization.model.recording import Recording
-from nf_localization.model.site import without_learnt_field
+from nf_localization.model.site import has_sources, without_learnt_field
 from nf_localization.model.trajectory import Trajectory
 
 _MOST_ANCHORS = 256  # the reduced equations are dense
@@ -105,7 +106,27 @@ def _calibrated(
         if not selection.frames.placed.any():
             raise refusals.nothing_determined(settings)
         settings = replace(settings, fit=",".join(settings.quantities - {"field"}) or settings.fit)
-    start, learnt = _learnt(_without_field(survey, settings), selection, tie, settings, progress)
+    few = selection.sample(SAMPLE)
+    healthy = None if tie else without_knocked(survey, few.frames, settings)
+    if healthy:
+        selection, settings = (
+            few,
+            replace(settings, fit=",".join(QUANTITIES[:4])),
+        )
+        start = prepare_mending(survey, selection.frames, healthy, settings)
+        fit = first_fit(start, selection.repeats, tie, settings)
+        learnt = Learnt(fit, held_out_errors(fit), fit.unknowns)
+        if (wanted := ~healthy.hypothesis.usable & start.wiring.usable).any() and has_sources(
+            survey
+        ):
+            room = Room.of(survey, fit.frames.positions)
+            learnt = learning.with_sources(
+                learnt, room, wanted, start.has_large_offsets, unreported
+            )
+    else:
+        start, learnt = _learnt(
+            _without_field(survey, settings), selection, tie, settings, progress
+        )
     uncertainty, doubts = Uncertainty(learnt.fit), Doubts.of(learnt)
     held_out = assessment.relative(
         learnt.errors * np.sqrt(learnt.fit.screening.freedom), learnt.fit
@@ -113,16 +134,13 @@ def _calibrated(
     keeps_survey = learnt.complete.patterns is None and is_survey_as_good(learnt.fit, learnt.errors)
     fit = finished(learnt.fit, uncertainty, keeps_survey, settings)
     progress(0.9)
-    site = with_errors(fitted_site(start, fit), doubts, Room.of(survey, fit.frames.positions))
-    if "field" not in settings.quantities and any(a.sources is not None for a in site.anchors):
-        site = replace(site, error_map=survey.error_map)  # it goes with the sources
-    predicted = fit.equations.fields * fit.equations.turns + site.per_channel("offset")
-    limits = start.clipping.confirmed(predicted).reshape(len(site.anchors), -1).min(axis=1)
-    site = with_anchors(site, full_scale=np.minimum(survey.stacked("full_scale"), limits))
-    site = with_common_gain_on_agent(site, survey)
+    knocked = ~healthy.hypothesis.usable if healthy else None
+    site = new_site(survey, start, fit, doubts, knocked)
     result = findings(survey, site, selection, start, fit, uncertainty, keeps_survey)
+    if knocked is not None:
+        result = replace(result, mended=tuple(compress(site.ids, knocked)))
     refusals.check_plausible(result, fit, settings)
-    refusals.check_frame(result)
+    refusals.check_frame(result, start.survey.sigmas[1], fit.tie, settings)
     unseen = result.after.residuals if keeps_survey else held_out
     refusals.check_improvement(result.before, result.after, unseen)
     return result, fit.tie
@@ -147,7 +165,11 @@ def _learnt(
         if has_field and selection.different_poses >= learning.FEWEST_POSES:
             room = Room.of(survey, fit.frames.positions)
             learnt = learning.with_sources(
-                learnt, room, start.has_large_offsets, lambda done: progress(0.4 + 0.45 * done)
+                learnt,
+                room,
+                np.ones(len(survey.ids), bool),
+                start.has_large_offsets,
+                lambda done: progress(0.4 + 0.45 * done),
             )
     if has_drift(learnt.fit):
         return _learnt(replace(survey, agent_gain="drifting"), selection, tie, settings, progress)

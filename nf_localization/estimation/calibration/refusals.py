@@ -1,8 +1,11 @@
 """Refuses a calibration that is no good, and says what was tried and what to check."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
+from nf_localization.estimation.calibration.fit.survey import BLUNDER
+from nf_localization.estimation.calibration.reference.tie import Tie
 from nf_localization.estimation.calibration.result import Calibration, SiteFit
 from nf_localization.estimation.calibration.room import is_near_bounds
 from nf_localization.estimation.calibration.settings import QUANTITIES, CalibrationSettings
@@ -63,16 +66,33 @@ def check_fit(fit: Adjustment, settings: CalibrationSettings) -> None:
         raise InputError(f"the best fit misses the readings by {error:.0%}; {advice(settings)}")
 
 
-def check_frame(result: Calibration) -> None:
+def check_frame(
+    result: Calibration, sigma: float, tie: Tie | None, settings: CalibrationSettings
+) -> None:
     """Without true poses only the survey places the site, so most of it must be right. True poses
-    in another frame take the anchors along, and would leave the bounds behind.
+    with a wrong scale, mount or frame take the anchors along. `sigma` is the survey's, m.
     """
+    old, new = (site.stacked("position") for site in (result.rewired, result.site))
     moved = sum("position" in names for names in result.suspicious.values())
-    if not result.placed.any() and moved > _MAJORITY * len(result.site.anchors):
+    if not result.placed.any() and moved >= _MAJORITY * len(old):
         raise InputError(
-            f"the readings put {moved} of the {len(result.site.anchors)} anchors far from the "
-            "survey, so nothing places the site; check that the site file and the recording "
-            "belong together, and then add true poses or raise --position-sigma"
+            f"the readings put {moved} of the {len(old)} anchors far from the survey, so nothing "
+            "places the site; check that the site file and the recording belong together, and "
+            "then add true poses or raise --position-sigma"
+        )
+    before, after = (pdist(each)[pdist(old) > 0] for each in (old, new))
+    scale = finite_median(after / before, 1.0)
+    rest = np.hypot(sigma, finite_median(np.abs(after - scale * before), 0.0))
+    if abs(scale - 1) * finite_median(before, 0.0) > 2 * BLUNDER * rest:
+        raise InputError(
+            f"the true poses make the site {scale:.3g} times as large as the survey; correct their "
+            "scale or, if the survey is only a guess, raise --position-sigma"
+        )
+    drop = np.median(old[:, 2] - new[:, 2])
+    if tie and tie.has_exact_height and not settings.has_mount and drop > BLUNDER * sigma:
+        raise InputError(
+            f"the reference puts the anchors {drop:.2g} m lower than the survey, as if it were a "
+            "base's; give the coil's place on the base with --coil-offset"
         )
     site, positions = result.site, result.positions[result.placed & ~result.bad_frames]
     if len({*result.swapped, *result.relocated}) <= _MANY * len(site.anchors) or not len(positions):
@@ -88,6 +108,7 @@ def check_frame(result: Calibration) -> None:
 
 def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationSettings) -> None:
     changed, after = {*result.swapped, *result.relocated, *result.suspicious}, result.after
+    good = after.ok_share + after.ambiguous_share * (_error(fit) < ROUGH / 5)  # as of a flat array
     if _error(fit) > ROUGH and after.ok_share < _MAJORITY:
         raise InputError(
             f"the best fit misses the readings by {_error(fit):.0%}, and gives only "
@@ -100,7 +121,7 @@ def check_plausible(result: Calibration, fit: Adjustment, settings: CalibrationS
         f"misses the readings by {_error(fit):.0%}": _error(fit) > ROUGH,
         f"misses the true positions by {after.median_error:.2g} m": after.median_error
         > _LARGEST_ERROR * extent,
-        f"gives only {after.ok_share:.0%} of the frames a good fix": after.ok_share < _MAJORITY,
+        f"gives only {after.ok_share:.0%} of the frames a good fix": good < _MAJORITY,
     }
     if doubt := next((text for text, holds in doubts.items() if holds), ""):
         raise InputError(

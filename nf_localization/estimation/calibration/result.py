@@ -13,12 +13,14 @@ class SiteFit:
 
     `residuals` (M, C) are fractions of the field's strength, at the true pose or else the best one;
     NaN where a reading is missing. `ok_share` and `median_error` (m; NaN without true positions)
-    are those of a cold `Localizer` on a sample of the frames.
+    are those of a cold `Localizer` on a sample of the frames. The error is of the fixes that are
+    not in the `ambiguous_share`.
     """
 
     residuals: np.ndarray
     ok_share: float
     median_error: float
+    ambiguous_share: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,8 @@ class Calibration:
     reference: ReferenceFit | None = None
     quaternions: np.ndarray | None = None
     """(M, 4): the rotations of an agent that has a twist, as x, y, z, w."""
+    mended: tuple[str, ...] | None = None
+    """The only anchors that were fitted, since the others still fit. None if all were fitted."""
     coil_sigmas: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))
     """(K, 3): as `sigmas`, for the agent's coils."""
 

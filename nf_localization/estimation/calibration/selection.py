@@ -32,6 +32,11 @@ class Selection:
     def different_poses(self) -> int:
         return round((1 / self.repeats).sum())
 
+    def sample(self, count: int) -> "Selection":
+        rows = self.frames.sample_rows(count)
+        repeats = 1 + (self.repeats[rows] - 1) * len(rows) / len(self.frames)
+        return Selection(self.frames[rows], repeats, self.recorded)
+
 
 def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> Selection:
     wanted = min(max_frames, max(20, max_frames * _READINGS_A_FRAME // len(site.channels)))
@@ -51,7 +56,7 @@ def select_frames(chunks: Iterable[Recording], site: Site, max_frames: int) -> S
 def _pool(chunks: Iterable[Recording], site: Site, size: int) -> tuple[Frames, int]:
     """Uniform samples of the frames with a true position and of the others: the lowest keys."""
     rng, recorded = np.random.default_rng(0), 0
-    pool = Frames.without_truth(np.empty(0), np.empty((0, len(site.channels))))
+    pool = Frames.of(np.empty(0), np.empty((0, len(site.channels))))
     keys = np.empty(0)
     for chunk in chunks:
         recorded += len(chunk)
@@ -76,11 +81,11 @@ def _usable(chunk: Recording, site: Site) -> Frames:
     if np.iscomplexobj(readings) != (site.amplitudes == "iq"):
         raise InputError("amplitudes must be complex if, and only if, the site has I/Q amplitudes")
     is_usable = np.isfinite(readings) & ~Conditioner(site).clipped(readings)
-    readings = _at_the_stamps(
-        np.where(is_usable, readings, np.nan), chunk.t, site.per_channel("delay")
-    )
+    readings = np.where(is_usable, readings, np.nan)
     readings = np.abs(readings) if site.amplitudes == "magnitude" else readings
-    frames = Frames.without_truth(np.asarray(chunk.t, float), readings)
+    frames = replace(
+        Frames.of(np.asarray(chunk.t, float), readings), rates=_rates(readings, chunk.t)
+    )
     if chunk.positions is not None:
         known = np.isfinite(chunk.positions).all(axis=1, keepdims=True)
         frames = replace(frames, positions=np.where(known, chunk.positions, np.nan))
@@ -92,14 +97,14 @@ def _usable(chunk: Recording, site: Site) -> Frames:
     return frames[(np.isfinite(readings).sum(axis=1) > unknowns) & (np.abs(readings) > 0).any(1)]
 
 
-def _at_the_stamps(readings: np.ndarray, t: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """Takes delayed readings back along their slope, where the frames follow each other closely."""
-    if not delays.any() or len(t) < 3:
-        return readings
+def _rates(readings: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """They show only where the frames follow each other closely."""
+    if len(t) < 3:
+        return np.zeros(readings.shape)
     bends = np.abs(np.diff(readings, 2, axis=0) / readings[1:-1])
     is_smooth = np.pad(column_medians(bends.T) < _SMOOTH, 1, mode="edge")
-    changes = delays * np.gradient(readings, t, axis=0)
-    return readings - np.where(is_smooth[:, None] & np.isfinite(changes), changes, 0)
+    rates = np.gradient(readings, t, axis=0)
+    return np.where(is_smooth[:, None] & np.isfinite(rates), rates, 0)
 
 
 def _same_poses(readings: np.ndarray, site: Site) -> tuple[np.ndarray, np.ndarray]:

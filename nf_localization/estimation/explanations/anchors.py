@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.model import Agent, AgentCoil, Site
 from nf_localization.model.readings import usable_readings, with_ideal_receiver
 
@@ -44,9 +45,10 @@ def with_coils(site: Site, coils: Iterable[AgentCoil]) -> Site:
     return replace(site, agents=tuple(map(changed, site.agents or (site.body,))))
 
 
-def without_receiver(site: Site, readings: np.ndarray) -> tuple[Site, np.ndarray]:
-    """The site and the readings (M, C) of a receiver with no offset, limit or phase of its own."""
-    readings = usable_readings(site, readings)
+def without_receiver(site: Site, frames: Frames) -> tuple[Site, Frames]:
+    """The site and the frames of an ideal receiver, whose inputs have no phases of their own."""
+    readings = usable_readings(site, frames.at_the_stamps(site))
     if site.amplitudes == "iq":
         readings = readings * np.exp(-1j * site.per_channel("phase"))
-    return with_anchors(with_ideal_receiver(site), phase=[0.0] * len(site.anchors)), readings
+    frames = replace(frames, readings=readings, rates=0 * frames.rates)
+    return with_anchors(with_ideal_receiver(site), phase=[0.0] * len(site.anchors)), frames

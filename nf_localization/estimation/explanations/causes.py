@@ -33,10 +33,9 @@ def likeliest_cause(site: Site, clocks: np.ndarray, raw: np.ndarray, rail: float
 
     Unless `rail` is 0, readings of that size are clipped.
     """
-    site, usable = without_receiver(site, raw)
-    usable = np.where(sizes_of(raw) < (0.999 * rail or np.inf), usable, np.nan)
-    frames = Frames.without_truth(clocks, usable)
-    frames = frames[(np.abs(usable) > 0).sum(axis=1) > site.unknowns]
+    unclipped = np.where(sizes_of(raw) < (0.999 * rail or np.inf), raw, np.nan)
+    site, frames = without_receiver(site, Frames.of(clocks, unclipped))
+    frames = frames[(np.abs(frames.readings) > 0).sum(axis=1) > site.unknowns]
     if len(frames) < 3:
         return ""
     with np.errstate(all="ignore"):
@@ -44,7 +43,7 @@ def likeliest_cause(site: Site, clocks: np.ndarray, raw: np.ndarray, rail: float
             return cause
         rough = Fit(Hypothesis.of(site, frames))
         solved = np.isfinite(rough.poses.positions).all(axis=1)
-        if _misfit(rough) > _GROSS or solved.sum() < 3:
+        if rough.misfit > _GROSS or solved.sum() < 3:
             return words.UNKNOWN
         return _fine_fault(Parameters(site, frames[solved], rough.poses.of_rows(solved)), site)
 
@@ -76,7 +75,7 @@ def _gross_fault(site: Site, frames: Frames) -> str:
 
 
 def _roughly(fit: Fit) -> float:
-    return _misfit(Fit(replace(fit.hypothesis, error=ROUGH), fit.poses))
+    return Fit(replace(fit.hypothesis, error=ROUGH), fit.poses).misfit
 
 
 def _fine_fault(parameters: Parameters, site: Site) -> str:
@@ -94,11 +93,11 @@ def _fine_fault(parameters: Parameters, site: Site) -> str:
     for name, values in best.hypothesis.causes.items():
         # Values from a few frames add their own errors to those of the held-out ones.
         freedom = _spare(best).sum() * (1 - 1 / FOLDS)
-        if _misfit(best) * (1 - len(values) / freedom) - 1 < max(1.0, _misfit(first) / _GROSS):
+        if best.misfit * (1 - len(values) / freedom) - 1 < max(1.0, first.misfit / _GROSS):
             rivals = set(EACH_ANCHORS) - {name} if name in EACH_ANCHORS else set()
             is_decided = all(is_clearly_better(best, parameters.fitted(each)) for each in rivals)
             return words.parameter_words(site, name, values) if is_decided else ""
-    if _misfit(first) < RATIO:
+    if first.misfit < RATIO:
         return ""
     if best is first and _is_noise(first):
         factor = np.sqrt(np.nanmean(first.residuals**2))
@@ -113,18 +112,12 @@ def _without_the_misfit(fit: Fit) -> Fit | None:
     losses = fit.input_losses()
     masks = np.arange(len(losses)) != np.argsort(-losses)[:CANDIDATES, None]
     fits = (Fit(replace(fit.hypothesis, usable=mask), fit.poses) for mask in masks)
-    first, second, *_ = sorted(fits, key=_misfit)
-    return first if _is_enough(first) and _misfit(second) > RATIO * _misfit(first) else None
+    first, second, *_ = sorted(fits, key=lambda each: each.misfit)
+    return first if _is_enough(first) and second.misfit > RATIO * first.misfit else None
 
 
 def _is_enough(fit: Fit) -> bool:
-    return _misfit(fit) < _SOUND
-
-
-def _misfit(fit: Fit) -> float:
-    """Chi² over its degrees of freedom. The mean is of logarithms, so that no few frames decide."""
-    squares = np.nanmean(fit.residuals[..., fit.hypothesis.usable] ** 2, axis=(1, 2))
-    return float(np.expm1(np.log1p(squares).mean()))
+    return fit.misfit < _SOUND
 
 
 def _spare(fit: Fit) -> np.ndarray:

@@ -38,7 +38,7 @@ class Equations:
         self._model = model = Coupling(site).linearised(poses.positions, poses.orientations(site))
         self.fields, strengths = model.readings * poses.gains, model.strengths * poses.gains
         self.strongest = strengths
-        readings = usable_readings(site, frames.readings)
+        readings = usable_readings(site, frames.at_the_stamps(site))
         self.turns, self._directions = np.ones(readings.shape), None
         if site.amplitudes == "magnitude":
             self.turns = np.where(self.fields != 0, np.abs(self.fields) / self.fields, 1)

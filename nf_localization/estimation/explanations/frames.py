@@ -17,6 +17,7 @@ class Frames:
     """Times `t` (M,), `readings` (M, C), and the true `positions` (M, 3) and `rotations` (M, 3, 3).
 
     NaN is unknown. `slack` (M, 3) is the 1-sigma error of each true coordinate; 0 if it is exact.
+    `rates` (M, C) are how fast the readings change, per second; 0 where the frames do not show it.
     """
 
     t: np.ndarray
@@ -24,11 +25,21 @@ class Frames:
     positions: np.ndarray
     rotations: np.ndarray
     slack: np.ndarray
+    rates: np.ndarray
 
     @classmethod
-    def without_truth(cls, t: np.ndarray, readings: np.ndarray) -> "Frames":
-        unknown = np.full((len(t), 3, 3), np.nan)
-        return cls(t, readings, unknown[:, 0].copy(), unknown, np.zeros((len(t), 3)))
+    def of(
+        cls,
+        t: np.ndarray,
+        readings: np.ndarray,
+        positions: np.ndarray | None = None,
+        rotations: np.ndarray | None = None,
+    ) -> "Frames":
+        positions = np.full((len(t), 3), np.nan) if positions is None else positions
+        rotations = np.full((len(t), 3, 3), np.nan) if rotations is None else rotations
+        return cls(
+            t, readings, positions, rotations, np.zeros((len(t), 3)), np.zeros(readings.shape)
+        )
 
     def __len__(self) -> int:
         return len(self.readings)
@@ -50,6 +61,10 @@ class Frames:
     def aimed(self) -> np.ndarray:
         """(M,): whether the true axis is known, and the twist if the agent has one."""
         return np.isfinite(self.rotations).all(axis=(1, 2))
+
+    def at_the_stamps(self, site: Site) -> np.ndarray:
+        """The readings, taken back along their rates by the site's delays."""
+        return self.readings - site.per_channel("delay") * self.rates
 
     def sample(self, count: int) -> "Frames":
         return self[self.sample_rows(count)]

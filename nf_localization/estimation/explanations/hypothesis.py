@@ -75,6 +75,19 @@ class Hypothesis:
     def common_gain(self) -> float:
         return float(np.median(np.abs(self.scales)))
 
+    @property
+    def is_one_of_several(self) -> bool:
+        """Whether it reverses or swaps the agent's coils, or anchors that are all at one place.
+
+        Other such changes fit alike with the agent turned, so only true poses can choose.
+        """
+        coils, anchors = (
+            (scales < 0).any() or (np.diff(order) < 0).any()
+            for scales, order in ((self.coil_scales, self.coil_order), (self.scales, self.order))
+        )
+        is_crossed = not np.ptp(self.site.stacked("position"), axis=0).any()
+        return bool(coils or (anchors and is_crossed)) and not self.frames.aimed.any()
+
     def with_site(self, site: Site) -> "Hypothesis":
         return replace(self, trial=Trial(site))
 
@@ -153,6 +166,13 @@ class Fit:
         """Cauchy's negative log-likelihood, so that no few readings decide. 0 where missing."""
         squares = self.residuals.reshape(*self.readings.shape[:2], -1, len(self.noise)) ** 2
         return np.nan_to_num(np.log1p(squares.mean(axis=2)))
+
+    @cached_property
+    def misfit(self) -> float:
+        """Chi² over its degrees of freedom. A mean of logarithms lets no few frames decide."""
+        squares = self.residuals[..., self.hypothesis.usable] ** 2
+        means = np.nansum(squares, axis=(1, 2)) / np.isfinite(squares).sum(axis=(1, 2)).clip(1)
+        return float(np.expm1(np.log1p(means).mean()))
 
     def input_losses(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(N,): means over these frames, as far as the input has a signal in them."""

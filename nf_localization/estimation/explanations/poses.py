@@ -1,6 +1,5 @@
 """The agent's pose in each frame: the truth as far as it is known, and a search for the rest."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,8 +82,8 @@ def find_poses(
 
 def poses_in(site: Site, frames: Frames) -> Poses:
     """As `find_poses`, for readings as they were recorded, and at the site's own model error."""
-    site, readings = without_receiver(site, frames.readings)
-    return find_poses(Trial(site), replace(frames, readings=readings), 0.0)
+    site, frames = without_receiver(site, frames)
+    return find_poses(Trial(site), frames, 0.0)
 
 
 def _spread_evenly() -> np.ndarray:

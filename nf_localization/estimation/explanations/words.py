@@ -1,11 +1,11 @@
 """An accepted hypothesis in words, as "cause: detail; cure"."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
-from nf_localization.estimation.explanations.hypothesis import Fit
+from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
 from nf_localization.model import Site
 
 FIELD = (
@@ -16,6 +16,10 @@ UNKNOWN = (
     "check the anchors' order and the units, then calibrate"
 )
 MOVED = "moved anchor"
+CROSSED = (
+    "miswired coils: a coil of the agent, or a crossed anchor, is reversed or swapped with "
+    "another; check the leads and the order of each"
+)
 LARGEST_SITE = 60.0
 """In m. A larger one is more likely to be in another unit than the readings are."""
 _LENGTH_UNITS = {"millimetres": 1e3, "centimetres": 1e2, "inches": 1 / 0.0254}
@@ -33,15 +37,13 @@ def wiring_words(fit: Fit) -> str:
     sound = ~np.isin(ids, list(failed))
     if (sound & ~hypothesis.usable).any():
         return ""
+    if hypothesis.is_one_of_several:
+        return CROSSED
     words = [f"{name}: {_PLAIN[name]}" for name in hypothesis.causes]
     if common != 1 and not site.free_gain and "levels in dB" not in hypothesis.causes:
         words.append(_length_words(site, common) or _gain_words(common))
     coils, factors = [f"coil {coil.id}" for coil in site.body.coils], hypothesis.coil_scales
-    words += [
-        _swapped_words(site.ids, hypothesis.order),
-        _swapped_words(coils, hypothesis.coil_order),
-    ]
-    words += failed.values()
+    words += [_swapped_words(hypothesis), *failed.values()]
     words += [
         f"dead coil: no anchor hears {name}; check its cable"
         for name in compress(coils, np.isnan(factors))
@@ -68,7 +70,7 @@ def parameter_words(site: Site, name: str, values: np.ndarray) -> str:
     if name not in ("gains", "coil gains"):
         return _gain_words(1 / (1 - values[0]))
     names = site.ids if name == "gains" else [f"coil {coil.id}" for coil in site.body.coils]
-    errors = values - np.median(values if name == "gains" else [*values, 0][: len(values) | 1])
+    errors = values - np.median(values if len(values) > 2 else [*values, 0])  # two have no majority
     first, second = np.argsort(-np.abs(errors))[:2]
     if abs(errors[first]) < 4 * abs(errors[second]):
         return FIELD
@@ -100,8 +102,9 @@ def _failed_channels(fit: Fit) -> Iterator[tuple[str, str]]:
             yield id_, f"stuck anchor: {id_} repeats one reading; restart its receiver"
 
 
-def _swapped_words(ids: Sequence[str], order: np.ndarray) -> str:
-    moved = {channel: coil for channel, coil in enumerate(order.tolist()) if channel != coil}
+def _swapped_words(hypothesis: Hypothesis) -> str:
+    ids, order = hypothesis.site.ids, hypothesis.order.tolist()
+    moved = {channel: coil for channel, coil in enumerate(order) if channel != coil}
     if all(order[coil] == channel for channel, coil in moved.items()):
         findings = [f"{ids[one]} and {ids[other]}" for one, other in moved.items() if one < other]
     else:

@@ -27,7 +27,7 @@ _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
 _LISTS = {"planes": read_planes, "error_map": read_error_map, "agents": read_agents}
 _SITE_KEYS = ("version", "frame_id", "radiation", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
-_OWN = ("phase", "wire", "sources", "clock", "errors", *CARRIER_KEYS)
+_OWN = ("phase", "wire", "sources", "clock", "errors", "crosstalk", *CARRIER_KEYS)
 _ANCHOR_KEYS = ("id", "position", "axis"), (*_OWN, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
@@ -92,9 +92,9 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
         raise items[MAX_ANCHORS].error(f"a site may have at most {MAX_ANCHORS} anchors")
     levels, shape = _levels(site_entries) | _receiver(site_entries), shape_in(site_entries)
     anchors: dict[str, Anchor] = {}
-    vertices = 0
+    vertices, ids = 0, [id_.text() for item in items if (id_ := item.get("id"))]
     for item in items:
-        anchor = _anchor(Value(item.path, "an anchor", item.node), levels, shape)
+        anchor = _anchor(Value(item.path, "an anchor", item.node), levels, shape, ids)
         if anchor.id in anchors:
             raise item.error(f"anchor id {anchor.id} is repeated; give each anchor its own")
         vertices += 0 if anchor.wire is None else len(anchor.wire)
@@ -104,7 +104,9 @@ def _anchors(site_entries: Entries) -> tuple[Anchor, ...]:
     return tuple(anchors.values())
 
 
-def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) -> Anchor:
+def _anchor(
+    item: Value, site_levels: dict[str, Any], site_shape: Value | None, ids: list[str]
+) -> Anchor:
     entries = item.entries(*_ANCHOR_KEYS)
     id_, levels = entries["id"].text(), site_levels | _levels(entries) | _receiver(entries)
     if not id_.isprintable():
@@ -116,6 +118,8 @@ def _anchor(item: Value, site_levels: dict[str, Any], site_shape: Value | None) 
     phase = entries["phase"].number() if "phase" in entries else 0.0
     shape = shape_in(entries) or site_shape
     sources = entries["sources"].table(4) if "sources" in entries else None
+    leaks = entries["crosstalk"].entries((), ids) if "crosstalk" in entries else {}
+    levels["crosstalk"] = {other: share.number_or_pair() for other, share in leaks.items()}
     with item.blamed():
         wire = wire_of(shape, position, axis) if shape and axis.any() else None
         keys: dict[str, Any] = levels | read_carrier(entries)

@@ -61,7 +61,7 @@ def _lines(site: Site) -> Iterator[str]:
 
 def _version(site: Site) -> int:
     """A site that uses nothing new stays readable for earlier releases."""
-    is_new = any(carrier_pairs(a) or a.clock or a.q_sign < 0 for a in site.anchors)
+    is_new = any(carrier_pairs(a) or a.clock or a.q_sign < 0 or a.crosstalk for a in site.anchors)
     has_errors = any(anchor.errors is not None for anchor in site.anchors)
     if is_new or has_errors or site.agents or site.is_complex:
         return 3
@@ -87,6 +87,8 @@ def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
             yield f"    {key}: {_value_text(getattr(anchor, key))}"
     if anchor.errors is not None:
         yield f"    errors: {vector_text(anchor.errors)}"
+    if leaks := [f"{scalar_text(id_)}: {_value_text(x)}" for id_, x in anchor.crosstalk.items()]:
+        yield f"    crosstalk: {{{', '.join(leaks)}}}"
     for key in ("wire", "sources"):
         if (rows := getattr(anchor, key)) is not None:
             yield f"    {key}:" if len(rows) else f"    {key}: []"

@@ -21,6 +21,9 @@ INTO_MAP = Motion(
 )
 DRIVE = recorded(REAL, "poses", 500, "wheeled", rate=4.0)
 BLIND = replace(DRIVE, positions=None, axes=None, base_poses=None)
+BASE = Trajectory(
+    DRIVE.t, DRIVE.base_poses * [1, 1, 0], quaternions_from_yaws(DRIVE.base_poses[:, 2])
+)
 
 
 def slam(scale=1.0):
@@ -75,3 +78,25 @@ def test_a_yaw_in_degrees_is_refused():
     in_degrees = replace(BLIND, base_poses=DRIVE.base_poses * [1, 1, 180 / np.pi])
     with pytest.raises(InputError, match="base_yaw seems to be in degrees"):
         calibrate(ROOM, in_degrees, MOUNTED)
+
+
+def test_a_reference_with_y_up_is_turned():
+    base = slam()
+    positions, quaternions = base.positions[:, [0, 2, 1]], base.quaternions[:, [0, 2, 1, 3]]
+    y_up = replace(base, positions=positions * [1, 1, -1], quaternions=quaternions)
+    with pytest.warns(InputWarning, match="has y up"):
+        site = calibrate(ROOM, BLIND, replace(MOUNTED, max_frames=150), reference=y_up).site
+    assert judged(site, in_map(DRIVE[::5])).median_error < 0.03
+
+
+@pytest.mark.parametrize(
+    ("reference", "settings", "message"),
+    [
+        (slam(1.1), MOUNTED, r"1\.(08|09|1) times as large"),
+        (BASE, CalibrationSettings(), "as if it were a base's; give the coil's place"),
+    ],
+)
+def test_a_scaled_reference_and_a_forgotten_mount_are_named(reference, settings, message):
+    settings = replace(settings, fit="gain,position,axis", max_frames=150)
+    with pytest.raises(InputError, match=message):
+        calibrate(ROOM, BLIND, settings, reference=reference)

@@ -16,6 +16,7 @@ from nf_localization.estimation.explanations.poses import Poses
 from nf_localization.formats import load_site, save_site
 from nf_localization.model import Coupling, InputError, Plane
 from nf_localization.model.readings import usable_readings
+from nf_localization.model.site import has_sources
 from nf_localization.model.windings import rectangle
 
 ROOM = replace(reference_room(), bounds=[[0.5, 0.5, 0.3], [9.5, 9.5, 2.4]])
@@ -47,7 +48,7 @@ def test_slopes_match_differences_of_whole_sites(site):
     truth = Poses(poses(site, 5, rng)[0], rotations, np.ones((5, 1)))
     readings = Coupling(site).amplitudes(truth.positions, truth.orientations(site))
     readings = usable_readings(site, readings * 1j if parts > 1 else np.abs(readings))
-    frames = Frames(np.arange(5.0), readings, *truth[:2], np.zeros((5, 3)))
+    frames = Frames.of(np.arange(5.0), readings, *truth[:2])
     patterns = Patterns(rng.uniform(-3, -1, (12, 4, 3)), rng.normal(0, 1e-5, (12, 4, 2)))
     unknowns = Unknowns(Survey(site, CalibrationSettings(), frames), True, patterns)
     values, weights = np.zeros(len(unknowns.fitted)), np.ones((5, parts * readings.shape[1])) / 1e-8
@@ -93,9 +94,11 @@ def test_lossy_metal_on_an_iq_site_makes_no_wrong_fix_ok():
     assert verdict.ok > 0.8
 
 
-def test_empty_space_gets_no_field_and_stays_a_version_1_file(tmp_path):
-    save_site(calibrate(ROOM, recorded(as_built(ROOM), "poses", 400)).site, tmp_path / "site.yaml")
-    assert "version: 2" not in (tmp_path / "site.yaml").read_text()
+def test_empty_space_gets_no_field_and_each_anchor_states_its_errors():
+    site = calibrate(ROOM, recorded(as_built(ROOM), "poses", 400)).site
+    assert not any([site.planes, site.error_map, site.agents, has_sources(site)])
+    misses = np.linalg.norm(site.stacked("position") - as_built(ROOM).stacked("position"), axis=1)
+    assert 0.5 < np.sqrt(np.mean((misses / site.stacked("errors")[:, 0]) ** 2)) < 1.6
 
 
 def test_the_covariance_holds_the_error_of_a_frame_that_only_the_survey_fixes():

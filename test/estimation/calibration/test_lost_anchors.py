@@ -87,3 +87,16 @@ def test_a_fit_through_wild_changes_is_refused():
     elsewhere = np.random.default_rng(0).normal([2, 2, 2], 0.03, (40, 3))
     with pytest.raises(InputError, match=r"were tried\. Check"):
         calibrate(ROOM, replace(recording, positions=elsewhere), NO_FIELD)
+
+
+def test_a_level_row_of_anchors_far_below_the_guess_is_found():
+    guess = with_anchors(ROOM, position=ROOM.stacked("position") * [1, 1, 0] + [0, 0, 2.5])
+    real = with_anchors(guess, position=guess.stacked("position") - [0, 0, 0.5])
+    result = calibrate(guess, recorded(real, "poses", 100), NO_FIELD)
+    assert result.site.stacked("position") == pytest.approx(real.stacked("position"), abs=0.01)
+
+
+def test_a_walk_through_another_site_is_refused():
+    other = with_anchors(REAL, position=REAL.stacked("position") * [1.1, 0.9, 1])
+    with pytest.raises(InputError, match="nothing places the site"):
+        calibrate(ROOM, recorded(other, "none"), NO_FIELD)

@@ -7,9 +7,10 @@ from surveys import as_built, judged, recorded
 
 from nf_localization.estimation.calibration import CalibrationSettings, calibrate
 from nf_localization.estimation.explanations.anchors import with_anchors
-from nf_localization.formats import load_site, read_recording
+from nf_localization.formats import load_site, read_recording, save_site
 from nf_localization.model import Coupling
 from nf_localization.model.errors import InputError
+from nf_localization.model.readings import leaks_of
 
 ROOM = reference_room()
 REAL = as_built(ROOM)
@@ -132,3 +133,20 @@ def test_a_site_that_fits_loosely_and_gives_few_good_fixes_is_refused():
     limit = np.quantile(np.abs(walk.amplitudes[:, order] + offsets), 0.85)
     with pytest.raises(InputError, match="the best fit"):
         calibrate(ROOM, spoilt(walk, order, offsets, limit))
+
+
+@pytest.mark.parametrize(("kind", "share"), [("signed", 0.02), ("iq", 0.02j)])
+def test_crosstalk_is_found_and_stored(kind, share, tmp_path):
+    survey, leaks = replace(ROOM, amplitudes=kind), [{}, *({id_: share} for id_ in ROOM.ids[:-1])]
+    real = with_anchors(as_built(survey), crosstalk=leaks)
+    save_site(calibrate(survey, recorded(real, "poses", 300)).site, tmp_path / "site.yaml")
+    site = load_site(tmp_path / "site.yaml")
+    assert leaks_of(site) == pytest.approx(leaks_of(real), abs=5e-4)
+    assert judged(site, recorded(real, "poses", seed=9)).median_error < 0.012
+
+
+def test_wrong_delays_are_corrected():
+    survey = with_anchors(ROOM, delay=np.linspace(-0.04, 0.04, 12))
+    walk = recorded(REAL, "poses", 1500, "tumble", rate=25.0)
+    site = calibrate(survey, walk, CalibrationSettings(max_frames=300)).site
+    assert site.stacked("delay") == pytest.approx(0, abs=0.005)

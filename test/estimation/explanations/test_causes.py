@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import reference_room, with_anchors
+from sites import WAND, reference_room, with_anchors
 from troubles import walk
 
 from nf_localization.estimation.explanations.causes import likeliest_cause
@@ -86,3 +86,29 @@ def test_what_the_site_declares_is_no_cause():
     keys = {"offset": 1e-7, "full_scale": 2e-5, "delay": 0.008 * (np.arange(12) - 5.5)}
     assert cause(with_anchors(ROOM, **keys)) == cause() == ""
     assert cause(with_anchors(ROOM, **keys), agent_gain=0.97).startswith("common gain")
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"),
+    [
+        ([1, 1, 1], ""),
+        ([1, 0.95, 1], "wrong gain: coil v reads 0.95"),
+        ([1, 1e-9, 1], "dead coil: no anchor hears coil v"),
+        ([1, -1, 1], "miswired coils"),
+        (np.repeat(np.where(np.arange(12) == 1, -1, 1), 3), "reversed polarity: a2;"),
+    ],
+)
+def test_faults_are_named_for_an_agent_of_several_coils(factors, words):
+    found = cause(
+        replace(ROOM, agents=[WAND]), spoil=lambda frames: frames * np.resize(factors, 36)
+    )
+    assert found.startswith(words)
+    assert bool(found) == bool(words)
+
+
+def test_swapped_cables_are_named_in_a_complex_field():
+    site = replace(ROOM, amplitudes="iq", frequency=13.56e6, radiation=True)
+    assert cause(site) == ""
+    assert cause(site, fault="swapped", fault_anchor="a3,a8").startswith(
+        "swapped cables: a3 and a8"
+    )

@@ -17,7 +17,7 @@ def fit_of(factors):
         factors * RECORDING.amplitudes,
         (RECORDING.positions, rotations_of(RECORDING.axes)),
     )
-    return Fit(Hypothesis.of(ROOM, Frames(RECORDING.t, readings, *truth, np.zeros((60, 3)))))
+    return Fit(Hypothesis.of(ROOM, Frames.of(RECORDING.t, readings, *truth)))
 
 
 def reversing(channel):

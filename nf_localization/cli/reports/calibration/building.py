@@ -36,7 +36,7 @@ def building_lines(result: Calibration, given: Site) -> Iterator[str]:
     for plane in site.planes:
         kind = "a conducting plane" if plane.strength > 0 else "iron, or the end of a conductor,"
         if len(plane.layers):
-            yield f"  a floor that absorbs, as layers that begin {_place(plane, site)}"
+            yield "  a floor that absorbs, as wet ground or a thin sheet does"
         else:
             yield f"  {kind} {_place(plane, site)}, of strength {plane.strength:.2f}"
     if has_sources:

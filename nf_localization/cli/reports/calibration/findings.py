@@ -37,6 +37,19 @@ def _of_receiver(result: Calibration, given: Site) -> Iterator[str]:
     if (flipped := site.stacked("q_sign") != given.stacked("q_sign")).any():
         whose = "The receiver's Q" if flipped.all() else f"The Q of {_listed(ids[flipped])}"
         yield f"{whose} has the opposite sign. The new site declares that as `q_sign`."
+    pairs = zip(site.anchors, given.anchors, strict=True)
+    if shares := [
+        max(map(abs, a.crosstalk.values())) for a, b in pairs if a.crosstalk != b.crosstalk
+    ]:
+        yield (
+            f"Crosstalk: {len(shares)} inputs take up some {100 * np.median(shares):.2g}% of a "
+            "neighbour's reading. The new site declares that as `crosstalk`."
+        )
+    if (changes := site.stacked("delay") - given.stacked("delay")).any():
+        yield (
+            f"The anchors are read {1000 * changes.min():+.0f} to {1000 * changes.max():+.0f} ms "
+            "later than the given site says. The new site has that in each `delay`."
+        )
     if site.agent_gain != given.agent_gain:
         low, high = np.nanpercentile(np.linalg.norm(result.moments, axis=1), [3, 97])
         yield (
@@ -57,6 +70,10 @@ def _of_coil(result: Calibration) -> Iterator[str]:
 
 
 def _of_anchors(result: Calibration) -> Iterator[str]:
+    if result.mended:
+        yield f"Mended: {_listed(result.mended)}. All else still fits, and stays as it was."
+    elif result.mended is not None:
+        yield "All anchors still fit, so the site stays as it is."
     if result.swapped:
         pairs = ", ".join(f"{a} reads the coil surveyed as {b}" for a, b in result.swapped.items())
         yield f"Swapped cables: {pairs}. The new site fits the cables as they are: leave them."
@@ -72,7 +89,7 @@ def _of_anchors(result: Calibration) -> Iterator[str]:
         )
     if result.parted:
         yield f"Surveyed at one place, but found apart: {_listed(result.parted)}."
-    if result.survey_kept:
+    if result.survey_kept and result.mended is None:
         yield "The anchors stay as they were: a fit predicts frames that it held out no better."
     if result.missing:
         yield f"No readings, so kept as surveyed: {_listed(result.missing)}."
@@ -88,6 +105,15 @@ def _of_anchors(result: Calibration) -> Iterator[str]:
         )
     if result.suspicious:
         yield f"Over 5 sigmas from the survey, and corrected: {_by_quantity(result.suspicious)}."
+    moves = result.site.stacked("position") - result.rewired.stacked("position")
+    if sum("position" in names for names in result.suspicious.values()) > len(moves) / 2:
+        x, y, z = np.median(moves, axis=0).round(2) + 0.0
+        yield (
+            f"The anchors as a whole have moved by ({x:g}, {y:g}, {z:g}) m. If the survey is "
+            "right, check the frame of the true poses, and --coil-offset if they are a base's."
+        )
+    if result.after.ambiguous_share > _MANY_OUTLIERS:
+        yield "Many fixes are ambiguous. With anchors in a plane, keep the bounds to one side."
     if not result.noise_estimated:
         yield "Too few poses to estimate the noise: noise_std is as surveyed, model_error a guess."
     if result.bad_frames.mean() > _MANY_OUTLIERS:

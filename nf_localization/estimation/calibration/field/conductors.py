@@ -9,6 +9,7 @@ import numpy as np
 from nf_localization.estimation.calibration.room import Room
 from nf_localization.estimation.explanations.hypothesis import Fit
 from nf_localization.estimation.explanations.proposals.cables import Cables
+from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, Plane, Site
 
 # Depths in spacings of the anchors, 3 times apart, and strengths of a mesh and of iron.
@@ -48,6 +49,18 @@ def with_lossy_floor(site: Site, room: Room) -> Site | None:
         return replace(site, planes=(floor, *others))
     except InputError:
         return None
+
+
+def without_losses(site: Site) -> Site | None:
+    """With a plain conductor in the place of each plane's layers, if they hardly absorb."""
+    if abs(absorption(site)) > ROUGH or not any(len(plane.layers) for plane in site.planes):
+        return None
+    return replace(
+        site,
+        planes=tuple(
+            Plane(p.point, p.normal, _GUESSES[0][1]) if len(p.layers) else p for p in site.planes
+        ),
+    )
 
 
 def absorption(site: Site) -> float:

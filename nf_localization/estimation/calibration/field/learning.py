@@ -37,39 +37,44 @@ class Learnt(NamedTuple):
     complete: Unknowns
 
 
-def with_sources(plain: Learnt, room: Room, needs_offsets: bool, progress: Progress) -> Learnt:
-    """Or else `plain`, if they do not help.
+def with_sources(
+    plain: Learnt, room: Room, wanted: np.ndarray, needs_offsets: bool, progress: Progress
+) -> Learnt:
+    """Or else `plain`, if they do not help. If only some anchors are `wanted` (N,), they always get
+    some: the building answers them anew, and the errors must cover that.
 
     To a coil that never turns, a bent field looks much like offsets. So sources get the first try.
     """
-    if not has_structure(plain.fit):
+    is_mending = not wanted.all()
+    if not (is_mending or has_structure(plain.fit)):
         return plain
     fit = plain.fit.changed(plain.fit.unknowns, plain.fit.values, plain.fit.roughness)
     if not needs_offsets and (offsets := fit.unknowns.marks("offset") & fit.free).any():
         fit.hold(offsets)
     if fit.tie:
         fit.tie = replace(fit.tie, is_complete=True)
-    sources = Sources(room, fit.site)
-    smooth_rounds = 0 if fit.frames.placed.mean() > 0.5 else 2
-    for done in range(_ROUNDS):
+    sources = Sources(room, fit.site, wanted)
+    smooth_rounds = 0 if fit.frames.placed.mean() > 0.5 or is_mending else 2
+    is_coupled = bool(fit.equations.free[:, :7].any()) and not is_mending
+    for done in range(1 if is_mending else _ROUNDS):
         progress(done / _ROUNDS)
-        fit, complete = _with_new_sources(fit, sources, done < smooth_rounds)
+        fit, complete = _with_new_sources(fit, sources, done < smooth_rounds, is_coupled)
         fit.converge(most_steps=_STEPS)
         fit.search_poses_again()
         if done > smooth_rounds and not has_structure(fit):
             break
     if not needs_offsets and choose(fit, fit.unknowns.marks("offset")):
-        fit, complete = _with_new_sources(fit, sources, False)
+        fit, complete = _with_new_sources(fit, sources, False, is_coupled)
         fit.converge(most_steps=_STEPS)
     errors = held_out_errors(fit)
-    return Learnt(fit, errors, complete) if is_supported(fit, errors, plain.errors) else plain
+    is_needed = is_mending or is_supported(fit, errors, plain.errors)
+    return Learnt(fit, errors, complete) if is_needed else plain
 
 
 def _with_new_sources(
-    fit: Adjustment, sources: Sources, is_smooth: bool
+    fit: Adjustment, sources: Sources, is_smooth: bool, is_coupled: bool
 ) -> tuple[Adjustment, Unknowns]:
     (places, basis), amounts = sources.choose(fit, is_smooth)
-    is_coupled = bool(fit.equations.free[:, :7].any())
     most = _COUPLED_VALUES // len(places) if is_coupled else _MOST_SLOPES
     count = max(1, min(_MOST_SLOPES // fit.stds.size, most) - 7)
     complete = replace(fit.unknowns, patterns=Patterns(places, basis), are_coupled=is_coupled)

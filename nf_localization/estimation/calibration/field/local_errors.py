@@ -44,7 +44,7 @@ def unexplained_motion(fit: Adjustment, errors: np.ndarray) -> np.ndarray:
     Errors that all anchors share look like a move of the agent, and do not average out in a fix.
     """
     frames, site = fit.frames, fit.equations.site
-    blind = Frames.without_truth(frames.t, frames.readings)
+    blind = Frames.of(frames.t, frames.at_the_stamps(site))
     equations = Equations(site, fit.poses, blind, fit.parts, fit.weights)
     spare = np.count_nonzero(fit.weights, axis=1) - equations.free.sum(axis=1)
     rows = np.flatnonzero(frames.placed & frames.aimed & (spare > 1))

@@ -23,7 +23,7 @@ from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.estimation.explanations.equations import Equations
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.poses import Poses
-from nf_localization.model import Site
+from nf_localization.model import Coupling, Site
 from nf_localization.model.building.error_map import ErrorMap
 
 _SAMPLES = 128  # draws, which give a standard deviation to 6%
@@ -34,6 +34,7 @@ _READINGS_AT_ONCE = 12_000  # times the draws, 9 MB
 # simulated buildings the real shift was up to twice the posterior's.
 _BLIND = 2.0
 _NOTABLE = 0.3  # of a fix's own variance: a shift below that is left to `model_error`
+_FACING = np.array([np.roll(np.eye(3), turn, axis=0) for turn in (1, 2, 0)])  # along x, y and z
 
 
 class Doubts(NamedTuple):
@@ -64,49 +65,58 @@ class Doubts(NamedTuple):
 
     def at(self, site: Site, points: np.ndarray) -> tuple[Equations, np.ndarray]:
         """The equations of an agent that faces along x, y and z at each point, and their errors."""
-        count, facing = 3 * len(points), [np.roll(np.eye(3), turn, axis=0) for turn in (1, 2, 0)]
+        count = 3 * len(points)
         poses = Poses(
-            np.repeat(points, 3, axis=0), np.tile(facing, (len(points), 1, 1)), np.ones((count, 1))
+            np.repeat(points, 3, axis=0), np.tile(_FACING, (len(points), 1, 1)), np.ones((count, 1))
         )
-        frames = Frames(
-            np.zeros(count), np.zeros((count, len(site.channels))), *poses[:2], np.zeros((count, 3))
-        )
+        frames = Frames.of(np.zeros(count), np.zeros((count, len(site.channels))), *poses[:2])
         equations = Equations(site, poses, frames, self.learnt.fit.parts)
         return equations, self.learnt.complete.slopes(self.values, equations).times(self.draws)
 
 
-def with_errors(site: Site, doubts: Doubts, room: Room) -> Site:
-    """The site with an error map or, where one number does as well, a raised `model_error`."""
+def with_errors(site: Site, doubts: Doubts, room: Room, kept: Site | None) -> Site:
+    """The site with an error map or, where one number does as well, a raised `model_error`.
+
+    If it has `kept` the field of another site, it also has that one's errors.
+    """
     fit, has_sources = doubts.learnt.fit, doubts.learnt.complete.patterns is not None
     origin, steps, counts = _grid(room, fit.poses.positions[fit.screening.good_frames])
     points = (origin + np.indices(counts.tolist()).reshape(3, -1).T * steps).clip(*room.coil)
-    local = np.full(len(points), site.model_error)
+    facing = Poses(points, _FACING, np.ones(1)).orientations(site)
+    old = Coupling(kept or replace(site, error_map=None)).errors(points[:, None], facing)
+    local = np.maximum(old.field, site.model_error)
     if has_sources:
         noise = _held_out_noise(doubts.learnt)
-        site = with_anchors(
-            site,
-            noise_std=np.maximum(
-                noise.stds[:: len(noise.stds) // len(site.ids)], site.stacked("noise_std")
-            ),
-        )
-        local = local_model_errors(fit, noise, doubts.learnt.errors, points, 0.75)
+        held_out = local_model_errors(fit, noise, doubts.learnt.errors, points, 0.75)[:, None]
+        local = np.maximum(held_out, old.field * (kept is not None))
+        if kept is None:
+            stds = noise.stds.reshape(len(site.ids), -1)[:, 0]
+            site = with_anchors(site, noise_std=np.maximum(stds, site.stacked("noise_std")))
     chunks = np.array_split(
         np.arange(len(points)), 1 + 3 * len(points) * fit.stds.shape[1] // _READINGS_AT_ONCE
     )
     usable = np.count_nonzero(fit.screening.kept, axis=0) > 0
-    parts = [_split(usable, local[rows], *doubts.at(site, points[rows])) for rows in chunks]
+    parts = [
+        _split(usable, local[rows], has_sources and not kept, *doubts.at(site, points[rows]))
+        for rows in chunks
+    ]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
     unexplained = unexplained_motion(fit, doubts.learnt.errors) * (not has_sources)
-    if not (has_sources or unexplained.any()) and np.percentile(shares, 75) < _NOTABLE:
+    is_even = not (has_sources or unexplained.any() or (kept and kept.error_map))
+    if is_even and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
     if has_sources:
         shifts *= 1 + (_BLIND**2 - 1) * np.mean(~fit.frames.placed)
     least = _limited(errors.min())
-    variances, directions = np.linalg.eigh(shifts + unexplained[0] * np.eye(3))
+    variances, directions = np.linalg.eigh(shifts + old.shift[:, 0] + unexplained[0] * np.eye(3))
     roots = directions * np.sqrt(variances.clip(0))[:, None] @ directions.swapaxes(1, 2)
     added = np.sqrt((errors**2 - least**2).clip(0))
     nodes = np.column_stack(
-        [added, roots[(slice(None), *np.triu_indices(3))], np.sqrt(turns + unexplained[1])]
+        [
+            added,
+            roots[(slice(None), *np.triu_indices(3))],
+            np.sqrt(turns + old.turn[:, 0] + unexplained[1]),
+        ]
     )
     return replace(
         site,
@@ -139,23 +149,20 @@ def _held_out_noise(learnt: Learnt) -> Noise:
 
 
 def _split(
-    usable: np.ndarray, local: np.ndarray, model: Equations, draws: np.ndarray
+    usable: np.ndarray, local: np.ndarray, is_held_out: bool, model: Equations, draws: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Parts the errors at each point into a shift and a turn, and the rest.
 
     One coil gives too few readings for that, so its shift and turn must fit all three axes. Returns
     the model error of the rest (T, 3), the shift's covariance (T, 3, 3), the turn's variance (T,),
-    the shift's variance over that of a fix (T,), and the model error of all (T, 3).
+    their variance over that of a fix (T,), and the model error of all (T, 3).
     """
     site, count = model.site, len(local)
-    has_sources, apart = (
-        any(a.sources is not None for a in site.anchors),
-        1 + 2 * site.body.has_twist,
-    )
+    apart = 1 + 2 * site.body.has_twist
     scales = usable / np.repeat(site.per_channel("noise_std"), model.parts)
     powers = (model.strengths * scales).reshape(count, 3, -1) ** 2
     columns = np.dstack([model.by_motion / np.repeat([1, site.size], 3), draws]) * scales[:, None]
-    errors = totals = local[:, None]
+    errors = totals = local
     for step in range(4):
         weights = (1 + errors[..., None] ** 2 * powers).reshape(3 * count, -1) ** -0.5
         left = model.projection(weights * scales).left_of(columns * weights[..., None])
@@ -163,13 +170,13 @@ def _split(
         covariance = np.linalg.pinv(slopes.swapaxes(2, 3) @ slopes, 1e-12, hermitian=True)
         moves = covariance @ (slopes.swapaxes(2, 3) @ rest) * (step > 0)
         variances = ((rest - slopes @ moves) ** 2).mean(axis=3).ravel() / weights.ravel() ** 2
-        errors = _as_model_error(local, powers, variances.reshape(powers.shape), has_sources)
+        errors = _as_model_error(local, powers, variances.reshape(powers.shape), is_held_out)
         totals = totals if step else errors
     shifts = (moves[:, :, :3] @ moves[:, :, :3].swapaxes(2, 3)).mean(axis=1) / _SAMPLES
     turns = (moves[:, :, 3:] ** 2).mean(axis=(1, 2, 3)) / site.size**2
-    shares = (
-        np.einsum("tii->t", shifts) * apart**2 / (3 * np.einsum("taii->t", covariance[..., :3, :3]))
-    )
+    ratios = (moves**2).mean(axis=3).reshape(count, apart, 2, 3).sum(axis=3)
+    ratios /= np.einsum("taii->tai", covariance).reshape(count, apart, 2, 3).sum(axis=3)
+    shares = ratios.mean(axis=1)[:, : 1 + site.body.has_twist].max(axis=1) * apart / 3
     return errors, shifts, turns, np.nan_to_num(shares), totals
 
 
@@ -182,11 +189,11 @@ def _as_model_error(
     """
     added = np.zeros((len(local), 3, 1))
     for _ in range(8):
-        weights = powers / (1 + (local[:, None, None] ** 2 + added) * powers) ** 2
+        weights = powers / (1 + (local[..., None] ** 2 + added) * powers) ** 2
         added = (weights * variances).sum(axis=2, keepdims=True) / (
             (weights * powers).sum(axis=2, keepdims=True) + 1e-300
         )
-    shown = local[:, None] ** 2
+    shown = local**2
     return np.sqrt(shown + added[..., 0] - is_held_out * np.minimum(shown, added[..., 0])).clip(
         max=MOST_MODEL_ERROR
     )

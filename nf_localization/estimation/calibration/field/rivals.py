@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from nf_localization.estimation.calibration.field.conductors import absorption, with_lossy_floor
+from nf_localization.estimation.calibration.field.conductors import (
+    absorption,
+    with_lossy_floor,
+    without_losses,
+)
 from nf_localization.estimation.calibration.field.local_errors import has_structure
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.held_out import held_out_errors, is_supported
@@ -19,9 +23,9 @@ from nf_localization.model.radiation import highest_frequency
 def with_best_field(fit: Adjustment, room: Room) -> Adjustment:
     """Sources can follow the real part of a static field, which is all that a signed site reads."""
     site = fit.site
-    for _ in range(1 + (other_radiation(site) is not None)):  # a floor can hide weak radiation
+    for _ in range(2):  # each of these can hide another
         first = fit
-        fit = _better(fit, other_radiation(fit.site))
+        fit = _better(fit, other_radiation(fit.site), is_simpler=fit.site.radiation)
         for clock in sorted({anchor.clock for anchor in site.anchors if site.amplitudes == "iq"}):
             inputs = np.array([anchor.clock == clock for anchor in site.anchors])
             if fit.site.radiation or (fit.site.is_complex and not inputs.all()):
@@ -30,6 +34,7 @@ def with_best_field(fit: Adjustment, room: Room) -> Adjustment:
             fit = _better(fit, with_lossy_floor(fit.site, room))
         if fit is first:
             break
+    fit = _better(fit, without_losses(fit.site), is_simpler=True)
     while len(planes := _supported_planes(fit)) < len(fit.site.planes):
         fit = _converged(fit.with_field(replace(fit.site, planes=planes)))
     if site.amplitudes == "iq" and not fit.site.radiation and absorption(fit.site) < 0:
@@ -44,12 +49,12 @@ def other_radiation(site: Site) -> Site | None:
     return replace(site, radiation=not site.radiation) if is_possible else None
 
 
-def _better(fit: Adjustment, site: Site | None) -> Adjustment:
-    """Of two fields, the one with radiation, or else the new one, must be supported."""
+def _better(fit: Adjustment, site: Site | None, is_simpler: bool = False) -> Adjustment:
+    """Of two fields, the larger must be supported."""
     if site is None:
         return fit
     errors, rival = held_out_errors(fit), fit.with_field(site)
-    if fit.site.radiation and not site.radiation:
+    if is_simpler:
         return fit if is_supported(fit, errors, held_out_errors(rival)) else _converged(rival)
     return _converged(rival) if is_supported(rival, held_out_errors(rival), errors) else fit
 

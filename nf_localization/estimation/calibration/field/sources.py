@@ -25,6 +25,7 @@ _CANDIDATES, _FEWEST_SOURCES = 600, 90  # of one anchor; the time grows with the
 # Sources and images together, of one anchor and of all. A fix takes time in proportion.
 _ELEMENTS, _ALL_ELEMENTS = 230, 11_000
 _LEAST_RESPONSE = 1e-6  # far below the least model error
+_KNOCK_RESPONSE = 0.003  # a tenth of a steel floor's, as a knock changes a field by a tenth
 _UPDATES = 5  # of the responses in each choice; the next choice goes on from them
 
 
@@ -36,15 +37,20 @@ class Choice(NamedTuple):
 
 
 class Sources:
-    """Keeps the candidates and what it has learnt of their responses."""
+    """Keeps the candidates and what it has learnt of their responses. Only the `wanted` anchors
+    (N,) get sources. A few of them show too little to learn the responses from.
+    """
 
-    def __init__(self, room: Room, site: Site) -> None:
+    def __init__(self, room: Room, site: Site, wanted: np.ndarray) -> None:
+        self._wanted, self._are_all_wanted = np.flatnonzero(wanted).tolist(), bool(wanted.all())
         boxes = [_on_box(room.coil, standoff * room.spacing) for standoff in _STANDOFFS]
         self._room, self._places, anchors = room, np.vstack(boxes), site.stacked("position")
         self._boxes = np.repeat(np.arange(len(boxes)), [len(box) for box in boxes])
         images = np.count_nonzero(mirrors_of(site.planes, anchors).weights) // len(anchors)
         self._count = max(_FEWEST_SOURCES, min(_ELEMENTS, _ALL_ELEMENTS // len(anchors)) - images)
-        self._responses = np.full(len(self._places), ROUGH)
+        self._responses = np.full(
+            len(self._places), ROUGH if self._are_all_wanted else _KNOCK_RESPONSE
+        )
         standoffs = _STANDOFFS[self._boxes] * room.spacing
         squares = ((self._places - anchors[:, None]) ** 2).sum(axis=2) + standoffs**2
         # From afar, only large features show: each anchor takes those that look largest to it.
@@ -57,15 +63,13 @@ class Sources:
             self._responses[self._boxes == 0] = _LEAST_RESPONSE
         elif (self._responses[self._boxes == 0] == _LEAST_RESPONSE).all():
             self._responses[self._boxes == 0] = ROUGH / 10  # from 0 it could not grow
-        site = fit.site
-        evidence = [
-            self._evidence(fit, index, anchor.gain, anchor.sources)
-            for index, anchor in enumerate(site.anchors)
-        ]
-        for _ in range(_UPDATES):
+        evidence = {index: self._evidence(fit, index) for index in self._wanted}
+        for _ in range(_UPDATES * self._are_all_wanted):
             self._update_responses(evidence, is_smooth)
-        places, bases, amounts = [], [], []
-        for index, (matrix, pull) in enumerate(evidence):
+        count = self._own[0, : self._count].size
+        places, bases = (np.zeros((len(self._own), count, width)) for width in (3, count))
+        amounts = np.zeros(places.shape[:2])
+        for index, (matrix, pull) in evidence.items():
             responses = self._responses[self._own[index]]
             kept = np.argsort(-responses * self._reach(fit, index))[: self._count]
             responses = responses[kept]
@@ -73,20 +77,18 @@ class Sources:
                 matrix[np.ix_(kept, kept)] * np.outer(responses, responses)
             )
             strengths, patterns = strengths[::-1].clip(0), patterns[:, ::-1]
-            places.append(self._places[self._own[index, kept]])
-            bases.append((responses * self._scales[index, kept])[:, None] * patterns)
-            amounts.append((responses * pull[kept]) @ patterns / (1 + strengths))
-        return Choice(Patterns(np.array(places), np.array(bases)), np.array(amounts))
+            places[index] = self._places[self._own[index, kept]]
+            bases[index] = (responses * self._scales[index, kept])[:, None] * patterns
+            amounts[index] = (responses * pull[kept]) @ patterns / (1 + strengths)
+        return Choice(Patterns(places, bases), amounts)
 
-    def _evidence(
-        self, fit: Adjustment, index: int, gain: float, sources: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _evidence(self, fit: Adjustment, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Normal equations of one anchor's candidates, with its own departures eliminated."""
         model, projection, slopes = fit.equations, fit.system.projection, fit.system.slopes.own
         height = slopes.shape[2]
         rows, count = slice(index * height, (index + 1) * height), height // fit.parts
         share = np.sqrt(projection.freedom[:, rows]).reshape(-1, 1)
-        weights = gain * fit.weights[:, rows].reshape(-1, 1) * share
+        weights = model.site.anchors[index].gain * fit.weights[:, rows].reshape(-1, 1) * share
 
         def weighted(places: np.ndarray) -> np.ndarray:
             readings = source_readings(places, model.site, fit.poses)
@@ -94,8 +96,9 @@ class Sources:
             return np.nan_to_num(changes).reshape(-1, len(places)) * weights
 
         wanted = projection.residuals[:, rows].ravel() / share[:, 0]
-        if sources is not None:
-            wanted += weighted(sources[:, :3]) @ sources[:, 3]
+        if (old := fit.unknowns.patterns) is not None:
+            amounts = fit.unknowns.amounts(fit.values)[index]
+            wanted += weighted(old.places[index]) @ (old.basis[index] @ amounts)
         free = np.flatnonzero(fit.unknowns.departures(fit.free)[index])
         own = slopes[:, index][..., free].reshape(len(share), -1) * share
         slopes = weighted(self._places[self._own[index]]) * self._scales[index]
@@ -105,12 +108,12 @@ class Sources:
         return slopes.T @ slopes - by_own.T @ by_own, wanted @ slopes - absorbed @ wanted @ by_own
 
     def _update_responses(
-        self, evidence: list[tuple[np.ndarray, np.ndarray]], is_smooth: bool
+        self, evidence: dict[int, tuple[np.ndarray, np.ndarray]], is_smooth: bool
     ) -> None:
         """Where the frames say little, a response tends to the mean of its box."""
         powers, counts = np.zeros((2, len(self._places)))
-        for own, (matrix, pull) in zip(self._own, evidence, strict=True):
-            responses = self._responses[own]
+        for index, (matrix, pull) in evidence.items():
+            responses = self._responses[own := self._own[index]]
             precision = matrix * np.outer(responses, responses)
             precision[np.diag_indices_from(precision)] += 1 + 1e-13 * precision.trace()
             root = lapack.dtrtri(np.linalg.cholesky(precision), lower=True)[0]

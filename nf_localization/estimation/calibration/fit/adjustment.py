@@ -43,14 +43,13 @@ class Adjustment(State):
         return other
 
     def with_field(self, site: Site) -> "Adjustment":
-        """A few steps of a fit with the radiation, planes, phases and signs of Q of this site."""
-        survey = copy(self.unknowns.survey)
-        q_signs, planes = (
-            site.stacked("q_sign"),
-            [behind_anchors(p, survey.site) for p in site.planes],
+        """A few steps of a fit with the radiation, the planes and the receiver of this site."""
+        survey, keys = copy(self.unknowns.survey), ("phase", "q_sign", "crosstalk", "delay")
+        start = with_anchors(
+            survey.site, **{k: [getattr(a, k) for a in site.anchors] for k in keys}
         )
-        start = with_anchors(survey.site, phase=site.stacked("phase"), q_sign=q_signs.astype(int))
-        survey.site = replace(start, radiation=site.radiation, planes=tuple(planes))
+        planes = tuple(behind_anchors(plane, start) for plane in site.planes)
+        survey.site = replace(start, radiation=site.radiation, planes=planes)
         unknowns = replace(self.unknowns, survey=survey)
         values = unknowns.converted(self.values, self.unknowns) * ~unknowns.marks("phase")
         other = self.changed(unknowns, values, self.roughness, _FEW_STEPS // 2)

@@ -132,7 +132,12 @@ class System:
         basis = self.projection.basis[rows]
         frames, anchors, height, width = own.shape
         if not self._is_coupled:
-            return [x.T @ x for x in (own[:, n].reshape(-1, width) for n in range(anchors))]
+            bases = basis.reshape(frames, anchors, height, basis.shape[2]).swapaxes(0, 1)
+            pairs = (
+                (x, x - b @ (b.swapaxes(1, 2) @ x) if b.size else x)
+                for x, b in zip(own.swapaxes(0, 1), bases, strict=True)
+            )
+            return [x.reshape(-1, width).T @ left.reshape(-1, width) for x, left in pairs]
         matrix = np.zeros((len(self._groups[0]),) * 2)
         left = shared - basis @ (basis.swapaxes(1, 2) @ shared)
         for row in range(anchors * height):

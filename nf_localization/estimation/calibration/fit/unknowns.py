@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nf_localization.estimation.calibration.fit.survey import BLUNDER, COLUMNS, Survey
+from nf_localization.estimation.explanations.anchors import with_anchors
 from nf_localization.estimation.explanations.equations import Equations
 from nf_localization.estimation.explanations.poses import Poses
 from nf_localization.model import Coupling, Plane, Site
@@ -42,7 +43,7 @@ class Patterns(NamedTuple):
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The planes start as those of the survey's site. `patterns` replace its anchors' sources.
+    """The planes start as those of the survey's site. `patterns` add to its anchors' sources.
 
     Unless they `are_coupled`, the shared values stay, and each anchor is a problem of its own.
     """
@@ -123,8 +124,15 @@ class Unknowns:
         if self.patterns is None:
             return site
         strengths = self.patterns.basis @ self.amounts(values)[..., None]
-        pairs = zip(site.anchors, np.dstack([self.patterns.places, strengths]), strict=True)
-        return replace(site, anchors=tuple(replace(a, sources=rows) for a, rows in pairs))
+        added = np.dstack([self.patterns.places, strengths])
+        pairs = zip(
+            site.anchors, added, np.count_nonzero(self.patterns.basis, axis=2) > 0, strict=True
+        )
+        sources = [
+            np.vstack([*([] if a.sources is None else [a.sources]), rows[used]])
+            for a, rows, used in pairs
+        ]
+        return with_anchors(site, sources=sources)
 
     def slopes(self, values: np.ndarray, model: Equations) -> Slopes:
         """Places and planes are taken by finite differences, which serve any shape and all images.
@@ -151,8 +159,11 @@ class Unknowns:
         own[..., :9] = np.dstack([*of_coils(self.departures(indices)), *map(model.rows, receiver)])
         own = np.nan_to_num(own, copy=False).reshape(len(own), len(site.anchors), -1, own.shape[2])
         for index, (places, basis) in enumerate(zip(*self.patterns or (), strict=True)):
-            by_amounts = site.anchors[index].gain * source_readings(places, site, poses) @ basis
-            own[:, index, :, 9:] = model.rows(by_amounts, slice(count * index, count * (index + 1)))
+            if basis.any():
+                readings = site.anchors[index].gain * source_readings(places, site, poses) @ basis
+                own[:, index, :, 9:] = model.rows(
+                    readings, slice(count * index, count * (index + 1))
+                )
         coil_of_row = np.arange(model.valid.shape[1]) // model.parts % count
         by_coil = np.dstack(of_coils(self.coils(indices)))
         shared = [by_coil * (coil_of_row == coil)[:, None] for coil in range(count)]

@@ -20,7 +20,11 @@ from nf_localization.estimation.explanations.trial import ROUGH
 from nf_localization.model import InputError, InputWarning, Site
 from nf_localization.model.motions import Motion
 from nf_localization.model.recording import Recording
-from nf_localization.model.rotations import quaternions_from_axes, quaternions_from_yaws
+from nf_localization.model.rotations import (
+    matrices_from_quaternions,
+    quaternions_from_axes,
+    quaternions_from_yaws,
+)
 from nf_localization.model.trajectory import Trajectory
 
 _WIDEST_TILT = 35.0  # degrees; rough fixes err by far less, and a wrong axis of the base by 90
@@ -61,7 +65,7 @@ class Reference:
     def tie(self, site: Site, frames: Frames, into_site: Motion) -> Tie:
         """`into_site` holds unless the reference is to be aligned."""
         settings = self._settings
-        path = CoilPath.of(self._trajectory(), settings.coil_offset, settings.coil_axis)
+        path = CoilPath.of(_with_z_up(self._trajectory()), settings.coil_offset, settings.coil_axis)
         if settings.align:
             return self._aligned(path, site, frames)
         tie = Tie.of(path, Alignment(into_site, 0.0, True), False, frames, site.size)
@@ -122,6 +126,23 @@ class Reference:
             "there are no reference poses of a base; record base_x, base_y and base_yaw, "
             "or give them with --reference"
         )
+
+
+def _with_z_up(base: Trajectory) -> Trajectory:
+    """Motion capture has y up. That shows in a base which stays at one y and turns about it."""
+    spreads, turns = np.nanstd(base.positions, axis=0), matrices_from_quaternions(base.quaternions)
+    is_level = (
+        spreads[1] < ROUGH * spreads[[0, 2]].min() and finite_median(turns[:, 1, 1]) > 1 - ROUGH
+    )
+    if not (is_level and np.nanstd(turns[:, 0, 0]) > ROUGH):
+        return base
+    warnings.warn(
+        "the reference has y up, and is turned: its y becomes z, and its z becomes -y",
+        InputWarning,
+        stacklevel=2,
+    )
+    positions, quaternions = base.positions[:, [0, 2, 1]], base.quaternions[:, [0, 2, 1, 3]]
+    return replace(base, positions=positions * [1, -1, 1], quaternions=quaternions * [1, -1, 1, 1])
 
 
 def _check_upright(path: CoilPath, alignment: Alignment) -> None:

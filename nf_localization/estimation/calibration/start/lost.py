@@ -73,9 +73,7 @@ def _coil_by_coil(hypothesis: Hypothesis) -> Frames:
         levers[..., 0].size, -1
     )
     positions = (frames.positions[:, None] + levers).reshape(-1, 3)
-    return Frames(
-        positions[:, 0], readings, positions, rotations_of(axes.reshape(-1, 3)), 0 * positions
-    )
+    return Frames.of(positions[:, 0], readings, positions, rotations_of(axes.reshape(-1, 3)))
 
 
 def _far_from_every_coil(

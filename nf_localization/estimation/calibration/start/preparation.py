@@ -28,6 +28,7 @@ from nf_localization.estimation.explanations.proposals.units import OTHER_UNIT
 from nf_localization.estimation.explanations.robust import finite_median
 from nf_localization.estimation.explanations.search import Proposer, search, simplified
 from nf_localization.estimation.explanations.trial import ROUGH
+from nf_localization.estimation.explanations.words import CROSSED
 from nf_localization.model import InputError, Site
 from nf_localization.model.rotations import wrapped
 
@@ -52,8 +53,10 @@ class Preparation:
 def prepare(given: Site, frames: Frames, settings: CalibrationSettings) -> Preparation:
     clipping = Clipping.suspected(frames)
     raw = np.where(clipping.readings, np.nan, frames.readings)
-    site, readings = without_receiver(given, raw)
-    wiring = _explained(site, replace(frames, readings=readings), settings)
+    site, ideal = without_receiver(given, replace(frames, readings=raw))
+    wiring = _explained(site, ideal, settings)
+    if wiring.is_one_of_several:
+        raise InputError(f"{CROSSED}, or add true poses")
     heard = np.isfinite(raw).reshape(len(raw), len(site.anchors), -1).sum(axis=(0, 2)) > 0
     usable = _usable(wiring.usable, heard, settings)
     factors, unit = _factors_to_keep(site, np.abs(wiring.scales), usable, settings)
@@ -92,6 +95,7 @@ def rewired(site: Site, wiring: Hypothesis) -> Site:
             None if coil.sources is None else coil.sources * [1, 1, 1, sign] for coil, sign in pairs
         ],
         gain=[coil.gain for coil in coils],
+        errors=[coil.errors for coil in coils],
     )
 
 
@@ -107,6 +111,7 @@ def _with_receiver(site: Site, given: Site, wiring: Hypothesis) -> Site:
             wrapped(q_signs * phases + wiring.phases),
             phases,
         ),
+        crosstalk=[anchor.crosstalk for anchor in given.anchors],
         q_sign=(q_signs * given.stacked("q_sign")).astype(int),
     )
 

@@ -43,8 +43,10 @@ class Cables:
             yield self.rewired(fit, by_size := Fit(sizes))
             starts += [by_size] * self.cover_the_site
         for start in starts:
-            for fewer in _without_the_worst(start.hypothesis):
-                yield self.rewired(fit, Fit(fewer))
+            for fewer in without_the_worst(start.hypothesis, CANDIDATES // 2):
+                yield self.rewired(fit, rest := Fit(fewer))
+                if rest.is_sound:
+                    break
 
     def rewired(self, fit: Fit, at: Fit | None = None) -> Fit:
         """With the wiring that the fit's own poses suggest, or those of another."""
@@ -85,9 +87,9 @@ def _without_levels(hypothesis: Hypothesis) -> Hypothesis:
     return replace(hypothesis, offsets=np.nan_to_num(levels))
 
 
-def _without_the_worst(hypothesis: Hypothesis) -> Iterator[Hypothesis]:
-    """Leaves out ever more inputs, each time the one that helps most, until the rest fit."""
-    best = Fit(hypothesis.on_a_sample(max(CANDIDATES, len(hypothesis.order)) // 2))
+def without_the_worst(hypothesis: Hypothesis, frames: int) -> Iterator[Hypothesis]:
+    """Leaves out ever more inputs, each time the one that helps so many frames most."""
+    best = Fit(hypothesis.on_a_sample(max(frames, len(hypothesis.order) // 2)))
     heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=(1, 2)))
     spare = int(heard - hypothesis.site.unknowns - 2) // len(hypothesis.coil_order)
     for _ in range(min(_MOST_SUSPECTS, spare)):
@@ -95,8 +97,7 @@ def _without_the_worst(hypothesis: Hypothesis) -> Iterator[Hypothesis]:
         masks = [
             usable & (np.arange(len(usable)) != n) for n in inputs[usable[inputs]][:CANDIDATES]
         ]
-        fits = [Fit(replace(best.hypothesis, usable=mask)) for mask in masks]
+        start = best.poses if best.is_sound else None
+        fits = [Fit(replace(best.hypothesis, usable=mask), start) for mask in masks]
         best = min(fits, key=lambda fit: fit.losses[..., fit.hypothesis.usable].mean())
         yield replace(hypothesis, usable=best.hypothesis.usable)
-        if best.is_sound:
-            return
