@@ -28,6 +28,8 @@ CASES: dict[str, dict[str, Any]] = {
     "ramp and threshold": {"ramp": 0.06, "threshold": 0.02},
     "rocking": {"rocking": 0.03},
     "noisy odometry": _NOISY,
+    "very noisy odometry": {"odometry_speed_noise": 0.2, "odometry_yaw_noise": 0.03},
+    "noise, 0.3 s apart": _NOISY | {"clock_offset": 0.3},
     "clocks 0.2 s apart": {"clock_offset": 0.2},
     "odometry at 1 Hz": {"odometry_rate": 1.0},
     "mixture": {"robot": "skid_steer", "ramp": 0.06, "clock_offset": 0.2, "odometry_rate": 5.0},
@@ -36,6 +38,7 @@ CASES: dict[str, dict[str, Any]] = {
     "millimetres": {"odometry_fault": "millimetres"},
     "degrees": {"odometry_fault": "degrees"},
     "clocks 1.5 s apart": {"clock_offset": 1.5},
+    "clocks 2 s apart": {"clock_offset": 2.0},
     "frozen receiver": {"fault": "frozen", "fault_start": 16.0},
 }
 

@@ -64,7 +64,7 @@ def picture(path: str) -> bool:
 
 
 def result_table(path: str) -> bool:
-    return _head(path).startswith((FIXES_HEADER.encode(), POSES_HEADER.encode()))
+    return _head(path).startswith((FIXES_HEADER.encode(), POSES_HEADER.rstrip().encode()))
 
 
 def result_trajectory(path: str) -> bool:

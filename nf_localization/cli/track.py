@@ -23,9 +23,9 @@ from nf_localization.cli.reports.run.plot import RunPlot
 from nf_localization.estimation import Estimate, Tracker, TrackerSettings
 from nf_localization.formats import ReadSettings, load_site
 from nf_localization.formats.outputs import text_output
-from nf_localization.formats.tables.poses import POSES_HEADER, pose_lines
+from nf_localization.formats.tables.poses import pose_lines, poses_header
 from nf_localization.formats.tables.tum import TumWriter
-from nf_localization.model import InputError, InputWarning
+from nf_localization.model import InputError, InputWarning, Site
 from nf_localization.model.recording import Recording
 from nf_localization.receiver.demodulation import stream_frames
 
@@ -70,14 +70,14 @@ def track(
         trajectory = TumWriter(stack.enter_context(text_output(tum))) if tum else None
         chunks = stream_frames(recording_path, site, topics, progress)
         first = next(chunks)
-        tracker = Tracker(site, _fitting(settings, first, recording_path))
+        tracker = Tracker(site, _fitting(settings, site, first, recording_path))
         summary, picture = TrackSummary(), RunPlot(site)
         for truth, estimates in _tracked(chain([first], chunks), tracker):
             if tracker.settings.motion != "odometry":
                 truth = replace(truth, base_poses=None)
             if table:
-                table.write("" if summary.frames else POSES_HEADER)
-                table.writelines(pose_lines(estimates))
+                table.write("" if summary.frames else poses_header(site.body.has_twist))
+                table.writelines(pose_lines(estimates, site.body.has_twist))
             if trajectory:
                 _write_trajectory(trajectory, estimates)
             if plot:
@@ -89,12 +89,18 @@ def track(
     click.echo("\n".join(summary.lines(tracker.counts)), err=True)
 
 
-def _fitting(settings: TrackerSettings, first: Recording, path: str) -> TrackerSettings:
-    """A recording without odometry is of a hand-held coil, unless the user has given a mount."""
+def _fitting(settings: TrackerSettings, site: Site, first: Recording, path: str) -> TrackerSettings:
+    """A recording without odometry is of a hand-held coil, unless the user has given a mount.
+
+    An agent of several coils gives the pose of its base without odometry.
+    """
     if settings.motion != "odometry" or first.odometry is not None:
         return settings
     plain = TrackerSettings()
-    if (settings.coil_offset, settings.coil_axis) != (plain.coil_offset, plain.coil_axis):
+    is_mounted = (settings.coil_offset, settings.coil_axis) != (plain.coil_offset, plain.coil_axis)
+    if site.body.has_twist and (is_mounted or site.body.level):
+        return settings
+    if is_mounted:
         raise InputError(
             f"{path}: a base needs odometry: the columns odom_x, odom_y and odom_yaw, or a bag's "
             "topic odom; for a hand-held coil use --motion constant_velocity"
@@ -131,8 +137,7 @@ def _draw(picture: RunPlot, truth: Recording, estimates: list[Estimate]) -> None
 def _write_trajectory(trajectory: TumWriter, estimates: list[Estimate]) -> None:
     """The format has no covariance, so it gets only the poses that are whole."""
     if whole := [estimate for estimate in estimates if estimate.status in ("ok", "coasting")]:
-        t, positions, yaws = (stacked(whole, name) for name in ("t", "position", "yaw"))
-        if np.isnan(yaws).any():
-            trajectory.write_coil(t, positions, stacked(whole, "axis"))
-        else:
-            trajectory.write(t, positions, stacked(whole, "quaternion"))
+        t, positions, turns = (stacked(whole, name) for name in ("t", "position", "quaternion"))
+        trajectory.write_coil(
+            t, positions, stacked(whole, "axis") if np.isnan(turns).any() else turns
+        )

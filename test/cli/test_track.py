@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from command_line import assert_refused, numbers, read_table, run
 from drives import Run, random_drive
-from sites import REFERENCE_ROOM, reference_room
+from sites import REFERENCE_ROOM, REPOSITORY, reference_room
 
-from nf_localization.formats import read_recording, write_recording
+from nf_localization.formats import load_site, read_recording, write_recording
 from nf_localization.formats.tables import numbers as table_numbers
-from nf_localization.model.rotations import yaws_from_quaternions
+from nf_localization.model.rotations import wrapped, yaws_from_quaternions
 
 ROOM = reference_room()
 DRIVE = random_drive(ROOM, 3)
@@ -60,6 +60,16 @@ def test_without_odometry_the_coil_is_hand_held_unless_it_has_a_mount():
     assert poses[-1, :6] == pytest.approx([*walk.positions[-1], *walk.axes[-1]], abs=0.05)
     assert np.isnan(poses[:, 6]).all()
     assert (np.loadtxt("coil.tum")[-1, 1:4] == poses[-1, :3]).all()
+
+
+def test_two_coils_give_the_bases_pose_without_odometry():
+    path = REPOSITORY / "config" / "robot_room.yaml"
+    drive = random_drive(site := load_site(path), 1)
+    write_recording(replace(drive, odometry=None), site, "drive.csv")
+    assert "50 frames: 50 ok" in run("track", path, *TRACK[2:], *MOUNT)
+    poses = numbers(read_table("poses.csv"), "x", "y", "yaw", "qx", "qy", "qz", "qw")
+    assert np.abs(wrapped(poses[:, :3] - drive.base_poses)).max() < 0.05
+    assert yaws_from_quaternions(poses[:, 3:]) == pytest.approx(poses[:, 2])
 
 
 def test_causes_and_warnings_are_printed():

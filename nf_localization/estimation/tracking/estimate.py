@@ -16,12 +16,12 @@ def _unknown(*shape: int) -> Callable[[], np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The pose at time `t` of the base or, without odometry, of the coil. NaN is unknown.
+    """The pose at time `t` of the base or of a hand-held agent. NaN is unknown.
 
     `status` is `ok`; `no_heading`, where the covariance covers every heading that is still
     possible; `coasting`, on the prediction alone; or `lost`, with no pose. `reason` says why it is
     not `ok`. All vectors are along the site's axes, and the 6 x 6 covariances are in ROS's order.
-    `residuals` are in standard deviations, each against the prediction and the other anchors.
+    `residuals` are in standard deviations.
     """
 
     t: float
@@ -36,8 +36,10 @@ class Estimate:
     twist_covariance: np.ndarray = field(default_factory=_unknown(6, 6))
     odometry_scale_error: float = math.nan  # the fraction by which it overstates distance
     odometry_yaw_bias: float = math.nan  # rad/s
-    residuals: np.ndarray = field(default_factory=_unknown(0))  # (N,), of the latest frame
+    residuals: np.ndarray = field(default_factory=_unknown(0))  # (C,), of the latest frame
     excluded: tuple[str, ...] = ()  # the anchors that are left out as faulty
-    quaternion: np.ndarray = field(default_factory=_unknown(4))  # x, y, z, w of the base
+    quaternion: np.ndarray = field(
+        default_factory=_unknown(4)
+    )  # x, y, z, w of the base, or of an agent with a twist
     clock_offset: float = math.nan  # s by which frames are stamped later than odometry
     warning: str = ""  # what is amiss though there is a pose

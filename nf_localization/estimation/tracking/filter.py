@@ -24,7 +24,7 @@ _REJECTIONS_TO_RESTART = 3  # frames in a row, which two stray fixes do not make
 _FRAMES_TO_CONFIRM = 25  # for which four anchors have never agreed with a wrong pose in simulation
 _FEWEST_TO_CONFIRM = 4  # readings: one more than a base has degrees of freedom
 _WITHHELD = 0.4  # s in which the other anchors place the coil well enough to test one that sits out
-_LOOSE = 0.0025  # site diagonals, RMS, beyond which a fix tracks worse than its readings do
+_LOOSE = 0.005  # site diagonals, RMS, beyond which the errors of a fix are far from Gaussian
 SILENCE = "no signal: no usable frame for longer than coast_time"
 _NO_START = {
     "ambiguous": "ambiguous: more than one pose fits the frame",
@@ -41,6 +41,7 @@ class Filter:
     ) -> None:
         self._site, self._intake, self._model, self._size = site, intake, model, site.size
         self._coast_time, self._has_odometry = settings.coast_time, settings.motion == "odometry"
+        self._loose = _LOOSE * site.size / (1 + self._has_odometry)  # which averages for longer
         self._delays = site.per_channel("delay")
         self._signs, self._readings = (
             twin_signs(site),
@@ -99,7 +100,7 @@ class Filter:
             after.belief.leader[1] > before.belief.leader[1]
             or before.belief.is_vague(self._size)
             or before.t < before.withheld[1]
-            or sum(frame.fix.covariance.diagonal().tolist()[:3]) > (_LOOSE * self._size) ** 2
+            or sum(frame.fix.covariance.diagonal().tolist()[:3]) > self._loose**2
         )
 
     def _by_readings(

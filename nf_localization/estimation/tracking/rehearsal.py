@@ -20,10 +20,11 @@ def rehearse(is_wheeled: bool) -> None:
         np.eye(3)[None],
         np.zeros((6, 6)),
     )
-    odometry.add(0.0, 0j, 0.0)
+    for t in (0.0, 0.1):
+        odometry.add(t, 0j, 0.0)
     model = WheeledModel(1, settings, odometry) if is_wheeled else HandHeldModel(1, settings)
     belief = model.predict(model.start(poses, np.eye(6), None), 0.0, 0.1)
-    whiten(np.eye(6), poses[0], rows, np.empty(6))
+    whiten(np.eye(6), np.ones(3), np.ones(3), poses.copy(), rows, np.empty(6))
     belief, _ = model.corrected(belief, Measurement(poses, rows, np.zeros(6)))
     belief.moments()
     model.report(belief, 0.1, 0.1)

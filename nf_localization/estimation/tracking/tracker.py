@@ -19,6 +19,7 @@ from nf_localization.estimation.tracking.filter import Filter
 from nf_localization.estimation.tracking.inputs.intake import Intake
 from nf_localization.estimation.tracking.inputs.integrals import STRIDE
 from nf_localization.estimation.tracking.inputs.odometry import LONGEST_PERIOD, OdometryLog
+from nf_localization.estimation.tracking.motion.free_base import FreeBaseModel
 from nf_localization.estimation.tracking.motion.hand_held import HandHeldModel
 from nf_localization.estimation.tracking.motion.model import Hint
 from nf_localization.estimation.tracking.motion.wheeled import WheeledModel
@@ -40,7 +41,8 @@ class Tracker:
     """Follows a wheeled base, or a hand-held coil. Times are those of measurement, in s.
 
     Frames may come late and in any order, within `max_delay`. One that is ahead of the odometry
-    waits for it. `counts` says what was dropped or bridged.
+    waits for it. `counts` says what was dropped or bridged. A base whose agent has several coils
+    is followed without odometry until the first arrives.
     """
 
     _intake: Intake
@@ -54,7 +56,15 @@ class Tracker:
     def reset(self) -> None:
         """Start afresh. `counts` run on."""
         self._first_hint: Hint | None = None  # given before any odometry
+        self._has_odometry = False
         self._start_afresh()
+
+    def set_site(self, site: Site) -> None:
+        """Starts afresh on a site in the same frame, with the last pose as a hint."""
+        last, self.site = self.estimate(), site
+        self._start_afresh()
+        if last.status in ("ok", "coasting") and self._wheeled:
+            self.add_hint(last.position[0], last.position[1], last.yaw)
 
     def set_settings(self, settings: TrackerSettings) -> None:
         """The pose is kept, unless `motion` or the mount changes."""
@@ -67,8 +77,11 @@ class Tracker:
     def add_odometry(self, t: float, x: float, y: float, yaw: float) -> None:
         """The base's pose in its own odometry frame. It is ignored without a use for it."""
         _check_finite("odometry", t, x, y, yaw)
-        if not self._wheeled:
+        if self.settings.motion != "odometry":
             return
+        self._has_odometry = True
+        if not self._wheeled:
+            self._start_afresh()
         self._follow_time(t)
         if not self._odometry.add(t, complex(x, y), yaw):
             return
@@ -180,10 +193,12 @@ class Tracker:
         return self._odometry.end - self._head_start
 
     def _start_afresh(self) -> None:
-        size, self._wheeled = self.site.size, self.settings.motion == "odometry"
+        size, has_twist = self.site.size, self.site.body.has_twist
+        is_base = self.settings.motion == "odometry"
+        self._wheeled = is_base and (self._has_odometry or not has_twist)
         self._odometry = OdometryLog(size, self.settings.max_delay)
         self._diagnosis = (
-            BaseDiagnosis(size, self.settings, self._odometry) if self._wheeled else None
+            BaseDiagnosis(size, self.settings, self._odometry, has_twist) if self._wheeled else None
         )
         self._timeline = Timeline(self._stepped)
         self._waiting: list[Input] = []
@@ -191,16 +206,18 @@ class Tracker:
         self._heard_at = -math.inf  # how far the frames had come when the last odometry did
         self._head_start = 0.0  # s that the odometry needs over a frame's stamp
         self._dropped_lead = 0.0  # s of the latest frame over the odometry, if that dropped it
-        self._intake = Intake(self.site, self._wheeled and self.settings.coil_axis == (0, 0, 1))
+        self._intake = Intake(self.site, is_base and self.settings.coil_axis == (0, 0, 1))
         self._configure()
 
     def _configure(self) -> None:
         site, settings = self.site, self.settings
         rehearse(self._wheeled)
+        rehearse(settings.motion == "odometry")
+        free = FreeBaseModel if settings.motion == "odometry" else HandHeldModel
         self._model = (
             WheeledModel(site.size, settings, self._odometry, site.body.has_twist)
             if self._wheeled
-            else HandHeldModel(site.size, settings)
+            else free(site.size, settings)
         )
         self._odometry.max_delay = settings.max_delay
         if self._diagnosis:

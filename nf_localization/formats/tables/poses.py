@@ -14,13 +14,21 @@ POSES_HEADER = (
 _POSITION_CELLS = np.triu_indices(3)
 
 
-def pose_lines(estimates: Sequence[Estimate]) -> list[str]:
-    """One line for each estimate, to go under POSES_HEADER."""
+def poses_header(has_twist: bool) -> str:
+    """An agent with a twist adds the rotation of the pose."""
+    return POSES_HEADER.replace("\n", ",qx,qy,qz,qw\n") if has_twist else POSES_HEADER
+
+
+def pose_lines(estimates: Sequence[Estimate], has_twist: bool = False) -> list[str]:
+    """One line for each estimate, to go under that header."""
+    ends = [""] * len(estimates)
+    if has_twist:
+        ends = [f",{cells}" for cells in number_cells(np.array([e.quaternion for e in estimates]))]
     poses = number_cells(np.array([[e.t, *e.position, e.yaw] for e in estimates]))
     details = number_cells(np.array([_details(estimate) for estimate in estimates]))
     return [
-        f"{pose},{estimate.status},{detail},{text_cell(' '.join(estimate.excluded))}\n"
-        for pose, estimate, detail in zip(poses, estimates, details, strict=True)
+        f"{pose},{estimate.status},{detail},{text_cell(' '.join(estimate.excluded))}{end}\n"
+        for pose, estimate, detail, end in zip(poses, estimates, details, ends, strict=True)
     ]
 
 

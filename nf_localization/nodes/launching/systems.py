@@ -63,7 +63,7 @@ def nav2(request: Request) -> Plan:
     robot, source, mount = _wheeled_robot(request, choice, follow_cmd_vel="true")
     needs_yaw = choice == "simulator" and not has_twist(robot)
     start = {"use_initial_yaw": "true"} if needs_yaw else {}
-    # A busy computer makes the odometry pause. If that cost the heading, Nav2 would stop for good.
+    # A busy computer makes the odometry pause. Its frames then wait for it.
     tracker = as_amcl(robot.node("tracker", max_delay="2.0", **mount, **start))
     nodes = [*source, robot.node("localizer", **mount), tracker, *map_nodes(robot)]
     return with_view(nodes, robot)

@@ -12,7 +12,7 @@ from nf_localization.nodes.common import qos
 from nf_localization.nodes.common.conversions import seconds_of, set_pose, yaw_quaternion
 from nf_localization.nodes.common.robot.rigid import Rigid
 from nf_localization.nodes.common.site_node import SiteNode
-from nf_localization.nodes.common.transforms import TransformPublisher
+from nf_localization.nodes.common.transforms import StaticTransforms, TransformPublisher
 from nf_localization.simulation import SimulationSettings
 from nf_localization.simulation.floor import Floor
 
@@ -41,6 +41,9 @@ class OdometryPublisher:
         self._errors = node.settings(SimulationSettings)
         self._publisher = node.create_publisher(Odometry, "odom", qos.OUTPUT)
         self._transform = TransformPublisher(node, odom_frame, base_frame)
+        if base_frame.rpartition("/")[2] == "base_link":  # Nav2's collision monitor asks for it
+            footprint = base_frame.removesuffix("link") + "footprint", *Rigid()
+            StaticTransforms(node, base_frame).publish([footprint])
         self._message = Odometry(child_frame_id=base_frame)
         self._message.header.frame_id = odom_frame
         self._last: tuple[float, complex, float] | None = None

@@ -16,22 +16,35 @@ from nf_localization.nodes.common.robot.odometry import OdometryInput, OdometryP
 from nf_localization.nodes.common.robot.rigid import Rigid
 from nf_localization.nodes.common.robot.tree import TransformTree
 from nf_localization.nodes.common.site_node import SiteNode
+from nf_localization.nodes.common.transforms import TransformPublisher
+from nf_localization.nodes.common.twist import UPRIGHT, turned_to
 from nf_localization.nodes.tracker.health import TrackerHealth
 from nf_localization.nodes.tracker.map_to_odom import MapToOdom
 from nf_localization.nodes.tracker.output import TrackerOutput
 
 
 class BaseTracking:
-    """`lead` is how far ahead TF is dated, s. With None, it publishes none."""
+    """`lead` is how far ahead TF is dated, s. With None, it publishes none.
+
+    `frame` is where TF gets the base of an agent with several coils, until odometry arrives.
+    """
 
     def __init__(
-        self, node: SiteNode, tracker: Tracker, health: TrackerHealth, lead: float | None
+        self,
+        node: SiteNode,
+        tracker: Tracker,
+        health: TrackerHealth,
+        lead: float | None,
+        frame: str,
     ) -> None:
         self._node, self._tracker, self._health = node, tracker, health
         self._output, tree = TrackerOutput(node), TransformTree(node)
         self._mount = Mount(*(getattr(tracker.settings, name) for name in Mount._fields))
         self._mounts = MountFinder(node, tree, self._mount)
         self._edge = None if lead is None else MapToOdom(node, tree, lead)
+        is_free = lead is not None and node.site.body.has_twist
+        self._free_edge = TransformPublisher(node, node.site.frame_id, frame) if is_free else None
+        self._twist, self._rotation = tracker.settings.coil_twist, Rigid()
         self._last: OdometryPose | None = None
         self._input = OdometryInput(
             node, tree, self._on_odometry, partial(health.receiving, "odom")
@@ -55,11 +68,17 @@ class BaseTracking:
         return Report("tf", WARN if has_mount and not obstacle else ERROR, complaints, values)
 
     def coast(self, stamp: Time, t: float) -> None:
-        """After each frame. While the odometry pauses, the frames set the pace."""
-        if self._last and t > self._last.seconds + self._tracker.settings.max_delay:
-            estimate = self._tracker.estimate(t)
-            if estimate.status != "lost" and self._health.is_new(estimate):
-                self._output.publish(stamp, estimate, self._last.base)
+        """After each frame. While there is no odometry, the frames set the pace."""
+        if self._last and t <= self._last.seconds + self._tracker.settings.max_delay:
+            return
+        base = self._last.base if self._last else self._input.base
+        if not (self._last or (self._tracker.site.body.has_twist and self._take_mount(base))):
+            return
+        estimate = self._tracker.estimate(t)
+        if estimate.status != "lost" and self._health.is_new(estimate):
+            quat = self._output.publish(stamp, estimate, base)
+            if self._free_edge and not self._last and estimate.status == "ok":
+                self._free_edge.publish(stamp, estimate.position.tolist(), quat)
 
     def _on_odometry(self, odometry: OdometryPose) -> None:
         if odometry.odom == self._node.site.frame_id:
@@ -84,9 +103,13 @@ class BaseTracking:
         mount = self._mounts.on(base)
         if mount is None:
             self._health.hold(self._mounts.complaint or "no mount: waiting for /tf_static")
-        elif mount != self._mount:
-            self._mount = mount
-            self._tracker.set_settings(replace(self._tracker.settings, **mount._asdict()))
+        elif (mount, self._mounts.rotation) != (self._mount, self._rotation):
+            self._mount, self._rotation = mount, self._mounts.rotation
+            turned = (
+                Rigid(quat=turned_to(UPRIGHT, mount.coil_axis)).inverse() @ self._mounts.rotation
+            )
+            changes = {**mount._asdict(), "coil_twist": self._twist or turned.planar[2]}
+            self._tracker.set_settings(replace(self._tracker.settings, **changes))
         return mount is not None
 
     def _on_hint(self, message: PoseWithCovarianceStamped) -> None:

@@ -75,6 +75,10 @@ class TrackerHealth:
             self._recent.append(estimate)
         return estimate.t != before.t
 
+    def forget_estimates(self) -> None:
+        """Their residuals are those of another site's channels."""
+        self._recent = []
+
     def hold(self, reason: str) -> None:
         """The tracker cannot be asked for a pose."""
         self._latest = Estimate(math.nan, "lost", reason)
@@ -99,7 +103,8 @@ class TrackerHealth:
 
     def _pose_report(self) -> Report:
         latest, (name, leader) = self._latest, next(iter(self._topics.items()))
-        if leader.is_silent or (leader.count > 1 and not self._recent and latest.status != "lost"):
+        is_silent = leader.is_silent and not self._recent
+        if is_silent or (leader.count > 1 and not self._recent and latest.status != "lost"):
             reason = f"no pose: no usable message with a new stamp on {name}"
             latest = Estimate(math.nan, "lost", reason)
         values: dict[str, object] = {"status": latest.status, **self._statuses}

@@ -7,6 +7,7 @@ from std_srvs.srv import Empty
 
 from nf_localization.estimation import Tracker, TrackerSettings
 from nf_localization.formats.frames import FrameAssembler
+from nf_localization.model import Site
 from nf_localization.model.settings import Settings, setting
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common import qos
@@ -30,7 +31,8 @@ class TrackerNodeSettings(Settings):
         0.2, "How far ahead site frame -> odom is dated, s.", limits=(0, 60)
     )
     tracked_frame: str = setting(
-        "nf_tracked_coil", "The TF frame of the smoothed coil, with `motion: constant_velocity`."
+        "nf_tracked_coil",
+        "The TF frame of a hand-held agent, or of a base that has several coils and no odometry.",
     )
 
 
@@ -53,15 +55,21 @@ class TrackerNode(SiteNode):
         self.create_subscription(AnchorAmplitudes, "amplitudes", self._on_frame, qos.sensor_input())
         if self._tracker.settings.motion == "odometry":
             lead = settings.transform_tolerance if settings.publish_tf else None
-            self._base = BaseTracking(self, self._tracker, self._health, lead)
+            self._base = BaseTracking(self, self._tracker, self._health, lead, coil_frame)
         else:
             self._coil = CoilOutput(self, coil_frame, settings.publish_tf)
         if self._tracker.settings.initial_yaw and not self._tracker.settings.use_initial_yaw:
             self.get_logger().warning("initial_yaw is ignored, since use_initial_yaw is false")
+        self.follow_site_file(self._take)
         DiagnosticsPublisher(self, self._reports)
         self.create_service(Empty, "~/reset", self._on_reset)
         on_change(self, self.CHANGEABLE, self._change)
         self.get_logger().info(f"ready, with {len(self.site.anchors)} anchors")
+
+    def _take(self, site: Site) -> None:
+        self._assembler = FrameAssembler(site)
+        self._tracker.set_site(site)
+        self._health.forget_estimates()
 
     def _on_frame(self, message: AnchorAmplitudes) -> None:
         stamp = message.header.stamp

@@ -9,7 +9,7 @@ from sites import WAND, reference_room
 
 from nf_localization.estimation import Localizer, TrackerSettings
 from nf_localization.estimation.tracking.imm.belief import Belief
-from nf_localization.estimation.tracking.inputs.measurement import measurement_of
+from nf_localization.estimation.tracking.inputs.measurement import measurement_of, twin_signs
 from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
 from nf_localization.estimation.tracking.motion import layout
 from nf_localization.estimation.tracking.motion.hand_held import HandHeldModel
@@ -96,7 +96,7 @@ def test_a_fix_holds_the_information_of_its_readings(site):
     turn = Rotation.from_rotvec([0.4, -0.7, 1.1])
     orientation = turn.as_quat() if site.body.has_twist else turn.apply([0, 0, 1])
     model = Coupling(site).linearised([3, 4, 1], orientation)
-    rows = measurement_of(Localizer(site).locate(model.readings), np.ones((1, 3, 1))).rows
+    rows = measurement_of(Localizer(site).locate(model.readings), twin_signs(site)).rows
     slopes = np.hstack([model.by_position, model.by_turn]) / site.per_channel("noise_std")[:, None]
     expected = slopes.T @ slopes
     assert np.abs(rows.T @ rows - expected).max() < 0.02 * expected.max()

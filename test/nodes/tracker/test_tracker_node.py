@@ -9,9 +9,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from drives import OFFSET, driven, random_drive, recorded, silenced
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sites import REFERENCE_ROOM, reference_room
+from sites import REFERENCE_ROOM, REPOSITORY, reference_room
 from tf2_msgs.msg import TFMessage
 
+from nf_localization.formats import load_site
 from nf_localization.msg import AnchorAmplitudes
 from nf_localization.nodes.common.conversions import (
     amplitudes_message,
@@ -159,6 +160,19 @@ def test_unusable_messages_are_counted(robots):
     assert not robot.poses
 
 
+def test_it_coasts_through_a_pause_of_the_odometry(robots):
+    robot = robots["base"]
+    robot.play(DRIVE[:50])
+    robot.poses.clear()
+    for t, frame in zip(DRIVE.t[50:], DRIVE.amplitudes[50:], strict=True):
+        robot.frames.publish(amplitudes_message(stamp_at(round(t * 1e9)), frame))
+        robot.ros.spin(0.01)
+    robot.ros.wait_until(lambda: robot.poses and seconds_of(robot.poses[-1].header.stamp) > 1.97)
+    pose = robot.poses[-1].pose.pose
+    planar = [*vector_of(pose.position)[:2], yaw_of(pose.orientation)]
+    assert planar == pytest.approx(DRIVE.base_poses[-1], abs=0.05)
+
+
 def test_a_hand_held_coil_without_tf(robots):
     robot, walk = robots["hand"], random_drive(ROOM, 1, path="tumble")
     robot.play(walk)
@@ -166,3 +180,28 @@ def test_a_hand_held_coil_without_tf(robots):
     assert last.child_frame_id == "nf_tracked_coil"
     assert vector_of(last.pose.pose.position) == pytest.approx(walk.positions[-1], abs=0.05)
     assert not robot.transforms
+
+
+def test_two_coils_give_a_standing_robots_heading_with_or_without_odometry(ros):
+    path = REPOSITORY / "config" / "robot_room.yaml"
+    drive = random_drive(load_site(path), 0.02)
+    node = ros.start("tracker", "/cart", site=path, coil_offset=OFFSET)
+    robot, times = Robot(ros, "cart"), iter(np.arange(1, 1000, 0.02))
+    wheels, rng = ros.publisher(Odometry, "cart/odom"), np.random.default_rng(0)
+
+    def edges_to(child, has_odometry):
+        t, noise = next(times), rng.normal(0, ROOM.anchors[0].noise_std, 24)
+        if has_odometry:
+            wheels.publish(odometry_message(t, 0.0, 0.0, 0.0))
+        robot.frames.publish(
+            amplitudes_message(stamp_at(round(t * 1e9)), drive.amplitudes[0] + noise)
+        )
+        links = [link for message in robot.transforms for link in message.transforms]
+        return [link.transform for link in links if link.child_frame_id == child]
+
+    for edge in (("nf_tracked_coil", False), ("r/odom", True)):
+        ros.wait_until(lambda edge=edge: edges_to(*edge))
+        last, pose = edges_to(*edge)[-1], robot.poses[-1].pose.pose
+        planar = [*vector_of(last.translation)[:2], yaw_of(last.rotation), yaw_of(pose.orientation)]
+        assert planar == pytest.approx(drive.base_poses[0, [0, 1, 2, 2]], abs=0.05)
+    assert node.stop() == 0

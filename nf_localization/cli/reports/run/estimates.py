@@ -72,7 +72,7 @@ class TrackSummary:
         lines += [f"{event.capitalize()}: {count}" for event, count in events.items() if count]
         if named := [f"{id_} in {n}" for id_, n in self._excluded.most_common(_MOST_NAMED)]:
             lines.append(f"Anchors left out as faulty: {', '.join(named)}")
-        if (last := self._last_ok) and math.isfinite(last.yaw):
+        if (last := self._last_ok) and math.isfinite(last.clock_offset):
             lines.append(
                 f"Odometry: scale error {last.odometry_scale_error:+.2%}, "
                 f"yaw bias {math.degrees(last.odometry_yaw_bias):+.3f} deg/s, "

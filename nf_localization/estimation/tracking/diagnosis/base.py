@@ -31,7 +31,15 @@ _PEAK_MEMORY = 60.0  # s for which a robot that has stopped is expected to drive
 
 
 class BaseDiagnosis:
-    def __init__(self, site_size: float, settings: TrackerSettings, odometry: OdometryLog) -> None:
+    def __init__(
+        self,
+        site_size: float,
+        settings: TrackerSettings,
+        odometry: OdometryLog,
+        has_twist: bool = False,
+    ) -> None:
+        """With a twist, the anchors give the heading whatever the odometry says."""
+        self._has_twist = has_twist
         self._odometry, self._lever = odometry, complex(*settings.coil_offset[:2])
         self.mount = MountCheck(site_size, settings)
         self._wheels = WheelCheck(size_around(site_size, settings.coil_offset), self._lever)
@@ -63,6 +71,9 @@ class BaseDiagnosis:
         )
         self._settle(t, findings)
         unrest = self._wheels.misfit + 10 * belief.habits.item(-1) + (self._wheels.credit < 1)
+        unrest += (
+            2 * self._wheels.sideways * self.mount.has_pivot
+        )  # as a reversed yaw makes it seem
         if t < self._weighed_at + _WEIGHING / min(max(unrest, 0.1), 1.0):
             return None
         self._weighed_at, lag = t, self._wheels.weigh(self._odometry.samples, t, values[CLOCK])
@@ -77,7 +88,11 @@ class BaseDiagnosis:
         the path contradicts it and, if it rests on a pivot, once some have confirmed it.
         """
         findings = [Finding(self._mistake, "no_heading")] if self._mistake else self._findings
-        if not self._mistake and self._wheels.credit < self.mount.has_pivot:
+        if self._has_twist:
+            findings = [
+                Finding(each.reason) if each.status == "no_heading" else each for each in findings
+            ]
+        elif not self._mistake and self._wheels.credit < self.mount.has_pivot:
             findings = [*findings, Finding(NO_HEADING, "no_heading")]
         if findings and any(finding.status == "no_heading" for finding in findings):
             self._drop_heading(fields)
@@ -101,10 +116,10 @@ class BaseDiagnosis:
         """The filter has learnt to allow for its habits, but may miss a turn in a new mode."""
         weights = belief.weights[belief.leader[0]]
         slipping = float(np.maximum(weights / weights.sum() - belief.habits, 0) @ _SLIP_TURNS)
-        (ahead, left, rate), fading = self._odometry.steady, math.exp(-elapsed / _PEAK_MEMORY)
+        (speed, rate, _), fading = self._odometry.motion, math.exp(-elapsed / _PEAK_MEMORY)
         self._unseen_turn = math.exp(-elapsed) * self._unseen_turn + slipping * elapsed
-        self._top_speed = max(fading * self._top_speed, math.hypot(ahead, left))
-        self._top_rate = max(fading * self._top_rate, abs(rate))
+        self._top_speed = max(fading * self._top_speed, speed)
+        self._top_rate = max(fading * self._top_rate, rate)
         self._offset = max(fading * self._offset, abs(offset), self._wheels.misfit**4 / 2)
         self._is_slipping = belief.habits.item(-1) > 0.2
 

@@ -11,7 +11,7 @@ import numpy as np
 from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED
 from nf_localization.estimation.tracking.diagnosis.paths import Window
 from nf_localization.estimation.tracking.inputs import integrals as log
-from nf_localization.estimation.tracking.inputs.odometry import CRAWL
+from nf_localization.estimation.tracking.inputs.strides import CRAWL
 from nf_localization.estimation.tracking.motion.kinematics import LONGEST_CLOCK_OFFSET
 from nf_localization.estimation.tracking.motion.robots import prior_stds
 
@@ -30,14 +30,16 @@ _TURNS = (
     "reversed turns: the odometry turns left when the base turns right; "
     "swap the left and the right encoder, or negate the yaw rate"
 )
+_YAW = "reversed yaw: its sign contradicts the odometry's own x and y; negate it"
 _ENCODERS = "reversed encoders: both wheels count backwards; negate their counts"
 _ANGLES = (  # in the order of `_undone`
     "",
     *[_TURNS] * 3,
-    "reversed yaw: its sign contradicts the odometry's own x and y; negate it",
+    _YAW,
     "reversed y: the odometry's y axis points to the right; negate y",
     *[_DEGREES] * 3,
 )
+_MIRRORED = _ANGLES.index(_YAW)
 _FADING = 0.2  # of the evidence, in a window that misfits; consecutive windows overlap
 _CONVINCING = 1.0  # windows that do not fit at all, or more that fit badly
 _ADVANTAGE = 3.0  # of a candidate's misfit over the incumbent's; slip spoils both alike
@@ -53,7 +55,7 @@ class WheelCheck:
 
     def __init__(self, site_size: float, lever: complex) -> None:
         self._lever, self._size, self._priors = lever, site_size, prior_stds(site_size)[-1]
-        self.credit = 0.0
+        self.credit = self.sideways = 0.0
         self._path: deque[tuple[float, complex, float]] = deque(maxlen=round(HISTORY / _BIN))
         self._bin: list[tuple[float, complex, float]] = []
         self._units, self._angles, self._lags = (np.zeros(len(c)) for c in (_UNITS, _ANGLES, _LAGS))
@@ -80,9 +82,8 @@ class WheelCheck:
         self.misfit = _of_lags(samples, window, np.array([lag])).item()
         self._lasting += -math.expm1(-elapsed / _LASTING) * (self.misfit - self._lasting)
         self.credit = max(self.credit + 0.5 - self.misfit, -1.0) if self.credit < 1 else 1.0
-        if self.misfit + _sideways(
-            np.diff(samples[:, log.STEADY] + 1j * samples[:, log.STEADY + 1])
-        ) < _FADING / 2 and not self.mistake(False):
+        self.sideways = _sideways(np.diff(samples[:, log.STEADY] + 1j * samples[:, log.STEADY + 1]))
+        if self.misfit + self.sideways < _FADING / 2 and not _best(self._angles, 0):
             return None
         self._weigh_mistakes(samples, window, lag)
         nearest = int(np.abs(_LAGS - lag).argmin())
@@ -94,7 +95,10 @@ class WheelCheck:
         return float(_LAGS[best])
 
     def mistake(self, backs_up: bool) -> str:
-        reasons = [list(_UNITS)[_best(self._units, 0)], _ANGLES[_best(self._angles, 0)]]
+        """A yaw that alone is reversed hardly bends the path, so less evidence must do for that."""
+        is_mirrored = self._angles[0] > max(_CONVINCING / 4, 2 * self._angles[_MIRRORED])
+        angle = _best(self._angles, 0) or _MIRRORED * is_mirrored
+        reasons = [list(_UNITS)[_best(self._units, 0)], _ANGLES[angle]]
         reasons = [_ENCODERS if each == _TURNS and backs_up else each for each in reasons if each]
         return "; also ".join(reasons) or (UNEXPLAINED if self._lasting > 0.5 else "")
 
@@ -135,7 +139,9 @@ class WheelCheck:
         if (
             np.ptp(turn[0].real) > 0.5
         ):  # a base that steps aside only while its yaw is taken as given
-            upright, mirrored = (_sideways(np.diff(travel[each * len(times)])) for each in (0, 4))
+            upright, mirrored = (
+                _sideways(np.diff(travel[each * len(times)])) for each in (0, _MIRRORED)
+            )
             misfits[[0, 2, 3]] = np.maximum(misfits[[0, 2, 3]], upright - 10 * mirrored)
         _add(self._angles, misfits, 0)
 

@@ -25,7 +25,12 @@ _CHANGE = 0.3  # of a speed, and rad/s, in an unseen second: as on the simulator
 
 @kernel
 def fill_sums(
-    samples: np.ndarray, start: float, end: float, lags: tuple[float, float], sums: np.ndarray
+    samples: np.ndarray,
+    start: float,
+    end: float,
+    lags: tuple[float, float],
+    needs_rates: bool,
+    sums: np.ndarray,
 ) -> None:
     """Fills rows (3, X) with the changes between two times, and with the rates at each.
 
@@ -39,11 +44,12 @@ def fill_sums(
         stamp, sign, rates = end if side else start, 2.0 * side - 1.0, sums[1 + side]
         t = stamp - lags[side] - lead
         inside = max(samples[0, TIME], min(t, samples[-1, TIME]))
-        centred = inside + max(0.0, min(lags[side], STRIDE / 2))
-        last = min(max(centred, samples[0, TIME] + STRIDE), samples[-1, TIME])
-        span = max(min(STRIDE, last - samples[0, TIME]), 1e-6)
-        _add_sums(rates, 1.0 / span, samples, _place(samples, last), 0)
-        _add_sums(rates, -1.0 / span, samples, _place(samples, last - span), 0)
+        if needs_rates or lead or t != inside:
+            centred = inside + max(0.0, min(lags[side], STRIDE / 2))
+            last = min(max(centred, samples[0, TIME] + STRIDE), samples[-1, TIME])
+            span = max(min(STRIDE, last - samples[0, TIME]), 1e-6)
+            _add_sums(rates, 1.0 / span, samples, _place(samples, last), 0)
+            _add_sums(rates, -1.0 / span, samples, _place(samples, last - span), 0)
         place, unshifted = _place(samples, inside), _place(samples, stamp)
         snapped = unshifted + math.floor(place - unshifted + 0.5)
         _add_sums(sums[0, :JITTER], sign, samples, place, TIME)

@@ -38,28 +38,38 @@ class Measurement(NamedTuple):
 
 
 def twin_signs(site: Site) -> np.ndarray:
-    """(S, 3, 1): they turn the rows of a pose into those of each pose that reads alike."""
-    signs = np.array([[1.0, 1.0, 1.0], [1.0, -1.0, 1.0]])[..., None]
+    """(S, 3, 3): they turn the rows of a pose into those of each pose that reads alike."""
+    signs = np.array([[1.0, 1.0, 0.0], [1.0, -1.0, 0.0]])[..., None].repeat(3, axis=2)
     return signs[:1] if site.amplitudes == "signed" or site.body.has_twist else signs
 
 
 def measurement_of(fix: Fix, signs: np.ndarray) -> Measurement:
-    pose, quaternion = np.zeros((3, 3)), fix.quaternion
-    pose[0], pose[1] = fix.position, fix.axis
+    """`signs` are the site's `twin_signs`."""
+    poses, rows = signs.copy(), np.zeros((5 if (quaternion := fix.quaternion) is None else 6, 6))
     if quaternion is not None:
-        pose[2] = matrices_from_quaternions(quaternion)[:, 0]
-    rows = np.zeros((5 if quaternion is None else 6, 6))
-    whiten(np.ascontiguousarray(fix.covariance), pose, rows, np.empty(6))
-    return Measurement(signs * pose, rows, np.zeros(len(rows)))
+        poses[:, 2] = matrices_from_quaternions(quaternion)[:, 0]
+    whiten(fix.covariance, fix.position, fix.axis, poses, rows, scratch := np.empty(6))
+    return Measurement(poses, rows, scratch[: len(rows)])
 
 
 @entry_point
-def whiten(covariance: np.ndarray, pose: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
+def whiten(
+    covariance: np.ndarray,
+    position: np.ndarray,
+    axis: np.ndarray,
+    poses: np.ndarray,
+    rows: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
     """Gram-Schmidt: fills rows of zeros so that `rows @ covariance @ rows.T` is the identity.
 
-    They span the shifts and then the turns about the agent's own axes, with its twist last.
+    They span the shifts and then the turns about the agent's own axes, with its twist last. The
+    signs in `poses` become the poses, and `scratch` ends as zeros.
     """
-    axes = axes_of(load_pose(pose))
+    for pose in range(len(poses)):
+        store(poses[pose, 0], load(position))
+        store(poses[pose, 1], scale(poses[pose, 1, 0], load(axis)))
+    axes = axes_of(load_pose(poses[0]))
     for index in range(len(rows)):
         row = rows[index]
         if index < 3:
@@ -71,6 +81,7 @@ def whiten(covariance: np.ndarray, pose: np.ndarray, rows: np.ndarray, scratch: 
         for earlier in range(index):
             add_row(row, -inner(rows[earlier], scratch), rows[earlier])
         add_row(row, 1.0 / math.sqrt(abs(inner(row, scratch)) + 1e-300) - 1.0, row)
+    scratch[:] = 0.0
 
 
 @kernel

@@ -73,7 +73,7 @@ def report_fields(whole: np.ndarray, pose: np.ndarray, twist: np.ndarray) -> dic
     level = cmath.rect(math.sin(abs(tilt) / 2), cmath.phase(tilt) - yaw / 2)
     return {
         "position": whole[0, :3].copy(),
-        "covariance": (whole[1:7, :6] + whole[1:7, :6].T) / 2,
+        "covariance": whole[1:7, :6].copy(),
         "yaw": yaw,
         "quaternion": np.array([level.real, level.imag, cosine * half.imag, cosine * half.real]),
         "coil_position": pose[0],
@@ -105,8 +105,9 @@ def fill_report(
 ) -> None:
     """For `end` on the odometry's clock. The last three must be zero.
 
-    `copies[0]` becomes the Gaussian of the whole belief, with the base in the coil's place. With
-    no heading, that is the centre of the circle on which the base can be, and covers that circle.
+    `copies[0]` becomes the whole belief's mean and the covariance of its pose, with the base in
+    the coil's place. With no heading, that is the centre of the circle on which the base can be,
+    and covers that circle.
     """
     drive, whole, gaussian = (samples, offset, noise, scratch), copies[0], copies[1]
     facing, total = 1e-9 + 0j, 0.0
@@ -115,13 +116,16 @@ def fill_report(
     for row, mode in np.ndindex(weights.shape):
         if weights[row, mode] > _NEGLIGIBLE:
             copy_rows(gaussian, gaussians[row, mode])
-            advance(drive, mode, start, end, 0.0, gaussian)
+            if end != start or gaussian[1 + at.CLOCK, at.CLOCK]:
+                advance(drive, mode, start, end, 0.0, gaussian)
             if row == leader and mode == usual:
                 _fill_pose(mount, gaussian[0], pose)
             _move_to_base(gaussian, offset, facing, scratch)
             total += weights[row, mode]
-            blend(whole, gaussian, weights[row, mode] / total, whole)
-    _fill_twist(twist, drive, end, whole, noise[usual])
+            blend(whole[:7], gaussian[:7], weights[row, mode] / total, whole[:7])
+    for i, j in np.ndindex(6, 6):
+        whole[1 + i, j] = whole[1 + min(i, j), max(i, j)]
+    _fill_twist(twist, drive, end, whole[0], gaussians[leader, usual, 1:], noise[usual])
 
 
 @kernel
@@ -145,11 +149,16 @@ def _move_to_base(
 
 @kernel
 def _fill_twist(
-    twist: np.ndarray, drive: Drive, t: float, gaussian: np.ndarray, noise: np.ndarray
+    twist: np.ndarray,
+    drive: Drive,
+    t: float,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    noise: np.ndarray,
 ) -> None:
     """Odometry's latest velocity with its errors taken out, and below it the covariance."""
-    mean, covariance, table = gaussian[0], gaussian[1:], drive[3][2, :3, : log.X]
-    fill_sums(drive[0], t, t, (0.0, 0.0), table)
+    table = drive[3][2, :3, : log.X]
+    fill_sums(drive[0], t, t, (0.0, 0.0), True, table)
     rates = table[2]
     velocity, rate = true_twist(mean, rates)
     store(twist[0], at.along_site(mean, (velocity.real, velocity.imag, 0.0)))

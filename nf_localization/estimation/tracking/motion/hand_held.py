@@ -15,7 +15,7 @@ from nf_localization.estimation.tracking.imm.correction import Poses
 from nf_localization.estimation.tracking.imm.gaussians import propagate
 from nf_localization.estimation.tracking.motion.model import MotionModel
 from nf_localization.estimation.tracking.settings import TrackerSettings
-from nf_localization.kernel.jit import entry_point
+from nf_localization.kernel.jit import entry_point, kernel
 from nf_localization.kernel.rows import clear
 from nf_localization.kernel.vectors import add_scaled, dot, load, norm, store, subtract, turned
 
@@ -60,24 +60,15 @@ class HandHeldModel(MotionModel):
     def report(self, belief: Belief, start: float, end: float) -> dict[str, Any]:
         """Without a twist, rotation about the axis is unknown."""
         moments = (self.predict(belief, start, end) if end > start else belief).moments()
-        _fill_poses(moments[None], poses := np.empty((1, 3, 3)))
-        (position, axis, side), twist, fields = poses[0], moments[0, _VELOCITY:_AXIS], {}
-        whole = (moments[1:] + moments[1:].T) / 2
-        covariance, of_twist = whole[:6, :6].copy(), whole[6:12, 6:12].copy()
-        if side.any():
+        pose, covariances = np.empty((1, 3, 3)), np.empty((2, 6, 6))
+        _describe(moments, pose, covariances)
+        position, axis, side = pose[0, 0], pose[0, 1], pose[0, 2]
+        fields = {"position": position, "coil_position": position.copy(), "axis": axis}
+        if any(side.tolist()):
             matrix = np.column_stack([side, np.cross(axis, side), axis])
             fields["quaternion"] = Rotation.from_matrix(matrix).as_quat()
-        else:
-            unknown = UNKNOWN_ANGLE_VARIANCE * axis * axis[:, None]
-            covariance[3:, 3:] += unknown
-            of_twist[3:, 3:] += unknown
-        vectors = {
-            "position": position,
-            "coil_position": position.copy(),
-            "axis": axis,
-            "twist": twist,
-        }
-        return fields | vectors | {"covariance": covariance, "twist_covariance": of_twist}
+        twist = {"twist": moments[0, _VELOCITY:_AXIS], "twist_covariance": covariances[1]}
+        return fields | twist | {"covariance": covariances[0]}
 
 
 @entry_point
@@ -115,9 +106,23 @@ def _advance(dt: float, densities: np.ndarray, gaussians: np.ndarray, scratch: n
 
 
 @entry_point
+def _describe(gaussian: np.ndarray, poses: np.ndarray, covariances: np.ndarray) -> None:
+    """The pose, and the covariances of it and of the twist."""
+    _fill_pose(gaussian[0], poses[0])
+    axis, unknown = poses[0, 1], 0.0 if norm(load(poses[0, 2])) else UNKNOWN_ANGLE_VARIANCE
+    for block, i, j in np.ndindex(covariances.shape):
+        cell = gaussian[1 + 6 * block + min(i, j), 6 * block + max(i, j)]
+        covariances[block, i, j] = cell + unknown * (min(i, j) > 2) * (axis[i - 3] * axis[j - 3])
+
+
+@entry_point
 def _fill_poses(gaussians: np.ndarray, poses: np.ndarray) -> None:
     for mode in range(len(gaussians)):
-        mean = gaussians[mode, 0]
-        store(poses[mode, 0], load(mean))
-        store(poses[mode, 1], turned(load(mean[_AXIS:]), load(mean[_TURN:])))
-        store(poses[mode, 2], turned(load(mean[_SIDE:]), load(mean[_TURN:])))
+        _fill_pose(gaussians[mode, 0], poses[mode])
+
+
+@kernel
+def _fill_pose(mean: np.ndarray, pose: np.ndarray) -> None:
+    store(pose[0], load(mean))
+    store(pose[1], turned(load(mean[_AXIS:]), load(mean[_TURN:])))
+    store(pose[2], turned(load(mean[_SIDE:]), load(mean[_TURN:])))

@@ -55,7 +55,9 @@ def advance(
     (samples, offset, noise, scratch), mean, elapsed = drive, gaussian[0], end - start
     clock = max(-LONGEST_CLOCK_OFFSET, min(mean[at.CLOCK], LONGEST_CLOCK_OFFSET))
     jacobian, table = identity_rows(scratch[0]), scratch[2, :3, : log.X]
-    fill_sums(samples, start, end, (clock, end_lag * (clock + mean[at.DRIFT] * elapsed)), table)
+    lags = clock, end_lag * (clock + mean[at.DRIFT] * elapsed)
+    doubt = gaussian[1 + at.CLOCK, at.CLOCK] + gaussian[1 + at.DRIFT, at.DRIFT]
+    fill_sums(samples, start, end, lags, doubt > 0.0, table)
     sums, lever = table[0], complex(offset[0], offset[1])
     closing = -math.expm1(-abs(sums[log.CLOSING]))
     steady_step, steady_turn = true_twist(mean, sums)

@@ -51,7 +51,7 @@ class MotionModel(ABC):
         for left in range(strides, 0, -1):
             stop = start + (end - start) / left
             belief = self.predict(belief, start, stop)
-            if stop // (1.25 * STRIDE) != start // (1.25 * STRIDE):
+            if stop // (2.5 * STRIDE) != start // (2.5 * STRIDE):
                 belief = self.reduced(belief)
             start = stop
         return belief

@@ -8,7 +8,8 @@ import numpy as np
 
 from nf_localization.estimation.tracking.imm.belief import POSITION, Belief
 from nf_localization.estimation.tracking.imm.correction import Poses
-from nf_localization.estimation.tracking.inputs.odometry import CRAWL, OdometryLog
+from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
+from nf_localization.estimation.tracking.inputs.strides import CRAWL
 from nf_localization.estimation.tracking.motion import headings, robots
 from nf_localization.estimation.tracking.motion.base_report import (
     fill_poses,
@@ -23,7 +24,7 @@ from nf_localization.estimation.tracking.motion.kinematics import (
 )
 from nf_localization.estimation.tracking.motion.layout import CLOCK, MOUNT_X, STATES, YAW
 from nf_localization.estimation.tracking.motion.model import Hint, MotionModel
-from nf_localization.estimation.tracking.motion.mount import STEEPEST_FLOOR, TILT_TOLERANCE, Mount
+from nf_localization.estimation.tracking.motion.mount import Mount
 from nf_localization.estimation.tracking.settings import TrackerSettings
 
 _ROUGH_TRUST = 0.3  # since an error of a rough mode lasts for some frames
@@ -48,9 +49,7 @@ class WheeledModel(MotionModel):
         self._poses, self._scratch = Poses.empty((0, 0), STATES), new_scratch()
 
     def objection(self, poses: np.ndarray, covariance: np.ndarray) -> str:
-        axis = poses[0, 1]
-        tilt = math.sqrt(abs(covariance[3:, 3:].trace() - axis @ covariance[3:, 3:] @ axis))
-        return self.mount.axis_complaint(poses[:, 1, 2], TILT_TOLERANCE + STEEPEST_FLOOR + 4 * tilt)
+        return self.mount.objection(poses, covariance)
 
     def start(self, poses: np.ndarray, covariance: np.ndarray, earlier: Belief | None) -> Belief:
         std = 3 * math.sqrt(covariance[POSITION, POSITION].trace())
@@ -82,10 +81,10 @@ class WheeledModel(MotionModel):
 
         But an upright coil that stands shows nothing, and hours of that would tilt the odds.
         """
-        (ahead, left, rate), slow = self._odometry.steady, CRAWL * self._size
-        if self.mount.is_upright and math.hypot(ahead, left) < slow / 10 and abs(rate) < STILL:
+        (speed, rate, band), slow = self._odometry.motion, CRAWL * self._size
+        if self.mount.is_upright and speed < slow / 10 and rate < STILL:
             return 0.0
-        noise, (row, mode) = self._odometry.noise.band / slow, belief.leader
+        noise, (row, mode) = band / slow, belief.leader
         if not ((noise or mode) and belief.is_alone(row)):
             return 1.0
         return min(_ROUGH_TRUST if mode else 1.0, 1 / (1 + 2 * noise))
