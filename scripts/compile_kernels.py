@@ -33,7 +33,7 @@ def use_every_entry_point() -> None:
     ).take(1)
     Coupling(site).linearised(np.ones(3), np.ones(3))
     Coupling(site).fields(np.ones(3))
-    Localizer(site)
+    Localizer(replace(site, amplitudes="iq"))
     Localizer(site, LocalizerSettings(starts=1))
     for motion in ("odometry", "constant_velocity"):
         Tracker(site, TrackerSettings(motion=motion))

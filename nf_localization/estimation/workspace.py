@@ -94,6 +94,8 @@ def _describe_agent(site: Site, model: np.ndarray) -> None:
     groups = len(set(site.phase_groups.tolist()) - {-1})
     model["either_way"] = groups > 0 and not (agent.has_twist or geometry[:, 0].any())
     model["groups"] = 0 if groups == 1 and site.is_plain else groups
+    clocks = len({anchor.clock for anchor in site.anchors})
+    model["patterns"] = clocks if site.amplitudes == "iq" else max(groups, 1)
     centre, first = geometry[:, 0].mean(axis=0), geometry[0, 1]
     across = np.cross(first, [*geometry[:, 1], *(geometry[:, 0] - centre), *1e-9 * np.eye(3)])
     second = max(across, key=np.linalg.norm) / np.linalg.norm(across, axis=1).max()

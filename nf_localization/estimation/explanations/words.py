@@ -16,6 +16,10 @@ UNKNOWN = (
     "check the anchors' order and the units, then calibrate"
 )
 MOVED = "moved anchor"
+MEND = (
+    "record a minute of driving or walking, and mend the site with "
+    "`nf-localization calibrate SITE RECORDING -o SITE --force`"
+)
 CROSSED = (
     "miswired coils: a coil of the agent, or a crossed anchor, is reversed or swapped with "
     "another; check the leads and the order of each"
@@ -82,8 +86,7 @@ def misfit_words(fit: Fit) -> str:
     """For a fit that does without one anchor, whose cables are right."""
     id_ = fit.hypothesis.site.ids[int(fit.hypothesis.usable.argmin())]
     return dict(_failed_channels(fit)).get(id_) or (
-        f"{MOVED}: {id_} seems to have been moved or replaced; record a minute of driving or "
-        "walking, and mend it with `nf-localization calibrate SITE RECORDING -o SITE`"
+        f"{MOVED}: {id_} seems to have been moved or replaced; {MEND}"
     )
 
 

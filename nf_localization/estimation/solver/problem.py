@@ -39,6 +39,7 @@ MODEL = record(
     drifting=np.bool_,  # but it changes slowly
     rough=np.bool_,  # no frame is expected to fit, so each gets a short search
     groups=np.int64,  # of channels whose unknown phase the solver must choose
+    patterns=np.int64,  # as many groups multiply the starts; half turns give the signs of coils
     has_phases=np.bool_,  # those are more than signs, since the fields are complex
     magnitudes=np.bool_,  # each channel is a group
     iq=np.bool_,

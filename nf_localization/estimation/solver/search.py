@@ -83,7 +83,7 @@ def search(
     problem: Problem, minima: np.ndarray, basins: np.ndarray, left_out: int, starts: Starts
 ) -> None:
     """Adds what it finds to `minima`, from as many starts as it needs or is allowed."""
-    multiple = min(max(problem.model.groups, 1), _MOST_PATTERNS)
+    multiple = min(problem.model.patterns, _MOST_PATTERNS)
     stop = converged(_WLS_TOLERANCE, _WLS_STEPS)
     # Where few readings are spare or their signs are unknown, one basin may hold several minima.
     is_simple = problem.model.groups == 0 and not problem.model.flat and redundancy(problem) > 6

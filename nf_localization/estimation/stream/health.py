@@ -30,6 +30,10 @@ from nf_localization.kernel.jit import Record, inlined, kernel
 _TOLERANCE = 0.03  # of the field: a survey or a building may put a sound anchor off by so much
 _WILD = 8.0  # a reading 4 standard deviations off is a fault, even where none was predicted
 _MOST_A_FRAME = 2.0  # so that masking takes 8 frames, and losing the evidence at most 16
+_GROSS = (
+    0.08  # squared, of the field: a dead anchor misses by 1/3 on average, a knocked one by 0.02
+)
+_SEVERITY_MEMORY = 200.0  # readings, over which a carried coil turns every way
 _PROBATION = 15.0  # frames. Their summed chi² shows a false fit that each alone would pass.
 _ALLOWANCE = 1.5  # times its mean: a sound sum of 75 degrees of freedom stays below, 997 in 1,000
 _REST = 5.0  # frames before the next probation, for each that has failed. They are slow.
@@ -65,7 +69,7 @@ def may_mask(problem: Problem, memory: Record, count: int) -> bool:
 
 @inlined
 def _mask(health: Record, memory: Record) -> None:
-    health.masked_since = health.doubted_at = memory.clock
+    health.masked_since, health.doubted_at, health.severity = memory.clock, memory.clock, _GROSS
     health.evidence, memory.masked = PROOF, memory.masked + 1.0
 
 
@@ -85,21 +89,24 @@ def _log_odds(problem: Problem, link: Record) -> float:
 
 
 @inlined
-def _part_odds(problem: Problem, part: int, is_out: bool) -> float:
+def _part_odds(problem: Problem, part: int, is_out: bool, health: Record) -> float:
     """The sum over those of its links that nothing else has left out. NaN if there are none."""
     total, count = 0.0, 0
     for index in links_of(problem, part):
         link = problem.links[index]
         if belongs(problem, link, part) and link.vetoes == is_out:
             total, count = total + _log_odds(problem, link), count + 1
+            if is_out and health.evidence > PROOF:
+                share = min((link.reading - link.predicted) ** 2 / (1.0 + link.power), 1.0)
+                health.severity += (share - health.severity) / _SEVERITY_MEMORY
     return total if count else math.nan
 
 
 @inlined
 def _is_mended(health: Record, memory: Record) -> bool:
-    """A moved anchor agrees now and then, so a fault that has lasted must stay away a while."""
-    lasted = health.doubted_at - health.masked_since
-    return health.evidence == 0.0 and memory.clock - health.doubted_at >= min(lasted / 8, HOLD)
+    """A moved anchor agrees now and then, so a mild fault must stay away for a while."""
+    lasted = (health.doubted_at - health.masked_since) * (health.severity < _GROSS)
+    return health.evidence == 0.0 and memory.clock - health.doubted_at >= min(0.5 * lasted, HOLD)
 
 
 @inlined
@@ -122,7 +129,7 @@ def examine(
         is_out = own.masked_since > 0.0 or part == fix.left_out
         if is_calm and not is_out and own.evidence == 0.0:
             continue
-        odds = _part_odds(problem, part, is_out)
+        odds = _part_odds(problem, part, is_out, own)
         if math.isnan(odds):
             continue
         own.evidence = cusum(own.evidence, max(odds, -_MOST_A_FRAME), _MOST_A_FRAME)

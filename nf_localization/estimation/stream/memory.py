@@ -62,6 +62,7 @@ HEALTH = record(
     evidence=float,
     masked_since=float,  # by the clock; 0 if it is not masked
     doubted_at=float,  # when it last had evidence against it
+    severity=float,  # the mean square of its miss while masked, as a share of the field
 )
 CHANNEL = record(
     level=float,  # rails.py

@@ -1,7 +1,11 @@
 """I/Q readings with unknown phases, turned so that they are nearly real."""
 
+import cmath
+import math
+
 import numpy as np
 
+from nf_localization.kernel.jit import entry_point
 from nf_localization.model import Site
 
 
@@ -13,21 +17,36 @@ class PhaseRemover:
     """
 
     def __init__(self, site: Site) -> None:
-        self._undo_offsets = np.exp(-1j * site.per_channel("phase"))
-        self._noise_stds = site.per_channel("noise_std")
-        self._model_error = site.model_error
-        firsts, self._groups = np.unique(site.phase_groups, return_inverse=True)
-        self._members = 1.0 * (site.phase_groups[:, None] == firsts)
+        undone, noise_stds = np.exp(-1j * site.per_channel("phase")), site.per_channel("noise_std")
+        self._tables = undone, noise_stds, site.phase_groups.clip(0), float(site.model_error)
+        self.turned(np.empty((0, len(undone))))  # so that no frame waits for the compiler
 
     def turned(self, frames: np.ndarray) -> np.ndarray:
         """(M, C), complex. NaN stays NaN, and infinite stays infinite."""
-        finite = np.isfinite(frames)
-        with np.errstate(all="ignore"):
-            aligned = np.where(finite, frames, 0) * self._undo_offsets
-            weighted = aligned / np.hypot(self._noise_stds, self._model_error * np.abs(aligned))
-            turns = np.exp(-0.5j * np.angle((weighted * weighted) @ self._members))
-            return np.where(finite, aligned * turns[:, self._groups], np.abs(frames) * (1 + 0j))
+        turned = np.array(frames, complex, order="C")
+        _turn(turned, np.empty(turned.shape[1], complex), *self._tables)
+        return turned
 
-    def signed(self, frames: np.ndarray) -> np.ndarray:
-        """The real parts of the `turned` frames."""
-        return self.turned(frames).real
+
+@entry_point
+def _turn(
+    frames: np.ndarray,
+    sums: np.ndarray,
+    undone: np.ndarray,
+    noise_stds: np.ndarray,
+    groups: np.ndarray,
+    model_error: float,
+) -> None:
+    for row in range(len(frames)):
+        frame = frames[row]
+        for index in range(len(frame)):
+            sums[index], size = 0.0, abs(frame[index])
+            if size < math.inf:
+                frame[index] *= undone[index]
+                weighted = frame[index] / math.hypot(noise_stds[index], model_error * size)
+                sums[groups[index]] += weighted * weighted
+        for index in range(len(frame)):
+            if groups[index] == index:
+                sums[index] = cmath.exp(-0.5j * cmath.phase(sums[index]))
+            size = abs(frame[index])
+            frame[index] = frame[index] * sums[groups[index]] if size < math.inf else size

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from nf_localization.estimation import Fix
+from nf_localization.estimation.explanations.words import MEND
 from nf_localization.kernel.compiler import COMPILED
 from nf_localization.model import Site
 from nf_localization.nodes.common.anchor_health import AnchorHealth
@@ -18,7 +19,8 @@ _MOSTLY = 0.9
 class LocalizerHealth:
     """Counts run from when the site was read. Rates, times and residuals cover the last second."""
 
-    def __init__(self, site: Site, silence_timeout: float) -> None:
+    def __init__(self, site: Site, silence_timeout: float, site_path: str) -> None:
+        self._advice = MEND.replace("SITE", site_path)
         self._site, self._silence_timeout = site, silence_timeout
         self._statuses = Counter(dict.fromkeys(["ok", "ambiguous", "poor_fit", "no_fix"], 0))
         self._causes: Counter[str] = Counter()
@@ -98,7 +100,10 @@ class LocalizerHealth:
             health = AnchorHealth(self._site, [fix for fix, _, _ in self._fixes])
             self._missing += health.missing
             self._faulty += health.faulty
-            self._anchor_verdict, values = health.verdict(), health.residual_values()
+            (level, message), values = health.verdict(), health.residual_values()
+            if "faulty" in health.states():
+                message += f". If its cable is sound, {self._advice}"
+            self._anchor_verdict = level, message
         elif self._silence() or self._refusals:
             self._anchor_verdict = STALE, "no fix to judge them by"
         for label, counts in (("excluded", self._faulty), ("missing", self._missing)):

@@ -92,7 +92,7 @@ class LocalizerNode(SiteNode):
             FrameAssembler(site),
             self.settings(LocalizerNodeSettings).silence_timeout,
         )
-        self._health = LocalizerHealth(site, timeout)
+        self._health = LocalizerHealth(site, timeout, self._site_path)
         self._fixes.name_channels(site.channels)
         if self._transform:
             self._transform.publish_anchors(site, frames)
