@@ -3,15 +3,11 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from math import nan
 from typing import Any
 
 import numpy as np
-from numpy import (
-    array,
-    empty,
-    ndarray,
-)  # a lookup in NumPy's namespace shows in the time of `locate`
+from numpy import empty, ndarray  # a lookup in NumPy's namespace shows in the time of `locate`
 from numpy.typing import ArrayLike
 
 from nf_localization.estimation.explanations.case import Case
@@ -22,7 +18,7 @@ from nf_localization.estimation.solver.results import AGE, FIX_WIDTH, rows_at
 from nf_localization.estimation.stream.intake import NO_STAMPS, Intake
 from nf_localization.estimation.stream.memory import bare_width, column_of, row_width
 from nf_localization.estimation.stream.step import locate_frames
-from nf_localization.estimation.workspace import new_workspace
+from nf_localization.estimation.workspace import Workspace, new_workspace
 from nf_localization.kernel.jit import specialised
 from nf_localization.model import InputError, Site
 
@@ -51,7 +47,7 @@ class Localizer:
         entry = locate_frames if self.settings.is_adaptive else locate_as_published
         rows = np.empty((0, 0))
         self._entry = specialised(entry, workspace, rows, NO_STAMPS, rows, False, rows)
-        self._idle = [partial(self._entry, workspace)]
+        self._idle = [(workspace, np.empty(1))]
 
     def locate(
         self, amplitudes: ArrayLike, previous: Fix | None = None, t: float | None = None
@@ -68,16 +64,17 @@ class Localizer:
         else:
             raw = self._intake.raw(amplitudes, 1)
             frames = self._intake.for_kernels(raw)
-        if t is None or isinstance(t, float):
-            stamps = NO_STAMPS if t is None else array((t,))
-        else:
-            stamps = self._intake.stamps([t], 1)
+        if not (t is None or isinstance(t, float)):
+            [t] = self._intake.stamps([t], 1)
         if type(previous) is Fix and previous._site is self.site:
             history, case = previous._rows, previous._case
         else:
             history, case = self._history(previous)
-        rows = empty(self._one_row)
-        if self._solve(frames, stamps, history, False, rows) or case:
+        rows, (workspace, stamps) = empty(self._one_row), (room := self._borrow())
+        stamps[0] = nan if t is None else t
+        is_evidence = self._entry(workspace, frames, stamps, history, False, rows)
+        self._idle.append(room)
+        if is_evidence or case:
             case = self._case_after(case, raw[0], rows[0])
         return Fix(self.site, rows, case)
 
@@ -143,15 +140,18 @@ class Localizer:
         history: np.ndarray,
         sequential: bool,
         rows: np.ndarray,
-    ) -> bool:
+    ) -> None:
         """The arrays must be C-contiguous floats: the entry point does not check."""
+        room = self._borrow()
+        self._entry(room[0], frames, stamps, history, sequential, rows)
+        self._idle.append(room)
+
+    def _borrow(self) -> tuple[Workspace, np.ndarray]:
+        """A workspace that no other thread uses, and room for one stamp."""
         try:
-            solver = self._idle.pop()
+            return self._idle.pop()
         except IndexError:
-            solver = partial(self._entry, new_workspace(self.site, self.settings))
-        is_evidence = solver(frames, stamps, history, sequential, rows)
-        self._idle.append(solver)
-        return is_evidence
+            return new_workspace(self.site, self.settings), np.empty(1)
 
     def _case_after(self, case: Case | None, raw: np.ndarray, row: np.ndarray) -> Case | None:
         clock, clipped_until, rail = map(row.item, self._case_columns)

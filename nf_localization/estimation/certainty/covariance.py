@@ -24,7 +24,7 @@ def write_covariance(problem: Problem, fit: Fit, bent: bool, covariance: np.ndar
     for mode in range(count * bent):
         for other in range(mode + 1):
             spread.mixing[mode, other] = spread.mixing[other, mode] = bend_product(
-                spread, mode, other
+                spread, mode, other, count
             )
     for mode in range(count):
         mixed = mode_of(spread, mode)

@@ -60,7 +60,7 @@ def measure_curvature(problem: Problem, fit: Fit) -> None:
     for index in range(len(problem.links)):
         link, anchor = problem.links[index], problem.coils[problem.links[index].anchor]
         offset = subtract(fit.pose.position, load(anchor.position))
-        share = 4.0 * move / math.sqrt(dot(offset, offset) + anchor.radius**2 + 1e-300) + turn
+        share = 4.0 * move / math.sqrt(dot(offset, offset) + anchor.radius**2) + turn
         bend = (0.5 * link.weight * share**2) ** 2 * link.power
         link.fold, is_imaginary = 0.0, problem.model.has_phases and index % 2 == 1
         if link.used and bend > _NEGLIGIBLE_BEND**2 and not is_imaginary:
@@ -144,9 +144,9 @@ def _product(image: Change, change: Change) -> float:
 
 
 @inlined
-def bend_product(spread: Record, mode: int, other: int) -> float:
+def bend_product(spread: Record, mode: int, other: int, count: int) -> float:
     total = 0.0
-    for pair in range(28):
+    for pair in range(count * (count + 1) // 2):
         total += spread.bends[mode, pair] * spread.bends[other, pair]
     return _TAIL_FACTOR**2 * total + spread.shifts[mode] * spread.shifts[other]
 
