@@ -174,6 +174,8 @@ class Projection:
 
     def left_of(self, changes: np.ndarray) -> np.ndarray:
         """What stays of weighted changes (M, R, K) of the rows."""
+        if not self.basis.size:
+            return changes
         return changes - self.basis @ (self.basis.swapaxes(1, 2) @ changes)
 
 

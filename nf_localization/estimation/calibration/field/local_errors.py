@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.stats import chi2
 
 from nf_localization.estimation.calibration.fit.adjustment import Adjustment
 from nf_localization.estimation.calibration.fit.noise import MOST_MODEL_ERROR, Noise
 from nf_localization.estimation.explanations.equations import Equations
 from nf_localization.estimation.explanations.frames import Frames
-from nf_localization.estimation.explanations.search import RATIO, SIGMAS
+from nf_localization.estimation.explanations.search import SIGMAS
 
 _NEIGHBOURS = 16  # frames, whose 100 spare readings give an error to 7%
 _LEVELS = 48  # of the model error, 10 to 30% apart
@@ -42,6 +43,7 @@ def unexplained_motion(fit: Adjustment, errors: np.ndarray) -> np.ndarray:
     """The variances of a shift, m², and of a turn, rad², that held-out errors show at true poses.
 
     Errors that all anchors share look like a move of the agent, and do not average out in a fix.
+    If too many moves lie outside their 95% ellipsoids, these are the least that bring them in.
     """
     frames, site = fit.frames, fit.equations.site
     blind = Frames.of(frames.t, frames.at_the_stamps(site))
@@ -50,23 +52,18 @@ def unexplained_motion(fit: Adjustment, errors: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(frames.placed & frames.aimed & (spare > 1))
     if fit.tie or len(rows) < _NEIGHBOURS:
         return np.zeros(2)
-    slopes, weighted = (
-        (equations.by_pose * fit.weights[..., None])[rows],
-        (errors * fit.weights)[rows],
-    )
-    inverses = np.linalg.pinv(slopes, 1e-10)
-    moves = inverses @ weighted[..., None]
-    explained = ((slopes @ moves) ** 2).sum(axis=(1, 2))
-    scales = ((weighted**2).sum(axis=1) - explained) / spare[rows]
-    # For independent errors, the median of this F statistic is 1 ± 1 / √frames.
-    if np.median(explained / site.unknowns / scales) < max(RATIO, 1 + SIGMAS / np.sqrt(len(rows))):
-        return np.zeros(2)
-    excess = moves[..., 0] ** 2 - scales[:, None] * (inverses**2).sum(axis=2)
-    shifts, turns = (
-        excess[:, :3] * equations.reach[rows] ** 2,
-        excess[:, 3 : 5 + site.body.has_twist],
-    )
-    return np.percentile([shifts.mean(axis=1), turns.mean(axis=1)], 70, axis=1).clip(0)
+    inverses = np.linalg.pinv((equations.by_pose * fit.weights[..., None])[rows], 1e-10)
+    inverses[:, :3] *= equations.reach[rows, None]
+    moves, added = inverses @ (errors * fit.weights)[rows, :, None], np.zeros(2)
+    for index, part in enumerate([slice(0, 3), slice(3, 5 + site.body.has_twist)]):
+        variances, axes = np.linalg.eigh(inverses[:, part] @ inverses[:, part].swapaxes(1, 2))
+        squares = (axes.swapaxes(1, 2) @ moves[:, part])[..., 0] ** 2
+        levels = np.append(0, np.geomspace(1e-3, 10, _LEVELS) * squares.mean())[:, None, None]
+        distances = (squares / (variances + levels)).sum(axis=2)
+        outside = (distances > chi2.ppf(0.95, squares.shape[1])).mean(axis=1)
+        if outside[0] > 0.05 + SIGMAS * np.sqrt(0.05 / len(rows)):
+            added[index] = levels[np.argmax(outside <= 0.05)].item()
+    return added
 
 
 def has_structure(fit: Adjustment) -> bool:

@@ -29,7 +29,7 @@ from nf_localization.model.building.error_map import ErrorMap
 _SAMPLES = 128  # draws, which give a standard deviation to 6%
 _CELL = 0.15  # spacings of the anchors: about the nearest sources' distance from the room
 _MOST_NODES = 3000  # a site file of about 200 kB
-_READINGS_AT_ONCE = 12_000  # times the draws, 9 MB
+_READINGS_AT_ONCE = 24_000  # times the draws, 25 MB
 # Unknown poses absorb much of what sources cannot fit, and no residual shows that part. In
 # simulated buildings the real shift was up to twice the posterior's.
 _BLIND = 2.0
@@ -163,13 +163,18 @@ def _split(
     powers = (model.strengths * scales).reshape(count, 3, -1) ** 2
     columns = np.dstack([model.by_motion / np.repeat([1, site.size], 3), draws]) * scales[:, None]
     errors = totals = local
-    for step in range(4):
+    for step in range(3):
         weights = (1 + errors[..., None] ** 2 * powers).reshape(3 * count, -1) ** -0.5
         left = model.projection(weights * scales).left_of(columns * weights[..., None])
-        slopes, rest = np.split(left.reshape(count, apart, -1, left.shape[2]), [6], axis=3)
+        left = left.reshape(count, apart, -1, left.shape[2])
+        slopes, rest = left[..., :6], left[..., 6:]
         covariance = np.linalg.pinv(slopes.swapaxes(2, 3) @ slopes, 1e-12, hermitian=True)
-        moves = covariance @ (slopes.swapaxes(2, 3) @ rest) * (step > 0)
-        variances = ((rest - slopes @ moves) ** 2).mean(axis=3).ravel() / weights.ravel() ** 2
+        moves = covariance @ (slopes.swapaxes(2, 3) @ rest)
+        if step:
+            rest -= slopes @ moves
+        variances = (
+            np.einsum("tars,tars->tar", rest, rest).ravel() / weights.ravel() ** 2 / _SAMPLES
+        )
         errors = _as_model_error(local, powers, variances.reshape(powers.shape), is_held_out)
         totals = totals if step else errors
     shifts = (moves[:, :, :3] @ moves[:, :, :3].swapaxes(2, 3)).mean(axis=1) / _SAMPLES
