@@ -13,10 +13,10 @@ from scipy.stats import chi2
 
 from nf_localization.estimation import Localizer
 from nf_localization.estimation.calibration import calibrate
-from nf_localization.estimation.explanations.anchors import with_anchors
+from nf_localization.estimation.explanations.anchors import with_anchors, with_coils
 from nf_localization.formats import load_site
 from nf_localization.formats.sites.example import example_site_path
-from nf_localization.model import Site
+from nf_localization.model import AgentCoil, Site
 from nf_localization.model.recording import Recording
 from nf_localization.simulation import SimulationSettings, Simulator
 from nf_localization.simulation.survey import as_built
@@ -32,6 +32,9 @@ CASES: dict[str, dict[str, str]] = {
     "no truth, iq": {"amplitudes": "iq"},
     "no truth, magnitude": {"amplitudes": "magnitude"},
     "no truth, free gain": {"agent_gain": "free"},
+    "true poses, 2% crosstalk": {"truth": "poses", "trouble": "crosstalk"},
+    "true poses, coil on a plate": {"truth": "poses", "trouble": "plate"},
+    "true poses, iq at 13.56 MHz": {"truth": "poses", "trouble": "radiation", "amplitudes": "iq"},
 }
 FRESH_FRAMES = 1000
 
@@ -41,12 +44,16 @@ def real_site(survey: Site, trouble: str, rng: np.random.Generator) -> Site:
     site = as_built(survey, int(rng.integers(2**31)))
     if site.amplitudes == "iq":
         site = with_anchors(site, phase=rng.uniform(-np.pi, np.pi, count))
+    if trouble == "crosstalk":
+        site = with_anchors(site, crosstalk=[{id_: 0.02} for id_ in np.roll(site.ids, 1).tolist()])
+    if trouble == "plate":
+        site = with_coils(site, [AgentCoil(position=np.array([0, 0, 0.135]), gain=0.43)])
     if trouble == "cables":
         order, signs, pair = np.arange(count), np.ones((count, 1)), rng.permutation(count)[:2]
         order[pair], signs[rng.permutation(count)[:3]] = pair[::-1], -1
         coils = {key: site.stacked(key)[order] for key in ("position", "axis", "gain")}
         site = with_anchors(site, **coils | {"axis": signs * coils["axis"]})
-    return replace(site, model_error=0.01 if trouble == "model" else 0.0)
+    return replace(site, model_error=0.01 * (trouble == "model"), radiation=trouble == "radiation")
 
 
 def record(site: Site, case: dict[str, str], frames: int, seed: int) -> Recording:
@@ -76,6 +83,7 @@ def measure(case: dict[str, str], frames: int, seed: int) -> list[float]:
         load_site(example_site_path()),
         amplitudes=case.get("amplitudes", "signed"),
         agent_gain=case.get("agent_gain", "fixed"),
+        frequency=13.56e6 if case.get("trouble") == "radiation" else None,
     )
     real = real_site(survey, case.get("trouble", ""), np.random.default_rng(1000 + seed))
     recording, fresh = (

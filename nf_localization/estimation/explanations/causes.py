@@ -9,7 +9,7 @@ from nf_localization.estimation.explanations import words
 from nf_localization.estimation.explanations.anchors import without_receiver
 from nf_localization.estimation.explanations.frames import Frames
 from nf_localization.estimation.explanations.hypothesis import FOLDS, Fit, Hypothesis
-from nf_localization.estimation.explanations.proposals.cables import CANDIDATES, Cables
+from nf_localization.estimation.explanations.proposals.cables import Cables, each_left_out
 from nf_localization.estimation.explanations.proposals.coils import coil_faults, without_dead_coils
 from nf_localization.estimation.explanations.proposals.parameters import EACH_ANCHORS, Parameters
 from nf_localization.estimation.explanations.proposals.units import magnitudes
@@ -109,10 +109,7 @@ def _without_the_misfit(fit: Fit) -> Fit | None:
     """If just one anchor spoils the fit. It drags the poses along, so each is tried."""
     if np.median(_spare(fit)) < 4 * fit.residuals.shape[1]:
         return None
-    losses = fit.input_losses()
-    masks = np.arange(len(losses)) != np.argsort(-losses)[:CANDIDATES, None]
-    fits = (Fit(replace(fit.hypothesis, usable=mask), fit.poses) for mask in masks)
-    first, second, *_ = sorted(fits, key=lambda each: each.misfit)
+    first, second, *_ = sorted(each_left_out(fit, fit.poses), key=lambda each: each.misfit)
     return first if _is_enough(first) and second.misfit > RATIO * first.misfit else None
 
 

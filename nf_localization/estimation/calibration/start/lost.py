@@ -1,7 +1,7 @@
 """Proposes places for anchors from true poses alone, wherever the survey has them.
 
 For a given position, a dipole's readings are linear in its moment and in its offset. So only the
-position is searched for, first among many candidates and then by a descent.
+position is searched for, first among many candidates and then in ever smaller clouds of them.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from nf_localization.estimation.explanations.anchors import sensors_of
@@ -23,6 +22,7 @@ from nf_localization.model.coil_table import coil_table
 
 _FEWEST_POSES = 9  # training frames among 14, which is twice the unknowns of an anchor
 _CANDIDATES = 1500  # places: one batch of linear fits that takes tens of milliseconds
+_CLOUDS = 24, 24  # and places in each, each smaller once none is better than its centre
 _PAIRS = tuple(np.array(list(combinations_with_replacement(range(3), 2))).T)
 _FOUND = 0.08  # a dipole's misfit: twice what a taped survey leaves
 _FAR, _ASKEW = 0.1, np.radians(25)  # of the distance to the coil; a descent covers less
@@ -103,6 +103,8 @@ class _Finder:
         near = frames.positions[rng.integers(len(frames), size=_CANDIDATES)]
         self._candidates = near + distances * rng.normal(size=near.shape) / np.sqrt(3)
         self._slopes = self._slopes_at(self._candidates[:, None])
+        self._clouds = rng.normal(size=(*_CLOUDS, 3)) / np.sqrt(3)
+        self._clouds[:, 0] = 0
 
     def dipole(self, channel: int, surveyed: np.ndarray) -> Dipole | None:
         """Poses in one plane fit a mirror image too, so the survey decides between equals."""
@@ -113,14 +115,17 @@ class _Finder:
             return None
         swings = np.abs(readings - self._is_signed * np.median(readings))
         weights = 1 / (swings + 2 * np.median(swings) + 1e-3 * swings.mean())
-        candidates = np.vstack([self._candidates, surveyed])
-        slopes = np.vstack([self._slopes, self._slopes_at(surveyed)[None]])
-        moments, costs = self._linear_fits(slopes[:, rows], readings, weights)
-        starts = [*np.argsort(costs)[:3], -1]
-        found = [
-            self._descent(candidates[start], moments[start], rows, readings, weights)
-            for start in starts
-        ]
+        costs = self._linear_fits(self._slopes[:, rows], readings, weights)[1]
+        places = np.vstack([self._candidates[np.argsort(costs)[:3]], surveyed])
+        radii = np.linalg.norm(self._frames.positions - places[:, None], axis=2).mean(axis=1) / 4
+        for cloud in self._clouds:
+            tried = (places[:, None] + radii[:, None, None] * cloud).reshape(-1, 1, 3)
+            moments, costs = self._linear_fits(self._slopes_at(tried)[:, rows], readings, weights)
+            best = costs.reshape(len(places), -1).argmin(axis=1)
+            radii *= np.where(best == 0, 0.6, 1.0)
+            best += len(cloud) * np.arange(len(places))
+            places = tried[best, 0]
+        found = list(map(Dipole, places, moments[best], costs[best]))
         least = min(dipole.misfit for dipole in found)
         equals = [dipole for dipole in found if dipole.misfit <= RATIO * least] or found
         return min(equals, key=lambda dipole: float(np.linalg.norm(dipole.position - surveyed)))
@@ -135,48 +140,27 @@ class _Finder:
     def _linear_fits(
         self, slopes: np.ndarray, readings: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The moment (C, 3) at each candidate, and its cost."""
+        """The moment (C, 3) at each candidate, and its misfit."""
         if self._is_signed:
             design = np.dstack([slopes, np.ones(slopes.shape[:2])])
-            values, costs = _least_squares(design * weights[:, None], readings * weights)
-            return values[:, :3], costs
+            values = _least_squares(design * weights[:, None], readings * weights)
+            misses = (design @ values[..., None])[..., 0] - readings
+            return values[:, :3], np.abs(misses * weights).mean(axis=1)
         design = slopes[..., _PAIRS[0]] * slopes[..., _PAIRS[1]]
-        values, _ = _least_squares(design * weights[:, None] ** 2, (readings * weights) ** 2)
+        values = _least_squares(design * weights[:, None] ** 2, (readings * weights) ** 2)
         squares = np.zeros((len(values), 3, 3))
         squares[:, _PAIRS[0], _PAIRS[1]] = values
         sizes, axes = np.linalg.eigh(squares + squares.swapaxes(1, 2))
         moments = np.sqrt(np.abs(sizes[:, -1:]) / 2) * axes[..., -1]
         misses = np.abs(slopes @ moments[..., None])[..., 0] - readings
-        return moments, ((misses * weights) ** 2).sum(axis=1)
-
-    def _descent(
-        self,
-        position: np.ndarray,
-        moment: np.ndarray,
-        rows: np.ndarray,
-        readings: np.ndarray,
-        weights: np.ndarray,
-    ) -> Dipole:
-        units = np.repeat([self._extent, np.linalg.norm(moment), 1 / weights.max()], [3, 3, 1])
-
-        def misses(values: np.ndarray) -> np.ndarray:
-            shift, change, offset = np.split(values * units, [3, 6])
-            predicted = self._slopes_at(position + shift)[rows] @ (moment + change)
-            predicted = predicted if self._is_signed else np.abs(predicted)
-            return (predicted + offset - readings) * weights
-
-        start = np.append(np.zeros(6), -np.median(misses(np.zeros(7)) / weights) / units[6])
-        best = least_squares(misses, start, loss="soft_l1", f_scale=0.05, max_nfev=40, ftol=1e-4)
-        shift, change, _ = np.split(best.x * units, [3, 6])
-        return Dipole(position + shift, moment + change, np.abs(best.fun).mean())
+        return moments, np.abs(misses * weights).mean(axis=1)
 
 
-def _least_squares(designs: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _least_squares(designs: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     lengths = np.linalg.norm(designs, axis=1, keepdims=True) + 1e-300
     designs = designs / lengths
     normal = designs.swapaxes(1, 2) @ designs + 1e-10 * np.eye(designs.shape[2])
-    values = np.linalg.solve(normal, (wanted @ designs)[..., None])
-    return values[..., 0] / lengths[:, 0], (((designs @ values)[..., 0] - wanted) ** 2).sum(axis=1)
+    return np.linalg.solve(normal, (wanted @ designs)[..., None])[..., 0] / lengths[:, 0]
 
 
 def _with_dipoles(site: Site, dipoles: dict[int, Dipole], frames: Frames) -> Site:

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nf_localization.estimation.explanations.hypothesis import Fit, Hypothesis
+from nf_localization.estimation.explanations.poses import Poses
 from nf_localization.estimation.explanations.proposals.matching import Matching
 from nf_localization.estimation.explanations.proposals.units import at_any_gain, rough_scales
 from nf_localization.estimation.explanations.robust import column_medians, finite_median
 
 _MOST_SUSPECTS = 4  # two swapped pairs; more come out in later rounds
-CANDIDATES = 12  # anchors to try leaving out: all of a room's, and the worst of a hall's
+_CANDIDATES = 12  # anchors to try leaving out: all of a room's, and the worst of a hall's
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Cables:
             yield self.rewired(fit, by_size := Fit(sizes))
             starts += [by_size] * self.cover_the_site
         for start in starts:
-            for fewer in without_the_worst(start.hypothesis, CANDIDATES // 2):
+            for fewer in without_the_worst(start.hypothesis, _CANDIDATES // 2):
                 yield self.rewired(fit, rest := Fit(fewer))
                 if rest.is_sound:
                     break
@@ -87,17 +88,19 @@ def _without_levels(hypothesis: Hypothesis) -> Hypothesis:
     return replace(hypothesis, offsets=np.nan_to_num(levels))
 
 
+def each_left_out(fit: Fit, start: Poses | None) -> Iterator[Fit]:
+    """Without one more input each, for those that fit worst."""
+    usable, inputs = fit.hypothesis.usable, np.argsort(-fit.input_losses())
+    for others in np.arange(len(usable)) != inputs[usable[inputs]][:_CANDIDATES, None]:
+        yield Fit(replace(fit.hypothesis, usable=usable & others), start)
+
+
 def without_the_worst(hypothesis: Hypothesis, frames: int) -> Iterator[Hypothesis]:
     """Leaves out ever more inputs, each time the one that helps so many frames most."""
     best = Fit(hypothesis.on_a_sample(max(frames, len(hypothesis.order) // 2)))
     heard = np.median((np.isfinite(best.readings) & hypothesis.usable).sum(axis=(1, 2)))
     spare = int(heard - hypothesis.site.unknowns - 2) // len(hypothesis.coil_order)
     for _ in range(min(_MOST_SUSPECTS, spare)):
-        usable, inputs = best.hypothesis.usable, np.argsort(-best.input_losses())
-        masks = [
-            usable & (np.arange(len(usable)) != n) for n in inputs[usable[inputs]][:CANDIDATES]
-        ]
-        start = best.poses if best.is_sound else None
-        fits = [Fit(replace(best.hypothesis, usable=mask), start) for mask in masks]
+        fits = each_left_out(best, best.poses if best.is_sound else None)
         best = min(fits, key=lambda fit: fit.losses[..., fit.hypothesis.usable].mean())
         yield replace(hypothesis, usable=best.hypothesis.usable)
