@@ -116,8 +116,9 @@ class _Finder:
         swings = np.abs(readings - self._is_signed * np.median(readings))
         weights = 1 / (swings + 2 * np.median(swings) + 1e-3 * swings.mean())
         costs = self._linear_fits(self._slopes[:, rows], readings, weights)[1]
-        places = np.vstack([self._candidates[np.argsort(costs)[:3]], surveyed])
+        places = np.vstack([self._candidates[np.argsort(costs)[:3]], surveyed, surveyed])
         radii = np.linalg.norm(self._frames.positions - places[:, None], axis=2).mean(axis=1) / 4
+        radii[-1] = 0  # along what the poses leave open, the other one drifts
         for cloud in self._clouds:
             tried = (places[:, None] + radii[:, None, None] * cloud).reshape(-1, 1, 3)
             moments, costs = self._linear_fits(self._slopes_at(tried)[:, rows], readings, weights)
