@@ -21,7 +21,6 @@ from nf_localization.estimation.tracking.rehearsal import rehearse
 from nf_localization.estimation.tracking.settings import TrackerSettings
 
 _FIX_PERIOD = 0.035  # s; more fixes than this would cost time and add little to the heading
-_TURN_UNSEEN = 0.5  # rad/s, 1 sigma, since the odometry's last message
 
 
 class BaseLocator:
@@ -51,7 +50,7 @@ class BaseLocator:
         size = size_around(self._size, (abs(self._lever), self._height))
         settings = TrackerSettings(coil_offset=offset, trust_mount=self._trust_mount)
         self._model = WheeledModel(size, settings, self._odometry)
-        self._diagnosis = BaseDiagnosis(size, settings, self._odometry)
+        self._diagnosis = BaseDiagnosis(size, settings, self._odometry, has_twist=False)
         self._waiting: deque[tuple[float, np.ndarray, np.ndarray]] = deque(maxlen=200)
         self._belief: Belief | None = None
         self._believed_at = self._queued_at = -math.inf
@@ -88,9 +87,8 @@ class BaseLocator:
         self.reason = clocks.stuck_reason("the odometry's messages", odometry.stamps)
         if not abs(lead) < LONGEST_CLOCK_OFFSET:
             if len(odometry.samples) and not self.reason:
-                self.reason = (
-                    clocks.apart_reason(lead, LONGEST_CLOCK_OFFSET) if time else clocks.ZERO
-                )
+                apart = clocks.apart_reason(lead, LONGEST_CLOCK_OFFSET)
+                self.reason = apart if time else clocks.ZERO
             return False
         if time < self._queued_at - odometry.max_delay:
             self.reset()
@@ -98,9 +96,8 @@ class BaseLocator:
             self._queued_at = time
             self._waiting.append((time, coil, covariance.copy()))
         offset = self._model.clock_offset(self._belief) if self._belief else 0.0
-        while self._waiting and self._waiting[0][0] <= odometry.end + min(
-            offset + clocks.NOTABLE_OFFSET, 0
-        ):
+        horizon = odometry.end + min(offset + clocks.NOTABLE_OFFSET, 0)
+        while self._waiting and self._waiting[0][0] <= horizon:
             self._step(*self._waiting.popleft())
         return self._belief is not None and not self.reason and lead < odometry.patience
 
@@ -126,12 +123,8 @@ class BaseLocator:
         own, findings = fields["covariance"].diagonal().copy(), self._diagnosis.review(fields)
         self.reason = "; also ".join(each.reason for each in findings if each.reason != NO_HEADING)
         widened = fields["covariance"].diagonal()
-        yaw_variance = widened[5] + (_TURN_UNSEEN * max(time - offset - self._odometry.end, 0)) ** 2
-        shrink = math.exp(-yaw_variance / 2) * (
-            yaw_variance < 2
-        )  # of the mean of a point on a circle
-        lateness = offset * math.hypot(*fields["twist"][:2])
-        doubt = abs(self._lever) ** 2 * (1 - shrink**2) + widened[0] - own[0] + lateness**2
-        yaw_variance += (offset * fields["twist"][5]) ** 2
+        yaw_variance = widened[5]
+        shrink = math.exp(-yaw_variance / 2) * (yaw_variance < 2)  # of a circle's mean point
+        doubt = abs(self._lever) ** 2 * (1 - shrink**2) + widened[0] - own[0]
         lever = cmath.rect(shrink, fields["yaw"]) * self._lever
         return lever, doubt, fields["yaw"], min(yaw_variance, UNKNOWN_ANGLE_VARIANCE)

@@ -38,8 +38,6 @@ class Estimate:
     odometry_yaw_bias: float = math.nan  # rad/s
     residuals: np.ndarray = field(default_factory=_unknown(0))  # (C,), of the latest frame
     excluded: tuple[str, ...] = ()  # the anchors that are left out as faulty
-    quaternion: np.ndarray = field(
-        default_factory=_unknown(4)
-    )  # x, y, z, w of the base, or of an agent with a twist
+    quaternion: np.ndarray = field(default_factory=_unknown(4))  # x, y, z, w; unless of one coil
     clock_offset: float = math.nan  # s by which frames are stamped later than odometry
     warning: str = ""  # what is amiss though there is a pose

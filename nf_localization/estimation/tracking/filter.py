@@ -24,7 +24,8 @@ _REJECTIONS_TO_RESTART = 3  # frames in a row, which two stray fixes do not make
 _FRAMES_TO_CONFIRM = 25  # for which four anchors have never agreed with a wrong pose in simulation
 _FEWEST_TO_CONFIRM = 4  # readings: one more than a base has degrees of freedom
 _WITHHELD = 0.4  # s in which the other anchors place the coil well enough to test one that sits out
-_LOOSE = 0.005  # site diagonals, RMS, beyond which the errors of a fix are far from Gaussian
+_LOOSE = 0.0025  # site diagonals, RMS, beyond which fixes track worse than their readings do
+_SHIFTS = np.diag(np.arange(6) < 3)
 SILENCE = "no signal: no usable frame for longer than coast_time"
 _NO_START = {
     "ambiguous": "ambiguous: more than one pose fits the frame",
@@ -41,12 +42,9 @@ class Filter:
     ) -> None:
         self._site, self._intake, self._model, self._size = site, intake, model, site.size
         self._coast_time, self._has_odometry = settings.coast_time, settings.motion == "odometry"
-        self._loose = _LOOSE * site.size / (1 + self._has_odometry)  # which averages for longer
         self._delays = site.per_channel("delay")
-        self._signs, self._readings = (
-            twin_signs(site),
-            ReadingModel(site) if site.is_plain else None,
-        )
+        self._signs = twin_signs(site)
+        self._readings = ReadingModel(site) if site.is_plain else None
 
     def predict(self, state: State, t: float) -> State:
         """A belief outlives `coast_time`, in doubt, so that a parked robot keeps its heading."""
@@ -73,8 +71,10 @@ class Filter:
         by_readings = readings and self._by_readings(state, belief, frame, readings)
         return by_readings or by_fix or self._rejected(state, frame, readings)
 
-    def hinted(self, state: State, belief: Belief) -> State:
-        """With a belief that the anchors have yet to confirm."""
+    def hinted(self, state: State, belief: Belief, is_placed: bool) -> State:
+        """Unless the anchors have placed the coil, they have yet to confirm this belief."""
+        if is_placed:
+            return state._replace(belief=belief)
         reason = "unconfirmed hint: waiting for four anchors to agree with it"
         state = state._replace(fit=state.fit._replace(t=state.t), unconfirmed=_FRAMES_TO_CONFIRM)
         return state._replace(belief=belief, reason=reason)
@@ -100,7 +100,7 @@ class Filter:
             after.belief.leader[1] > before.belief.leader[1]
             or before.belief.is_vague(self._size)
             or before.t < before.withheld[1]
-            or sum(frame.fix.covariance.diagonal().tolist()[:3]) > self._loose**2
+            or sum(frame.fix.covariance.diagonal().tolist()[:3]) > (_LOOSE * self._size) ** 2
         )
 
     def _by_readings(
@@ -136,11 +136,8 @@ class Filter:
         Never both at once, nor either while the belief is in doubt: a wrong pose would then fit
         too. Against an `ok` fix, only one fault is likelier than a move.
         """
-        usual, wildest, spare = (
-            belief.leader[1],
-            len(belief.habits) - 1,
-            count - self._site.unknowns,
-        )
+        usual, wildest = belief.leader[1], len(belief.habits) - 1
+        spare = count - self._site.unknowns
         if _is_in_doubt(state):
             return [(0, 0)]
         if frame.fix.status == "ok":
@@ -181,9 +178,7 @@ class Filter:
         if readings and readings.usable.sum() > self._site.unknowns + 1:
             strongest = int(np.where(readings.usable, np.abs(readings.values), 0).argmax())
             bend = math.dist(self._site.anchors[strongest].position, fix.position) / 10
-            belief = start(
-                poses, fix.covariance + np.diag([bend**2 / 9, 0, 0, 0, 0, 0]), state.belief
-            )
+            belief = start(poses, fix.covariance + (bend / 3) ** 2 * _SHIFTS / 3, state.belief)
             trial = State(state.t, withheld=(strongest, state.t + _WITHHELD))
             fresh = self._by_readings(trial, belief, frame, readings)
         fresh = fresh or self._by_fix(state, start(poses, fix.covariance, state.belief), frame)

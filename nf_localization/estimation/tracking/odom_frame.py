@@ -14,10 +14,10 @@ import numpy as np
 
 from nf_localization.estimation.tracking.estimate import Estimate
 
-_WINDOW = 0.5  # s of motion in one sample of the fit
+_WINDOW = 0.5  # s of motion in one sample of the fit: 25 cm, far more than a pose's error
 _MEMORY = 0.97  # of the earlier samples at each new one, so about 17 s of driving count
 _LENGTH = 0.05  # of the site's diagonal: the distance that weighs as much as a radian
-_PRIOR = 0.2  # 1 sigma of each relative error
+_PRIOR = 0.2  # 1 sigma of each relative error, as of a skid-steer's turns
 _LARGEST_ERROR = 1.0  # of the motion. More is a slip or a jump, which will not go on
 
 

@@ -14,12 +14,8 @@ from nf_localization.estimation.tracking.settings import TrackerSettings
 @cache
 def rehearse(is_wheeled: bool) -> None:
     """Takes one made-up step, through the callers that real steps use."""
-    odometry, settings, poses, rows = (
-        OdometryLog(1, 1),
-        TrackerSettings(),
-        np.eye(3)[None],
-        np.zeros((6, 6)),
-    )
+    odometry, settings = OdometryLog(1, 1), TrackerSettings()
+    poses, rows = np.eye(3)[None], np.zeros((6, 6))
     for t in (0.0, 0.1):
         odometry.add(t, 0j, 0.0)
     model = WheeledModel(1, settings, odometry) if is_wheeled else HandHeldModel(1, settings)

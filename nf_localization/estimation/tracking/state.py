@@ -15,9 +15,7 @@ class Fit(NamedTuple):
     t: float = -math.inf
     residuals: np.ndarray = np.empty(0)  # (C,)
     faulty: tuple[str, ...] = ()  # what was left out of it
-    lasting: np.ndarray | None = (
-        None  # (K, 6): its rows, if its error may be the same in all frames
-    )
+    lasting: np.ndarray | None = None  # (K, 6): its rows, if all frames may share its error
 
 
 class State(NamedTuple):

@@ -267,9 +267,7 @@ class Tracker:
         if entry.hint:
             is_placed = not (state.reason or self._judge.is_coasting(state, state.t))
             belief = self._model.hinted(state.belief, entry.hint, is_placed)
-            return (
-                state._replace(belief=belief) if is_placed else self._filter.hinted(state, belief)
-            )
+            return self._filter.hinted(state, belief, is_placed)
         if state.belief and entry.clock_offset is not None:
             return state._replace(belief=self._model.retimed(state.belief, entry.clock_offset))
         return state

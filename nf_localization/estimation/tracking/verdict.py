@@ -44,6 +44,7 @@ class Judge:
             if self.is_coasting(state, t):
                 findings.append(Finding(COASTING, "coasting"))
         worst, warning = _NOTHING, ""
+        residuals = state.fit.residuals if len(state.fit.residuals) else self._no_residuals
         if findings:
             worst = max(findings, key=lambda each: _BY_SEVERITY.index(each.status))
             warning = "; also ".join(each.reason for each in findings if each.status == "ok")
@@ -52,9 +53,7 @@ class Judge:
             worst.status,
             "" if worst.status == "ok" else worst.reason,
             **({} if worst.status == "lost" else fields),
-            residuals=(
-                state.fit.residuals if len(state.fit.residuals) else self._no_residuals
-            ).copy(),
+            residuals=residuals.copy(),
             excluded=state.fit.faulty,
             warning=warning,
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nf_localization.estimation.tracking.diagnosis import clocks
-from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED, Finding
+from nf_localization.estimation.tracking.diagnosis.finding import Finding
 from nf_localization.estimation.tracking.diagnosis.mount import MountCheck
 from nf_localization.estimation.tracking.diagnosis.wheels import WheelCheck
 from nf_localization.estimation.tracking.estimate import UNKNOWN_ANGLE_VARIANCE
@@ -20,33 +20,24 @@ from nf_localization.estimation.tracking.settings import TrackerSettings
 NO_HEADING = "no heading: drive a little, or give an initial pose"
 _WEIGHING = 0.4  # s between windows: two new points. While all fits, it is ten times that
 _PROBATION = 2.0  # s that a mistake needs to show, or a filter that has started again to find one
-_SLIP_TURNS = np.array(
-    [0.0, 0.15, 0.0, 0.5, 0.5]
-)  # rad that each mode may turn a base unseen in 1 s
+_SLIP_TURNS = np.array([0, 0.15, 0, 0.5, 0.5])  # rad/s: each mode's noise, which may go unseen
 _WIDEST_HEADING = math.radians(20)  # a little more than one hypothesis of the ring has
-_USUAL_SCALE = (
-    0.03  # wear and load; wheels that are further off slip, and misjudge the direction too
-)
+_USUAL_SCALE = 0.03  # wear and load; wheels that are further off misjudge the direction too
 _PEAK_MEMORY = 60.0  # s for which a robot that has stopped is expected to drive as fast again
 
 
 class BaseDiagnosis:
     def __init__(
-        self,
-        site_size: float,
-        settings: TrackerSettings,
-        odometry: OdometryLog,
-        has_twist: bool = False,
+        self, size: float, settings: TrackerSettings, log: OdometryLog, has_twist: bool
     ) -> None:
         """With a twist, the anchors give the heading whatever the odometry says."""
-        self._has_twist = has_twist
-        self._odometry, self._lever = odometry, complex(*settings.coil_offset[:2])
-        self.mount = MountCheck(site_size, settings)
-        self._wheels = WheelCheck(size_around(site_size, settings.coil_offset), self._lever)
-        self._radius = size_around(site_size, settings.coil_offset) / 20  # of a usual turn
+        self._odometry, self._has_twist, self.mount = log, has_twist, MountCheck(size, settings)
+        self._lever = complex(*settings.coil_offset[:2])
+        size = size_around(size, settings.coil_offset)
+        self._wheels, self._radius = WheelCheck(size, self._lever), size / 20  # of a usual turn
         self._observed_at = self._weighed_at = self._grave_at = self._clear_at = -math.inf
         self._unseen_turn = self._offset = self._top_speed = self._top_rate = 0.0
-        self._mistake, self._is_slipping = "", False
+        self._mistake = ""
         self._findings: list[Finding] = []
 
     def observe(
@@ -66,14 +57,11 @@ class BaseDiagnosis:
         backs_up = self._odometry.samples.item(-1, STEADY) < 0  # most robots mostly drive ahead
         self._note_doubts(belief, values[CLOCK], min(elapsed, 1.0))
         findings = self.mount.findings(belief, values, variances, backs_up)
-        findings += clocks.offset_findings(
-            values[CLOCK], variances[CLOCK], self._odometry.max_delay
-        )
-        self._settle(t, findings)
-        unrest = self._wheels.misfit + 10 * belief.habits.item(-1) + (self._wheels.credit < 1)
-        unrest += (
-            2 * self._wheels.sideways * self.mount.has_pivot
-        )  # as a reversed yaw makes it seem
+        clock = values[CLOCK], variances[CLOCK], self._odometry.max_delay
+        self._settle(t, findings + clocks.offset_findings(*clock))
+        # A reversed yaw makes a base seem to step aside about a pivot.
+        unrest = self._wheels.misfit + 2 * self._wheels.sideways * self.mount.has_pivot
+        unrest += 10 * belief.habits.item(-1) + (self._wheels.credit < 1)
         if t < self._weighed_at + _WEIGHING / min(max(unrest, 0.1), 1.0):
             return None
         self._weighed_at, lag = t, self._wheels.weigh(self._odometry.samples, t, values[CLOCK])
@@ -89,9 +77,7 @@ class BaseDiagnosis:
         """
         findings = [Finding(self._mistake, "no_heading")] if self._mistake else self._findings
         if self._has_twist:
-            findings = [
-                Finding(each.reason) if each.status == "no_heading" else each for each in findings
-            ]
+            findings = [Finding(f.reason, f.status.replace("no_heading", "ok")) for f in findings]
         elif not self._mistake and self._wheels.credit < self.mount.has_pivot:
             findings = [*findings, Finding(NO_HEADING, "no_heading")]
         if findings and any(finding.status == "no_heading" for finding in findings):
@@ -99,12 +85,9 @@ class BaseDiagnosis:
             return findings
         covariance, turn = fields["covariance"], self._unseen_turn**2
         if covariance.item(5, 5) + turn > _WIDEST_HEADING**2:
-            slow = clocks.slow_reason(self._odometry.period, self._odometry.max_delay)
-            reason = slow or (UNEXPLAINED if self._is_slipping else NO_HEADING)
-            findings = [*findings, Finding(reason, "no_heading")]
-        turn += (self._offset * self._top_rate / 1.5) ** 2 + (
-            self._wheels.misfit**2 * _WIDEST_HEADING
-        ) ** 2
+            findings = [*findings, Finding(NO_HEADING, "no_heading")]
+        turn += (self._offset * self._top_rate / 1.5) ** 2
+        turn += (self._wheels.misfit**2 * _WIDEST_HEADING) ** 2
         level = turn * abs(self._lever) ** 2 + (self._offset * self._top_speed / 1.5) ** 2
         level += self.mount.level_variance
         turn += self.mount.level_variance / self._radius**2
@@ -121,7 +104,6 @@ class BaseDiagnosis:
         self._top_speed = max(fading * self._top_speed, speed)
         self._top_rate = max(fading * self._top_rate, rate)
         self._offset = max(fading * self._offset, abs(offset), self._wheels.misfit**4 / 2)
-        self._is_slipping = belief.habits.item(-1) > 0.2
 
     def _settle(self, t: float, findings: list[Finding]) -> None:
         """A warning waits for a mistake that may explain more, and a grave finding lingers."""

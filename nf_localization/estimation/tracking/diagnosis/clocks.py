@@ -1,14 +1,11 @@
 """Stamps that keep frames and odometry from meeting."""
 
 from nf_localization.estimation.tracking.diagnosis.finding import Finding
-from nf_localization.estimation.tracking.inputs.odometry import LONGEST_PERIOD
 from nf_localization.estimation.tracking.inputs.stamps import StampSpreader
 
 NOTABLE_OFFSET = 0.02
 """Seconds between the clocks: a centimetre at a robot's usual speed."""
-_LONGEST_OFFSET = (
-    1.6  # s: half as much again as measured runs have; a pose so old misleads a planner
-)
+_LONGEST_OFFSET = 1.6  # s: half as much again as any measured run has
 ZERO = "stamps of zero: the frames have no time; stamp each when it is measured"
 
 
@@ -30,12 +27,6 @@ def apart_reason(lead: float, max_delay: float) -> str:
         f"clocks differ: frames are stamped {-lead:.3g} s before the latest odometry; put both on "
         f"one clock or, if frames just arrive late, raise max_delay from {max_delay:g} s"
     )
-
-
-def slow_reason(period: float, max_delay: float) -> str:
-    if period <= max(LONGEST_PERIOD, max_delay):
-        return ""
-    return f"slow odometry: it comes every {period:.3g} s; send it more often, or raise max_delay"
 
 
 def offset_findings(offset: float, variance: float, max_delay: float) -> list[Finding]:

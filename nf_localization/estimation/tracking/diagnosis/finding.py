@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-UNEXPLAINED = "bad odometry: it keeps contradicting the anchors; check it, and the mount"
-
 
 class Finding(NamedTuple):
     """`reason` is "cause: detail". `status` is the best that a pose can then have."""

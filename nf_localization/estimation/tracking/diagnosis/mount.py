@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED, Finding
+from nf_localization.estimation.tracking.diagnosis.finding import Finding
 from nf_localization.estimation.tracking.imm.belief import Belief
 from nf_localization.estimation.tracking.motion import layout as state
 from nf_localization.estimation.tracking.motion.mount import TILT_TOLERANCE, Mount
-from nf_localization.estimation.tracking.motion.robots import prior_stds, size_around
 from nf_localization.estimation.tracking.settings import TrackerSettings
 
 _HEIGHT_TOLERANCE, _PIVOT_TOLERANCE = 0.01, 0.0025  # site diagonals: in a room, a step and a tyre
@@ -25,9 +24,6 @@ class MountCheck:
 
     def __init__(self, site_size: float, settings: TrackerSettings) -> None:
         self._size, self._mount = site_size, Mount(settings)
-        self._farthest_pivot = (
-            5 * prior_stds(size_around(site_size, settings.coil_offset))[-1, state.PIVOT_AHEAD]
-        )
         self._lowest, self._highest = math.inf, -math.inf  # that the coil has surely been
         self._nearest = math.inf, 0.0  # the most that it can have been off then, and the margin
         self.level_variance = self.height_variance = 0.0
@@ -55,10 +51,7 @@ class MountCheck:
         """By the best hypothesis that allows for a pivot. It counts long before it leads."""
         first = int(belief.families.searchsorted(1))
         row, mode = divmod(int(belief.weights[first:].argmax()), belief.weights.shape[1])
-        gaussian, weight = (
-            belief.gaussians[first + row, mode],
-            belief.weights.item(first + row, mode),
-        )
+        gaussian, weight = belief.gaussians[first:][row, mode], belief.weights[first:].max()
         mean, variances = gaussian[0].tolist(), gaussian[1:].diagonal().tolist()
         size, std = _size(mean, variances, state.PIVOT_AHEAD, 2)
         share = min(weight / _NOTABLE_WEIGHT, 1.0) if size > _SIGMAS * std else weight**2
@@ -86,8 +79,6 @@ class MountCheck:
         seen = lever - pivot
         if backs_up and abs(seen + lever) < abs(lever) / 2:
             return Finding(_BACKWARDS, "no_heading")
-        if abs(pivot) > self._farthest_pivot:
-            return Finding(UNEXPLAINED, "no_heading")
         seen, pivot = (complex(*np.round([p.real, p.imag], 3) + 0.0) for p in (seen, pivot))
         reason = (
             f"mount or pivot: either coil_offset should be about {seen.real:g} m ahead and "

@@ -9,9 +9,7 @@ import numpy as np
 from nf_localization.estimation.tracking.motion import layout as state
 
 _BENDS = [state.TURN_SCALE, state.CURVATURE, state.SCALE, state.SIDE_SCALE, state.CREEP]
-_ROUGHNESS = (
-    0.015  # of the path's RMS extent: what the measured runs leave once their clock is right
-)
+_ROUGHNESS = 0.015  # of the path's RMS extent: what measured runs leave at the right clock offset
 _HOPELESS = 130.0  # chi²: twice the mean for a window's 64 numbers, which noise never gives
 
 
@@ -26,7 +24,7 @@ class Window:
         self, path: np.ndarray, walk: float, lever: complex, priors: np.ndarray, crawl: float
     ) -> None:
         self.t, coils, variances = path[:, 0].real, path[:, 1], path[:, 2].real
-        extent = float(coils.var())
+        extent, self.walk = float(coils.var()), walk
         elapsed = self.t - self.t[0]
         covariance = np.diag(variances + _ROUGHNESS**2 * extent)
         covariance += walk * np.minimum.outer(elapsed, elapsed)
@@ -46,17 +44,14 @@ class Window:
         turn, ahead = (each - each.mean(axis=1, keepdims=True) for each in (turn, travel.real))
         steps, errors = _changes(travel), np.zeros((len(turn), len(self._priors), 1))
         crawled = steps / (1 + np.abs(steps / self._crawls) ** 4)
+        identity = np.eye(len(self._priors))
         for _ in range(2):
             learnt = errors[:, :2].clip(-3, 3) * self._priors[:2, None]
             yaws = turn + learnt[:, 0] * turn + learnt[:, 1] * ahead
             facings, chords = np.exp(1j * yaws), np.exp(1j * (yaws - _changes(yaws) / 2))
             moves = steps * chords + self._lever * _changes(facings)
-            slopes = [
-                1j * moves * turn,
-                1j * moves * ahead,
-                steps.real * chords,
-                1j * steps.imag * chords,
-            ]
+            slopes = [1j * moves * turn, 1j * moves * ahead]
+            slopes += [steps.real * chords, 1j * steps.imag * chords]
             sums = np.cumsum([*slopes, crawled * chords, moves], axis=2)
             columns = np.array([*sums[:-1], facings, 1j * facings, 1j * sums[-1]]).swapaxes(0, 1)
             columns = columns @ self._whitening
@@ -65,9 +60,7 @@ class Window:
             misses = self._coils * rotations[:, None] - path + (learnt * columns[:, :2]).sum(axis=1)
             bends = columns * self._priors[:, None]
             normal = (bends.conj() @ bends.swapaxes(1, 2)).real
-            normal += np.eye(len(self._priors)) * (
-                1 + 1e-12 * normal.max(axis=(1, 2), keepdims=True)
-            )
+            normal = normal * (1 + 1e-12 * identity) + identity  # against rounding, and the priors
             errors = np.linalg.solve(normal, (bends.conj() @ misses[..., None]).real)
         left = misses - (errors * bends).sum(axis=1)
         chi2 = (np.abs(left) ** 2).sum(axis=1) + (errors**2).sum(axis=(1, 2))

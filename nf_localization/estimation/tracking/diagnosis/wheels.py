@@ -8,7 +8,6 @@ from collections import deque
 
 import numpy as np
 
-from nf_localization.estimation.tracking.diagnosis.finding import UNEXPLAINED
 from nf_localization.estimation.tracking.diagnosis.paths import Window
 from nf_localization.estimation.tracking.inputs import integrals as log
 from nf_localization.estimation.tracking.inputs.strides import CRAWL
@@ -25,6 +24,7 @@ _UNITS = {
     "odometry in centimetres: its distances are 100 times too large; send metres, not cm": 1e-2,
     "odometry in millimetres: its distances are 1000 times too large; send metres, not mm": 1e-3,
 }
+_UNEXPLAINED = "bad odometry: it keeps contradicting the anchors; check it, and the mount"
 _DEGREES = "yaw in degrees: the odometry's angles are 57 times too large; send radians"
 _TURNS = (
     "reversed turns: the odometry turns left when the base turns right; "
@@ -55,6 +55,7 @@ class WheelCheck:
 
     def __init__(self, site_size: float, lever: complex) -> None:
         self._lever, self._size, self._priors = lever, site_size, prior_stds(site_size)[-1]
+        self._most_walk = (site_size / 100) ** 2  # a second; more is rather a wrong unit
         self.credit = self.sideways = 0.0
         self._path: deque[tuple[float, complex, float]] = deque(maxlen=round(HISTORY / _BIN))
         self._bin: list[tuple[float, complex, float]] = []
@@ -64,10 +65,8 @@ class WheelCheck:
     def add(self, t: float, coil: complex, variance: float) -> None:
         """A fix. Part of its error may persist, so a mean of fixes counts as only two."""
         if self._bin and t > self._bin[0][0] + 0.99 * _BIN:
-            times, coils, variances = (
-                sum(each) / len(each) for each in zip(*self._bin, strict=True)
-            )
-            self._path.append((times, coils, variances / min(len(self._bin), 2)))
+            time, place, spread = np.mean(self._bin, axis=0).tolist()
+            self._path.append((time.real, place, spread.real / min(len(self._bin), 2)))
             self._bin = []
         self._bin.append((t, coil, variance))
 
@@ -82,8 +81,9 @@ class WheelCheck:
         self.misfit = _of_lags(samples, window, np.array([lag])).item()
         self._lasting += -math.expm1(-elapsed / _LASTING) * (self.misfit - self._lasting)
         self.credit = max(self.credit + 0.5 - self.misfit, -1.0) if self.credit < 1 else 1.0
-        self.sideways = _sideways(np.diff(samples[:, log.STEADY] + 1j * samples[:, log.STEADY + 1]))
-        if self.misfit + self.sideways < _FADING / 2 and not _best(self._angles, 0):
+        self.sideways = _sideways(samples[:, log.STEADY] + 1j * samples[:, log.STEADY + 1])
+        is_doubted = self.mistake(False) or window.walk >= self._most_walk
+        if self.misfit + self.sideways < _FADING / 2 and not is_doubted:
             return None
         self._weigh_mistakes(samples, window, lag)
         nearest = int(np.abs(_LAGS - lag).argmin())
@@ -91,7 +91,8 @@ class WheelCheck:
             _add(self._lags, _of_lags(samples, window, _LAGS), nearest)
         if abs((best := _best(self._lags, nearest)) - nearest) < 2:
             return None
-        self._lags[:], self._lasting, self.credit = 0.0, 0.0, 1.0 if self.credit >= 1 else -1.0
+        self._lags[:] = self._lasting = 0.0
+        self.credit = 1.0 if self.credit >= 1 else -0.5
         return float(_LAGS[best])
 
     def mistake(self, backs_up: bool) -> str:
@@ -100,7 +101,7 @@ class WheelCheck:
         angle = _best(self._angles, 0) or _MIRRORED * is_mirrored
         reasons = [list(_UNITS)[_best(self._units, 0)], _ANGLES[angle]]
         reasons = [_ENCODERS if each == _TURNS and backs_up else each for each in reasons if each]
-        return "; also ".join(reasons) or (UNEXPLAINED if self._lasting > 0.5 else "")
+        return "; also ".join(reasons) or (_UNEXPLAINED if self._lasting > 0.5 else "")
 
     def _window(self, samples: np.ndarray, end: float) -> Window | None:
         """None unless the coil has moved: one that stands fits any odometry in a small unit."""
@@ -110,12 +111,9 @@ class WheelCheck:
             return None
         start = max(samples[:, log.TIME].searchsorted(first) - 1, 0)
         sums = samples[-1] - samples[start]
-        walk = (sums[log.NOISE : log.NOISE + 2] + sums[log.GAP : log.GAP + 2]).max() / sums[
-            log.TIME
-        ]
-        return Window(
-            path, min(walk, (self._size / 100) ** 2), self._lever, self._priors, CRAWL * self._size
-        )
+        noise = (sums[log.NOISE : log.NOISE + 2] + sums[log.GAP : log.GAP + 2]).max()
+        walk = min(noise / sums[log.TIME], self._most_walk)
+        return Window(path, walk, self._lever, self._priors, CRAWL * self._size)
 
     def _weigh_mistakes(self, samples: np.ndarray, window: Window, lag: float) -> None:
         """With the filter's lag and with none, since a mistake may have misled it."""
@@ -124,24 +122,14 @@ class WheelCheck:
         messages = samples[first:][np.isfinite(samples[first:, log.X])]
         times = np.array([window.t - each for each in {0.0, lag * (abs(lag) > _BIN / 4)}])
         sums = np.cumsum(np.insert(np.array(_undone(messages)), 0, 0, axis=2), axis=2)
-        low, share = np.divmod(np.interp(times, messages[:, log.TIME], np.arange(len(messages))), 1)
-        sums = (
-            sums[..., low.astype(int)] * (1 - share)
-            + sums[..., (low + (share > 0)).astype(int)] * share
-        )
-        travel, turn = (sums[:, part].reshape(-1, len(window.t)) for part in range(2))
+        at_times = [[np.interp(times, messages[:, log.TIME], s) for s in each] for each in sums]
+        travel, turn = np.swapaxes(at_times, 0, 1).reshape(2, -1, len(window.t))
         units, length = np.array(list(_UNITS.values())), np.abs(np.diff(travel[0])).sum() + 1e-300
         unit = int(np.abs(np.log(units * length / window.length)).argmin())
-        misfits = (
-            window.misfits(units[unit] * travel, turn.real).reshape(len(_ANGLES), -1).min(axis=1)
-        )
+        misfits = window.misfits(units[unit] * travel, turn.real).reshape(-1, len(times)).min(1)
         _add(self._units, np.where(units == units[unit], misfits.min(), 1.0), 0)
-        if (
-            np.ptp(turn[0].real) > 0.5
-        ):  # a base that steps aside only while its yaw is taken as given
-            upright, mirrored = (
-                _sideways(np.diff(travel[each * len(times)])) for each in (0, _MIRRORED)
-            )
+        if np.ptp(turn[0].real) > 0.5:  # a base that steps aside only by its yaw as it is given
+            upright, mirrored = (_sideways(travel[each * len(times)]) for each in (0, _MIRRORED))
             misfits[[0, 2, 3]] = np.maximum(misfits[[0, 2, 3]], upright - 10 * mirrored)
         _add(self._angles, misfits, 0)
 
@@ -149,17 +137,16 @@ class WheelCheck:
 def _of_lags(samples: np.ndarray, window: Window, lags: np.ndarray) -> np.ndarray:
     times, sums = window.t - lags[:, None], samples[:, log.STEADY : log.JITTER].T
     sums = sums + samples[:, log.JITTER : log.NOISE].T
-    stamps, early = samples[:, log.TIME], np.minimum(times - samples[0, log.TIME], 0.0) / _BIN
-    ahead, left, turn = (  # before the first sample, the base is taken to have gone as it did then
-        np.interp(times, stamps, each)
-        + early * (np.interp(stamps[0] + _BIN, stamps, each) - each[0])
-        for each in sums
-    )
+    stamps = np.append(samples[0, log.TIME] - HISTORY, samples[:, log.TIME])
+    first = np.array([np.interp(stamps[1] + _BIN, stamps[1:], each) - each[0] for each in sums])
+    sums = np.column_stack([sums[:, 0] - first * HISTORY / _BIN, sums])  # as it went at first
+    ahead, left, turn = (np.interp(times, stamps, each) for each in sums)
     return window.misfits(ahead + 1j * left, turn)
 
 
-def _sideways(steps: np.ndarray) -> float:
+def _sideways(travel: np.ndarray) -> float:
     """From 0 for a base that only drives ahead or back to 1 for one that only steps aside."""
+    steps = np.diff(travel)
     return float(np.abs(steps.imag).sum() / (np.abs(steps).sum() + 1e-300))
 
 

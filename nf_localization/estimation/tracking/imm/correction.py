@@ -64,10 +64,9 @@ def _update(
     best_chi2, best_score = math.inf, -math.inf
     for at in np.ndindex(weights.shape):
         if prior_weights[at] > 0.0:
+            new = gaussians[at]
             difference(poses[at], references, scratch[2])
-            chi2, weights[at] = _absorb(
-                rows, values, jacobians[at], prior[at], gaussians[at], scratch
-            )
+            chi2, weights[at] = _absorb((rows, values, jacobians[at]), prior[at], new, scratch)
             if math.log(prior_weights[at]) + weights[at] > best_score:
                 best_chi2, best_score = chi2, math.log(prior_weights[at]) + weights[at]
     return reweigh(prior_weights, leader, usual, trust, weights), best_chi2
@@ -75,14 +74,10 @@ def _update(
 
 @kernel
 def _absorb(
-    rows: np.ndarray,
-    values: np.ndarray,
-    jacobian: np.ndarray,
-    prior: np.ndarray,
-    gaussian: np.ndarray,
-    scratch: np.ndarray,
+    measured: tuple[np.ndarray, ...], prior: np.ndarray, gaussian: np.ndarray, scratch: np.ndarray
 ) -> tuple[float, float]:
     """One scalar update a row. Returns chi² and the log likelihood."""
+    rows, values, jacobian = measured
     slopes, cross, apart = scratch[0], scratch[1], scratch[2]
     copy_rows(gaussian[1:], prior[1:])  # the mean, which is zero, holds the step for now
     chi2, volume = 0.0, 0.0

@@ -73,9 +73,8 @@ def reweigh(
     for row in range(len(prior)):
         factor = total(weights[row]) / total(prior[row])
         if any_rests:
-            factor = (
-                weights[row, usual] / prior[row, usual] if is_sure and prior[row, usual] else 1.0
-            )
+            is_compared = is_sure and prior[row, usual] > 0.0
+            factor = weights[row, usual] / prior[row, usual] if is_compared else 1.0
         _scale(weights[row], factor**trust * total(prior[row]) / total(weights[row]))
     whole = 0.0
     for row in range(len(prior)):

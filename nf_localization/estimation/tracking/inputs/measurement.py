@@ -8,19 +8,7 @@ import numpy as np
 from nf_localization.estimation.fix import Fix
 from nf_localization.kernel.jit import entry_point, kernel
 from nf_localization.kernel.rows import add_row, inner
-from nf_localization.kernel.vectors import (
-    ZERO,
-    Vector,
-    add_scaled,
-    cross,
-    dot,
-    load,
-    norm,
-    scale,
-    store,
-    subtract,
-    tangents,
-)
+from nf_localization.kernel.vectors import Vector, add_scaled, cross, dot, load, norm, scale, store
 from nf_localization.model import Site
 from nf_localization.model.pose import axes_of, load_pose
 from nf_localization.model.rotations import matrices_from_quaternions
@@ -92,7 +80,7 @@ def difference(pose: np.ndarray, poses: np.ndarray, result: np.ndarray) -> None:
         turn = _turn_between(poses[index], pose)
         if norm(turn) < least:
             least = norm(turn)
-            store(result, subtract(load(pose[0]), load(poses[index, 0])))
+            store(result, add_scaled(load(pose[0]), -1.0, load(poses[index, 0])))
             store(result[3:], turn)
 
 
@@ -102,9 +90,9 @@ def _turn_between(start: np.ndarray, end: np.ndarray) -> Vector:
     first, last = load_pose(start), load_pose(end)
     sine, cosine = cross(first.moment, last.moment), dot(first.moment, last.moment)
     if norm(first.side) > 0.0:
-        sine, cosine, before, after = ZERO, -0.5, axes_of(first), axes_of(last)
+        sine, cosine, before, after = (0.0, 0.0, 0.0), -0.5, axes_of(first), axes_of(last)
         for side in range(3):
             sine = add_scaled(sine, 0.5, cross(before[side], after[side]))
             cosine += 0.5 * dot(before[side], after[side])
     angle = math.atan2(norm(sine), cosine)
-    return scale(angle, scale(1.0 / norm(sine), sine) if norm(sine) else tangents(first.moment)[0])
+    return scale(angle, scale(1.0 / norm(sine), sine) if norm(sine) else axes_of(first)[0])

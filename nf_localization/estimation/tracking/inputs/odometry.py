@@ -53,6 +53,8 @@ class OdometryLog:
             twist = self._arc(float(duration), complex(position), float(yaw))
             self.is_broken = self._is_jump(twist, duration)
             self._twist = self._twist if self.is_broken else twist  # it goes on as it did
+            if not self.period:  # the first twist is no change
+                self._rates["value"] = self._twist
             self._note_period(duration)
             blind = _TOP_SPEED / 2 if self.is_broken else 0.0
             fill_strides(self._rates, *self._twist, float(duration), blind, float(self._size), rows)
@@ -111,10 +113,9 @@ class OdometryLog:
         last, burst = self._suspect or twist, max(STRIDE / 5 / duration, 1.0)
         self._suspect = twist if any(twist) else self._suspect or twist
         for rate, good, seen, top in zip(twist, self._twist, last, self._tops, strict=True):
-            is_new = (
-                abs(rate) > _SUDDEN * abs(good) + burst * top and abs(rate - seen) > abs(seen) / 2
-            )
-            if is_new or abs(rate) > _SUDDEN**2 * burst * top:
+            is_sudden = abs(rate) > _SUDDEN * abs(good) + burst * top
+            is_new = abs(rate - seen) > abs(seen) / 2
+            if (is_sudden and is_new) or abs(rate) > _SUDDEN**2 * burst * top:
                 return True
         return False
 

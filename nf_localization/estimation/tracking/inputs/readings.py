@@ -101,12 +101,8 @@ class ReadingModel:
             total, rows = np.where(is_folded, whole, total), rows * ~is_folded[:, None]
         elif self._site.amplitudes == "iq":  # a vote, so that no single anchor carries the sign
             values = math.copysign(1, np.nansum(np.tanh(values * expected / total / 4))) * values
-        stds = np.sqrt(total)
-        return (
-            rows / stds[:, None],
-            (values - expected) / stds,
-            2 * (bend > noise).sum() > len(bend),
-        )
+        stds, is_bent = np.sqrt(total), 2 * np.count_nonzero(bend > noise) > len(bend)
+        return rows / stds[:, None], (values - expected) / stds, bool(is_bent)
 
 
 def _trimmed(

@@ -2,7 +2,7 @@
 
 import math
 
-_FEWEST_STUCK = 3
+_FEWEST_STUCK = 3  # more messages of one stamp than jitter adds to twice the last count
 
 
 class StampSpreader:

@@ -24,7 +24,7 @@ RATE = record(
     recent=(float, _JERKS),  # the newest first
     jerks=(float, _JERKS),
     count=np.int64,
-    mean=float,  # from the last message but one to the last
+    value=float,  # the mean from the last message but one to the last
     change=float,  # of that mean
     density=float,  # the variance a second of the odometry's random walk
     smooth=float,
@@ -54,31 +54,30 @@ def fill_strides(
     count, moving, twist = len(samples) - 1, 1.0 * bool(ahead or left or turn), (ahead, left, turn)
     gains, bends = samples[-1], (0.0, 0.0, 0.0)
     if count > 1:
-        twist, bends = _curved(twist, ahead - rates[0].mean, rates[2].mean, duration)
+        twist, bends = _curved(twist, ahead - rates[0].value, rates[2].value, duration)
     renewal, slow = 0.0, CRAWL * size
     for side in range(3):
         rate, unit = rates[side], ROOM if side == 2 else size
-        change = twist[side] - rate.mean
+        change = twist[side] - rate.value
         gains[log.GAP + side] = (count > 1) * max(change**2, rate.change**2) / 16 * duration
-        rate.mean, rate.change = twist[side], change
+        rate.value, rate.change = twist[side], change
         if count == 1 and not blind:
             _take(rate, duration, _WALK * unit * (1 + (side == 2)))
         else:
-            rate.steady = rate.smooth = rate.mean
-        gains[log.NOISE + side] = (
-            rate.density * moving * (count == 1) + (blind * unit) ** 2 * duration
-        )
+            rate.steady = rate.smooth = rate.value
+        own = rate.density * moving * (count == 1)
+        gains[log.NOISE + side] = own + (blind * unit) ** 2 * duration
         pace, rate.pace = rate.pace, _within(rate.pace, rate.steady, slow / 4)
         renewal += 8 * abs(rate.pace - pace) / slow * (side < 2)
     # A speed within its own noise may be a standstill, which has no direction.
     speed = math.hypot(rates[0].steady, rates[1].steady)
-    sure = 1.0 - _share_below(speed, rates[0].band)
+    sure = 1.0 - share_below(speed, rates[0].band)
     gains[log.NOISE + 1] = max(gains[log.NOISE + 1], (1.0 - sure) * gains[log.NOISE])
     for side in range(3):
         gains[log.STEADY + side] = rates[side].steady * (1.0 if side == 2 else sure)
         gains[log.JITTER + side] = (twist[side] - rates[side].steady) * (1.0 if side == 2 else sure)
     gains[log.TIME], gains[log.MOVING], gains[log.RENEWAL] = 1.0, moving, renewal / duration
-    gains[log.CRAWLING], gains[log.CLOSING] = moving * _share_below(speed, slow), 0.0
+    gains[log.CRAWLING], gains[log.CLOSING] = moving * share_below(speed, slow), 0.0
     for index in range(1, count + 1):
         for column in range(log.X):
             samples[index, column] = samples[index - 1, column] + gains[column] * duration / count
@@ -113,21 +112,20 @@ def _take(rate: Record, duration: float, walk: float) -> None:
     recent, jerks, rate.count = rate.recent, rate.jerks, min(rate.count + 1, _JERKS + 2)
     for index in range(_JERKS - 1, 0, -1):
         recent[index], jerks[index] = recent[index - 1], jerks[index - 1]
-    recent[0], known = rate.mean, rate.count - 2
+    recent[0], known = rate.value, rate.count - 2
     jerks[0] = (recent[0] - 2 * recent[1] + recent[2]) ** 2 * duration / 6
     if known < 1:
-        rate.density, rate.smooth, rate.steady = rate.mean**2 * duration, rate.mean, rate.mean
+        rate.density, rate.smooth, rate.steady = rate.value**2 * duration, rate.value, rate.value
         return
     rate.density = _upper_quartile(jerks[:known]) / 1.15**2 * (0.75 + 8 / known)
     smoothing = max(math.sqrt(rate.density) / walk - _HARMLESS, 0.0)
     delay = min(min(2 * smoothing, _MEMORY) / duration + 0.5, min(rate.count, _JERKS) - 1.0)
     share, std = duration / (duration + smoothing), math.sqrt(rate.density / duration)
     rate.smooth += share * (recent[int(delay)] - rate.smooth)
-    rate.smooth = _within(rate.smooth, rate.mean, 2 * _BAND * std)  # beyond, the base has jerked
+    rate.smooth = _within(rate.smooth, rate.value, 2 * _BAND * std)  # beyond, the base has jerked
     rate.band = _BAND * std * math.sqrt(share * (1 - share) / (2 - share))
-    rate.steady = _within(
-        rate.steady + share / 8 * (rate.smooth - rate.steady), rate.smooth, rate.band
-    )
+    rate.steady += share / 8 * (rate.smooth - rate.steady)  # or the band would leave a bias
+    rate.steady = _within(rate.steady, rate.smooth, rate.band)
 
 
 @inlined
@@ -143,7 +141,7 @@ def _upper_quartile(values: np.ndarray) -> float:
 
 
 @inlined
-def _share_below(value: float, limit: float) -> float:
+def share_below(value: float, limit: float) -> float:
     """A soft step, from 1 well below the limit to 0 well above it."""
     return 1.0 / (1.0 + min(value / limit, 1e9) ** 4) if limit > 0.0 else 0.0
 

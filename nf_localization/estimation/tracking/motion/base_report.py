@@ -8,26 +8,12 @@ import numpy as np
 
 from nf_localization.estimation.tracking.imm.gaussians import blend, propagate
 from nf_localization.estimation.tracking.inputs import integrals as log
-from nf_localization.estimation.tracking.inputs.integrals import fill_sums
+from nf_localization.estimation.tracking.motion import kinematics
 from nf_localization.estimation.tracking.motion import layout as at
-from nf_localization.estimation.tracking.motion.kinematics import (
-    Drive,
-    advance,
-    identity_rows,
-    true_twist,
-)
+from nf_localization.estimation.tracking.motion.kinematics import Drive, basis, identity_rows
 from nf_localization.kernel.jit import entry_point, kernel
 from nf_localization.kernel.rows import copy_rows
-from nf_localization.kernel.vectors import (
-    add_scaled,
-    cross,
-    dot,
-    load,
-    norm,
-    store,
-    subtract,
-    turned,
-)
+from nf_localization.kernel.vectors import add_scaled, cross, dot, load, norm, store, turned
 
 _NEGLIGIBLE = 1e-7  # a weight at which a hypothesis a metre off adds a third of a millimetre
 
@@ -52,7 +38,7 @@ def fill_poses(
             heading = 0.0, 0.0, mean[at.YAW]
             unseen = turned(load(mount[1]), heading)  # one coil's twist
             for side in range(3):
-                about = 1.0 * (side == 0), 1.0 * (side == 1), 1.0 * (side == 2)
+                about = basis(side)
                 for state, turn in ((3 + side, about), (at.MOUNT_X + side, turned(about, heading))):
                     share = 0.0 if norm(load(mount[2])) else dot(turn, unseen)
                     store(jacobian[3:, state], add_scaled(turn, -share, unseen))
@@ -117,15 +103,16 @@ def fill_report(
         if weights[row, mode] > _NEGLIGIBLE:
             copy_rows(gaussian, gaussians[row, mode])
             if end != start or gaussian[1 + at.CLOCK, at.CLOCK]:
-                advance(drive, mode, start, end, 0.0, gaussian)
+                kinematics.advance(drive, mode, start, end, 0.0, gaussian)
             if row == leader and mode == usual:
                 _fill_pose(mount, gaussian[0], pose)
             _move_to_base(gaussian, offset, facing, scratch)
             total += weights[row, mode]
             blend(whole[:7], gaussian[:7], weights[row, mode] / total, whole[:7])
+    copy_rows(whole[7:], gaussians[leader, usual, 7:])
     for i, j in np.ndindex(6, 6):
         whole[1 + i, j] = whole[1 + min(i, j), max(i, j)]
-    _fill_twist(twist, drive, end, whole[0], gaussians[leader, usual, 1:], noise[usual])
+    _fill_twist(twist, drive, end, whole, usual)
 
 
 @kernel
@@ -135,12 +122,11 @@ def _move_to_base(
     """The yaw comes to lie within half a turn of the reference's."""
     mean, jacobian = gaussian[0], identity_rows(scratch[0, :3])
     lever = at.along_site(mean, load(offset))
-    store(mean, subtract(load(mean), lever))
+    store(mean, add_scaled(load(mean), -1.0, lever))
     away = cmath.phase(cmath.rect(1.0, mean[at.YAW]) * reference.conjugate())
     mean[at.YAW] = cmath.phase(reference) + away
     for side in range(3):
-        about = 1.0 * (side == 0), 1.0 * (side == 1), 1.0 * (side == 2)
-        store(jacobian[:, 3 + side], cross(lever, about))
+        store(jacobian[:, 3 + side], cross(lever, basis(side)))
     propagate(gaussian, jacobian, scratch[1, :3])
     bend = min(0.75 * gaussian[1 + at.YAW, at.YAW] ** 2, 1.0)  # of a circle, away from its tangent
     for side in (at.X, at.Y):
@@ -148,19 +134,13 @@ def _move_to_base(
 
 
 @kernel
-def _fill_twist(
-    twist: np.ndarray,
-    drive: Drive,
-    t: float,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    noise: np.ndarray,
-) -> None:
+def _fill_twist(twist: np.ndarray, drive: Drive, t: float, gaussian: np.ndarray, mode: int) -> None:
     """Odometry's latest velocity with its errors taken out, and below it the covariance."""
+    mean, covariance, noise = gaussian[0], gaussian[1:], drive[2][mode]
     table = drive[3][2, :3, : log.X]
-    fill_sums(drive[0], t, t, (0.0, 0.0), True, table)
+    log.fill_sums(drive[0], t, t, (0.0, 0.0), True, table)
     rates = table[2]
-    velocity, rate = true_twist(mean, rates)
+    velocity, rate = kinematics.true_twist(mean, rates)
     store(twist[0], at.along_site(mean, (velocity.real, velocity.imag, 0.0)))
     twist[0, 5] = rate
     for side, state in enumerate((at.X, at.X, at.X, at.TILT_X, at.TILT_X, at.YAW)):

@@ -28,9 +28,8 @@ class HandHeldModel(MotionModel):
     mode_odds = np.array([1.0, 1e-4, 1e-6])
 
     def __init__(self, size: float, settings: TrackerSettings) -> None:
-        noise = np.repeat(
-            [settings.acceleration_noise or _ACCELERATION * size, settings.turn_noise], 3
-        )
+        acceleration = settings.acceleration_noise or _ACCELERATION * size
+        noise = np.repeat([acceleration, settings.turn_noise], 3)
         self._densities, self._rate_stds = np.outer(_MANOEUVRES, noise) ** 2, [0.2 * size, 3.0]
         self._poses = Poses.empty((1, len(_MANOEUVRES)), _STATES)
         self._poses.jacobians[..., :6] = np.eye(6)
@@ -41,11 +40,9 @@ class HandHeldModel(MotionModel):
         last = poses[0, 1:].ravel() if earlier is None else earlier.means[earlier.leader][_AXIS:]
         pose = poses[(poses[:, 1:].reshape(-1, 6) @ last).argmax()]
         twist = 0.0 if pose[2].any() else pose[1] @ covariance[3:, 3:] @ pose[1]
-        spreads = 3 * np.sqrt(
-            np.abs([covariance[:3, :3].trace(), covariance[3:, 3:].trace() - twist])
-        )
+        variances = covariance[:3, :3].trace(), abs(covariance[3:, 3:].trace() - twist)
         mean = np.concatenate([pose[0], np.zeros(9), *pose[1:]])
-        stds = np.repeat([*spreads, *self._rate_stds, 0.0, 0.0], 3)
+        stds = np.repeat([*3 * np.sqrt(variances), *self._rate_stds, 0.0, 0.0], 3)
         return Belief.of(mean[None], stds[None], np.ones(1), self.mode_odds)
 
     def predict(self, belief: Belief, start: float, end: float) -> Belief:
@@ -89,12 +86,10 @@ def _advance(dt: float, densities: np.ndarray, gaussians: np.ndarray, scratch: n
             vector = load(mean[first:])
             store(mean[first:], add_scaled(vector, -unseen * dot(vector, axis), axis))
         for i, j in np.ndindex(3, 3):
-            for row, column, factor in (
-                (_TURN, _TURN, 1.0),
-                (_TURN, _RATE, dt),
-                (_RATE, _RATE, 1.0),
-            ):
-                jacobian[row + i, column + j] -= unseen * factor * axis[i] * axis[j]
+            along = unseen * axis[i] * axis[j]
+            jacobian[_TURN + i, _TURN + j] -= along
+            jacobian[_TURN + i, _RATE + j] -= along * dt
+            jacobian[_RATE + i, _RATE + j] -= along
         propagate(gaussians[mode], jacobian, scratch[1])
         store(mean[_AXIS:], axis)
         store(mean[_SIDE:], side)

@@ -7,11 +7,11 @@ import numpy as np
 
 from nf_localization.estimation.tracking.imm.gaussians import propagate
 from nf_localization.estimation.tracking.inputs import integrals as log
-from nf_localization.estimation.tracking.inputs.integrals import fill_sums
+from nf_localization.estimation.tracking.inputs.strides import share_below
 from nf_localization.estimation.tracking.motion import layout as at
 from nf_localization.kernel.jit import entry_point, inlined, kernel
 from nf_localization.kernel.rows import add_row, clear
-from nf_localization.kernel.vectors import load, store
+from nf_localization.kernel.vectors import Vector, cross, load, scale, store
 
 LONGEST_CLOCK_OFFSET = 3.0  # s: thrice the most in any measured run
 _USUAL_TILT = 0.04  # rad, RMS: between a rough floor and a wheelchair ramp
@@ -57,7 +57,7 @@ def advance(
     jacobian, table = identity_rows(scratch[0]), scratch[2, :3, : log.X]
     lags = clock, end_lag * (clock + mean[at.DRIFT] * elapsed)
     doubt = gaussian[1 + at.CLOCK, at.CLOCK] + gaussian[1 + at.DRIFT, at.DRIFT]
-    fill_sums(samples, start, end, lags, doubt > 0.0, table)
+    log.fill_sums(samples, start, end, lags, doubt > 0.0, table)
     sums, lever = table[0], complex(offset[0], offset[1])
     closing = -math.expm1(-abs(sums[log.CLOSING]))
     steady_step, steady_turn = true_twist(mean, sums)
@@ -76,24 +76,23 @@ def advance(
     _add_column(jacobian, mean, at.YAW, 1j * steady, 0.0)
     _add_calibration(jacobian, mean, sums, chord, swing)
     speed, rate = true_twist(mean, table[1])
-    _add_column(
-        jacobian, mean, at.CLOCK, before * (speed + 1j * rate * lever) + 1j * rate * moved, rate
-    )
+    gained = before * (speed + 1j * rate * lever) + 1j * rate * moved  # from older odometry
+    _add_column(jacobian, mean, at.CLOCK, gained, rate)
     speed, rate = true_twist(mean, table[2])
+    lost = after * (speed + 1j * rate * lever)
     for state, factor in ((at.CLOCK, -end_lag), (at.DRIFT, -end_lag * elapsed)):
-        _add_column(
-            jacobian, mean, state, factor * after * (speed + 1j * rate * lever), factor * rate
-        )
+        _add_column(jacobian, mean, state, factor * lost, factor * rate)
     for side, shift in enumerate((chord, 1j * chord, swing)):
         _add_column(jacobian, mean, at.GAP_AHEAD + side, -closing * shift, -closing * (side == 2))
         jacobian[at.GAP_AHEAD + side, at.GAP_AHEAD + side] -= closing
         mean[at.GAP_AHEAD + side] *= 1.0 - closing
     jacobian[at.Z, at.TILT_X], jacobian[at.Z, at.TILT_Y] = moved.imag, -moved.real
     jacobian[at.CLOCK, at.DRIFT] = elapsed
-    _fade(mean, jacobian, sums, noise[mode], after * lever, offset[2])
+    arm = (after * lever).real, (after * lever).imag, offset[2]
+    _fade(mean, jacobian, sums, noise[mode], arm)
     propagate(gaussian, jacobian, scratch[1])
 
-    _fill_noise(jacobian, mean, sums, noise[mode], chord, swing, after * lever, offset[2])
+    _fill_noise(jacobian, mean, sums, noise[mode], (chord, 1j * chord, swing), arm)
     _add_noise(gaussian[1:], jacobian, sums, noise[mode])
     mean[at.X], mean[at.Y] = mean[at.X] + moved.real, mean[at.Y] + moved.imag
     mean[at.Z] += _climb(mean, moved)
@@ -130,17 +129,12 @@ def _add_calibration(
 
 @kernel
 def _fade(
-    mean: np.ndarray,
-    jacobian: np.ndarray,
-    sums: np.ndarray,
-    noise: np.ndarray,
-    lever: complex,
-    height: float,
+    mean: np.ndarray, jacobian: np.ndarray, sums: np.ndarray, noise: np.ndarray, arm: Vector
 ) -> None:
     """Bumps do not add up to ever more tilt, and a creep ends when the speed changes."""
     share = min(abs(sums[log.TIME]) * noise[0, at.TILT_X] / (2 * _USUAL_TILT**2), 1.0)
     for tilt in (at.TILT_X, at.TILT_Y):
-        x, y, z = _tilt_shift(tilt, lever, height)
+        x, y, z = cross(basis(tilt - at.TILT_X), arm)
         for state, shift in ((at.X, x), (at.Y, y), (at.Z, z), (tilt, 1.0)):
             jacobian[state, tilt] -= share * shift
             mean[state] -= share * shift * mean[tilt]
@@ -154,10 +148,8 @@ def _fill_noise(
     mean: np.ndarray,
     sums: np.ndarray,
     noise: np.ndarray,
-    chord: complex,
-    swing: complex,
-    lever: complex,
-    height: float,
+    shifts: tuple[complex, complex, complex],
+    arm: Vector,
 ) -> None:
     """Column i is what one standard deviation of the noise that drives state i does to all.
 
@@ -173,20 +165,17 @@ def _fill_noise(
         usual += noise[2, at.X] * turn * turn / duration if side == 2 else 0.0
         own = abs(sums[log.NOISE + side])
         std = math.sqrt(noise[0, state] * duration + max(usual, own))
-        shift, gap = (chord, 1j * chord, swing)[side], math.sqrt(abs(sums[log.GAP + side]))
+        shift, gap = shifts[side], math.sqrt(abs(sums[log.GAP + side]))
         _add_column(effects, mean, state, std * shift, std * (side == 2))
         _add_column(effects, mean, at.GAP_AHEAD + side, gap * shift, gap * (side == 2))
         effects[at.GAP_AHEAD + side, at.GAP_AHEAD + side] = gap
     renewed = -(CREEP_STD**2) * math.expm1(-2.0 * abs(sums[log.RENEWAL]))
     effects[at.CREEP, at.CREEP] = math.sqrt(renewed + noise[1, at.CREEP] * abs(sums[log.CRAWLING]))
+    driving = moving * (1.0 - _crawl(sums))
     for state in (at.Z, at.TILT_X, at.TILT_Y):
-        std = math.sqrt(
-            noise[0, state] * duration + noise[1, state] * moving * (1.0 - _crawl(sums))
-        )
+        std = math.sqrt(noise[0, state] * duration + noise[1, state] * driving)
+        store(effects[:, state], scale(std, cross(basis(state - at.TILT_X), arm)))
         effects[state, state] = std
-        if state != at.Z:
-            x, y, z = _tilt_shift(state, lever, height)
-            store(effects[:, state], (std * x, std * y, std * z))
 
 
 @kernel
@@ -210,8 +199,9 @@ def identity_rows(jacobian: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _tilt_shift(tilt: int, lever: complex, height: float) -> tuple[float, float, float]:
-    return (0.0, -height, lever.imag) if tilt == at.TILT_X else (height, 0.0, -lever.real)
+def basis(side: int) -> Vector:
+    """The unit vector along x, y or z, and zero for any other."""
+    return 1.0 * (side == 0), 1.0 * (side == 1), 1.0 * (side == 2)
 
 
 @inlined
@@ -222,9 +212,7 @@ def _crawl(sums: np.ndarray) -> float:
 @inlined
 def _turning(sums: np.ndarray) -> float:
     """How surely the base turns. What a gyroscope reports at rest must teach nothing."""
-    return 1.0 / (
-        1.0 + min(STILL * abs(sums[log.TIME]) / (abs(sums[log.STEADY + 2]) + 1e-30), 1e9) ** 4
-    )
+    return 1.0 - share_below(abs(sums[log.STEADY + 2]), STILL * abs(sums[log.TIME]))
 
 
 @inlined

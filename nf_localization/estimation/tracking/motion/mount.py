@@ -21,9 +21,8 @@ class Mount:
         axis = np.array(settings.coil_axis) / math.hypot(*settings.coil_axis)
         tilt = Rotation.from_quat(quaternions_from_axes([axis])[0])
         self.rotation = tilt * Rotation.from_rotvec([0, 0, settings.coil_twist])
-        self.pose = np.array(
-            [settings.coil_offset, axis, has_twist * self.rotation.apply([1, 0, 0])]
-        )
+        side = has_twist * self.rotation.apply([1, 0, 0])
+        self.pose = np.array([settings.coil_offset, axis, side])
         self.is_upright = not has_twist and math.hypot(*axis[:2]) < TILT_TOLERANCE
 
     def objection(self, poses: np.ndarray, covariance: np.ndarray) -> str:

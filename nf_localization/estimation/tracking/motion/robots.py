@@ -27,7 +27,6 @@ MODE_ODDS = np.array([1.0, 1e-2, 1e-4, 1e-5, 1e-5])
 Odds of 1e-5 take the evidence of about five standard deviations to overcome.
 """
 
-_CLOCK_STD = 0.15  # s: the latency of a serial link or of a filter
 _USUAL = TrackerSettings()
 _GROUPS = {
     "plane": [state.X, state.Y],
@@ -46,22 +45,16 @@ def prior_stds(size: float) -> np.ndarray:
     """(F, n) for the families, without the position and the yaw.
 
     A plain base has a differential drive and stands on a level floor. Any other may skid about a
-    pivot 15 cm off, have unequal wheels or an offset in its steering, and start on a ramp. A
-    controller that counts its own cycles drifts by up to 1.4% in measured runs.
+    pivot 15 cm off, have unequal wheels or an offset in its steering, and start on a ramp. A serial
+    link delays by 0.15 s, and a clock of counted cycles drifts by up to 1.4% in measured runs.
     """
-    every = _stds(
-        mount=TILT_TOLERANCE / 2, side_scale=0.15, yaw_bias=math.radians(1), creep=CREEP_STD
-    )
+    every = _stds(side_scale=0.15, yaw_bias=math.radians(1), creep=CREEP_STD)
+    every += _stds(mount=TILT_TOLERANCE / 2)
     plain = _stds(tilt=5e-4, scale=0.05, turn_scale=0.05)
     other = _stds(tilt=0.04, scale=0.1, turn_scale=0.2, curvature=0.7 / size)
     other += _stds(pivot_ahead=0.01 * size, pivot_left=0.004 * size)
-    timed = other + _stds(clock=_CLOCK_STD)
+    timed = other + _stds(clock=0.15)
     return every + np.array([plain, other, timed, timed + _stds(drift=0.01)])
-
-
-def odds_of_one_clock(offset: float) -> float:
-    """What is left of them once this offset has been found."""
-    return math.exp(-min((offset / _CLOCK_STD) ** 2, 10.0) * 4)
 
 
 def noise_densities(size: float, settings: TrackerSettings) -> np.ndarray:

@@ -10,18 +10,7 @@ from nf_localization.estimation.tracking.imm.belief import POSITION, Belief
 from nf_localization.estimation.tracking.imm.correction import Poses
 from nf_localization.estimation.tracking.inputs.odometry import OdometryLog
 from nf_localization.estimation.tracking.inputs.strides import CRAWL
-from nf_localization.estimation.tracking.motion import headings, robots
-from nf_localization.estimation.tracking.motion.base_report import (
-    fill_poses,
-    fill_report,
-    report_fields,
-)
-from nf_localization.estimation.tracking.motion.kinematics import (
-    STILL,
-    Drive,
-    advance_all,
-    new_scratch,
-)
+from nf_localization.estimation.tracking.motion import base_report, headings, kinematics, robots
 from nf_localization.estimation.tracking.motion.layout import CLOCK, MOUNT_X, STATES, YAW
 from nf_localization.estimation.tracking.motion.model import Hint, MotionModel
 from nf_localization.estimation.tracking.motion.mount import Mount
@@ -38,15 +27,11 @@ class WheeledModel(MotionModel):
         self, size: float, settings: TrackerSettings, odometry: OdometryLog, has_twist: bool = False
     ) -> None:
         self._size, self._settings, self._odometry = size, settings, odometry
-        self.mount, size = (
-            Mount(settings, has_twist),
-            robots.size_around(size, settings.coil_offset),
-        )
-        self._noise, self._prior_stds = (
-            robots.noise_densities(size, settings),
-            robots.prior_stds(size),
-        )
-        self._poses, self._scratch = Poses.empty((0, 0), STATES), new_scratch()
+        self.mount = Mount(settings, has_twist)
+        size = robots.size_around(size, settings.coil_offset)
+        self._noise = robots.noise_densities(size, settings)
+        self._prior_stds = robots.prior_stds(size)
+        self._poses, self._scratch = Poses.empty((0, 0), STATES), kinematics.new_scratch()
 
     def objection(self, poses: np.ndarray, covariance: np.ndarray) -> str:
         return self.mount.objection(poses, covariance)
@@ -82,7 +67,7 @@ class WheeledModel(MotionModel):
         But an upright coil that stands shows nothing, and hours of that would tilt the odds.
         """
         (speed, rate, band), slow = self._odometry.motion, CRAWL * self._size
-        if self.mount.is_upright and speed < slow / 10 and rate < STILL:
+        if self.mount.is_upright and speed < slow / 10 and rate < kinematics.STILL:
             return 0.0
         noise, (row, mode) = band / slow, belief.leader
         if not ((noise or mode) and belief.is_alone(row)):
@@ -94,20 +79,20 @@ class WheeledModel(MotionModel):
 
     def predict(self, belief: Belief, start: float, end: float) -> Belief:
         belief = belief.mixed(self.mode_odds, float(end - start))
-        advance_all(*self._drive(), float(start), float(end), *belief[:2])
+        kinematics.advance_all(*self._drive(), float(start), float(end), *belief[:2])
         return belief
 
     def poses(self, belief: Belief) -> Poses:
         if len(self._poses.values) != len(belief.weights):
             self._poses = Poses.empty(belief.weights.shape, STATES)
-        fill_poses(self.mount.pose, *belief[:2], *self._poses)
+        base_report.fill_poses(self.mount.pose, *belief[:2], *self._poses)
         return self._poses
 
     def report(self, belief: Belief, start: float, end: float) -> dict[str, Any]:
         copies, pose, twist = np.zeros((2, 1 + STATES, STATES)), np.zeros((3, 3)), np.zeros((7, 6))
         given = *self._drive(), self.mount.pose, float(start), float(end)
-        fill_report(*given, *belief[:2], *belief.leader, copies, pose, twist)
-        return report_fields(copies[0], pose, twist)
+        base_report.fill_report(*given, *belief[:2], *belief.leader, copies, pose, twist)
+        return base_report.report_fields(copies[0], pose, twist)
 
     def _start_at(
         self, position: np.ndarray, stds: np.ndarray, earlier: Belief | None, clock: float = 0.0
@@ -119,12 +104,12 @@ class WheeledModel(MotionModel):
             reach, clock = 3 * all_stds[:, learnt], clock or self.clock_offset(earlier)
             means[:, learnt] = earlier.means[earlier.leader][learnt].clip(-reach, reach)
         is_timed = all_stds[:, CLOCK] > 0
-        means[is_timed, CLOCK] = clock
-        odds = robots.FAMILY_ODDS * np.where(is_timed, 1.0, robots.odds_of_one_clock(clock))
+        means[is_timed, CLOCK], sigmas = clock, clock / all_stds[-1, CLOCK]
+        odds = robots.FAMILY_ODDS * np.where(is_timed, 1.0, math.exp(-4 * min(sigmas**2, 10.0)))
         belief = Belief.of(means, all_stds, odds, self.mode_odds)
         if earlier is None and self._settings.use_initial_yaw:
             return headings.ring(belief, self._settings.initial_yaw, headings.RING_STD / 2)
         return headings.ring(belief, 0.0, math.inf)
 
-    def _drive(self) -> Drive:
+    def _drive(self) -> kinematics.Drive:
         return self._odometry.samples, self.mount.pose[0], self._noise, self._scratch
