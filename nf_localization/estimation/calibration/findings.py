@@ -43,8 +43,18 @@ def findings(
     outliers = equations.valid & ~screening.inliers & screening.good_frames[:, None]
     coils = np.array([f"coil {coil.id}" for coil in site.body.coils])
     names, order = np.append(ids, coils), np.append(wiring.order, len(ids) + wiring.coil_order)
-    totals = _by_quantity(np.where(free, uncertainty.sigmas, start.survey.sigmas[:6]))[:, [1, 2, 0]]
-    rows = zip(site.anchors, totals, np.count_nonzero(free, axis=1), strict=True)
+    is_known = free | (keeps_survey & start.survey.fitted[:, :6] & (uncertainty.sigmas > 0))
+    totals = _by_quantity(np.where(is_known, uncertainty.sigmas, start.survey.sigmas[:6]))[
+        :, [1, 2, 0]
+    ]
+    others = [
+        a.errors
+        for a, own in zip(site.anchors, start.survey.fitted, strict=True)
+        if a.errors is not None and not own.any()
+    ]
+    if others:  # a mended anchor is fitted against the others, and so has their errors too
+        totals = np.hypot(totals, np.median(others, axis=0))
+    rows = zip(site.anchors, totals, np.count_nonzero(is_known, axis=1), strict=True)
     return Calibration(
         site=with_anchors(site, errors=[new if is_new else a.errors for a, new, is_new in rows]),
         rewired=before_fit,

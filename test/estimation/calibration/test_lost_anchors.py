@@ -71,6 +71,7 @@ def test_the_coils_of_a_sensor_part_where_the_readings_say_so():
 def test_a_survey_that_no_fit_improves_is_kept():
     result = calibrate(ROOM, recorded(ROOM, "poses", 100), NO_FIELD)
     assert result.survey_kept
+    assert result.site.stacked("errors")[:, 0].max() < 0.02
     for key in ("position", "gain"):
         assert (result.site.stacked(key) == ROOM.stacked(key)).all()
 

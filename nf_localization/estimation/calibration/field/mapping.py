@@ -102,7 +102,7 @@ def with_errors(site: Site, doubts: Doubts, room: Room, kept: Site | None) -> Si
     ]
     errors, shifts, turns, shares, totals = map(np.concatenate, zip(*parts, strict=True))
     unexplained = unexplained_motion(fit, doubts.learnt.errors) * (not has_sources)
-    is_even = not (has_sources or unexplained.any() or (kept and kept.error_map))
+    is_even = not (has_sources or unexplained.any() or kept)
     if is_even and np.percentile(shares, 75) < _NOTABLE:
         return replace(site, model_error=_limited(np.percentile(totals, 75)))
     if has_sources:

@@ -35,7 +35,8 @@ class Uncertainty:
         )
         self.coil_sigmas = np.sqrt(of_coils * fit.free[coils]).reshape(-1, 6) * survey.sigmas[:6]
         possible = [not fit.frames.placed.all()] * 7 + [survey.site.free_gain]
-        motions = _whole_site_motions(survey)[fitted] * possible
+        is_whole = survey.fitted.any(axis=1).mean() > 0.5  # or else the others fix the gauge
+        motions = _whole_site_motions(survey)[fitted] * possible * is_whole
         basis = orth(motions) if motions.size else motions
         left, mixtures = np.linalg.eigh(basis.T @ total @ basis)
         gauge = basis @ mixtures[:, left > _UNDETERMINED]
