@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from nf_localization.formats.sites.agents import CARRIER_KEYS, read_agents, read
 from nf_localization.formats.sites.building import read_error_map, read_planes
 from nf_localization.formats.sites.frequency import check_frequency
 from nf_localization.formats.sites.shapes import shape_in, wire_of
+from nf_localization.formats.sites.stated_errors import read_errors
 from nf_localization.formats.sites.yaml_values import Value, read_yaml
 from nf_localization.formats.text import FilePath, is_legacy
 from nf_localization.model.errors import InputError, InputWarning
@@ -27,7 +28,7 @@ _KINDS = {"amplitudes": AMPLITUDE_KINDS, "agent_gain": AGENT_GAIN_KINDS}
 _NUMBERS = ("model_error", "frequency")
 _LISTS = {"planes": read_planes, "error_map": read_error_map, "agents": read_agents}
 _SITE_KEYS = ("version", "frame_id", "radiation", *_NUMBERS, *_LISTS, *_KINDS, *_INHERITED)
-_OWN = ("phase", "wire", "sources", "clock", "errors", "crosstalk", *CARRIER_KEYS)
+_OWN = ("phase", "wire", "sources", "clock", "crosstalk", *CARRIER_KEYS)
 _ANCHOR_KEYS = ("id", "position", "axis"), (*_OWN, *_INHERITED)
 _UNIT_SLIP = 100  # a ratio of lengths that no real site has, but millimetres for metres do
 
@@ -41,7 +42,8 @@ def load_site(path: FilePath) -> Site:
     entries = root.entries(("bounds", "anchors"), _SITE_KEYS)
     corners = entries["bounds"].entries(("min", "max"), ())
     bounds = np.array([corners["min"].vector(), corners["max"].vector()])
-    anchors, options = _anchors(entries), _options(entries)
+    anchors, options, errors = _anchors(entries), _options(entries), read_errors(root.source)
+    anchors = tuple(replace(a, errors=errors[a.id]) if a.id in errors else a for a in anchors)
     try:
         site = Site(anchors, bounds, **options)
     except InputError as error:
@@ -124,7 +126,6 @@ def _anchor(
         wire = wire_of(shape, position, axis) if shape and axis.any() else None
         keys: dict[str, Any] = levels | read_carrier(entries)
         keys["clock"] = entries["clock"].text() if "clock" in entries else ""
-        keys["errors"] = entries["errors"].vector() if "errors" in entries else None
         return Anchor(id_, position, axis, **keys, phase=phase, wire=wire, sources=sources)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from nf_localization.formats.outputs import text_output
 from nf_localization.formats.sites.agents import agent_lines, carrier_pairs
 from nf_localization.formats.sites.building import error_map_lines, plane_lines
+from nf_localization.formats.sites.stated_errors import error_lines
 from nf_localization.formats.sites.yaml_text import number_text, scalar_text, vector_text
 from nf_localization.formats.text import FilePath
 from nf_localization.model.site import Anchor, Site
@@ -55,6 +56,7 @@ def _lines(site: Site) -> Iterator[str]:
     yield "anchors:"
     for anchor in site.anchors:
         yield from _anchor_lines(anchor, defaults)
+    yield from error_lines(site)
     if site.error_map:
         yield from error_map_lines(site.error_map)
 
@@ -62,8 +64,7 @@ def _lines(site: Site) -> Iterator[str]:
 def _version(site: Site) -> int:
     """A site that uses nothing new stays readable for earlier releases."""
     is_new = any(carrier_pairs(a) or a.clock or a.q_sign < 0 or a.crosstalk for a in site.anchors)
-    has_errors = any(anchor.errors is not None for anchor in site.anchors)
-    if is_new or has_errors or site.agents or site.is_complex:
+    if is_new or site.agents or site.is_complex:
         return 3
     has_sources = any(anchor.sources is not None for anchor in site.anchors)
     declared = any((site.stacked(key) != plain).any() for key, plain in _RECEIVER.items())
@@ -85,8 +86,6 @@ def _anchor_lines(anchor: Anchor, defaults: dict[str, float]) -> Iterator[str]:
     for key in ("gain", "noise_std", "phase", *_RECEIVER):
         if getattr(anchor, key) != defaults.get(key):
             yield f"    {key}: {_value_text(getattr(anchor, key))}"
-    if anchor.errors is not None:
-        yield f"    errors: {vector_text(anchor.errors)}"
     if leaks := [f"{scalar_text(id_)}: {_value_text(x)}" for id_, x in anchor.crosstalk.items()]:
         yield f"    crosstalk: {{{', '.join(leaks)}}}"
     for key in ("wire", "sources"):

@@ -18,11 +18,12 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 @dataclass(frozen=True)
 class Value:
-    """One value of a YAML file, under the key `name`."""
+    """One value of a YAML file, under the key `name`. The root also has the file's `source`."""
 
     path: FilePath
     name: str
     node: yaml.Node
+    source: str = ""
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.node.start_mark.line + 1}: {message}")
@@ -138,7 +139,7 @@ def read_yaml(path: FilePath, name: str) -> Value:
         raise InputError(f"{path}: this is not text; {name} must be YAML") from None
     if root is None:
         raise InputError(f"{path}: {name} is empty")
-    return Value(path, name, root)
+    return Value(path, name, root, text)
 
 
 def _check_size(path: FilePath, text: str) -> None:

@@ -94,8 +94,10 @@ def test_lossy_metal_on_an_iq_site_makes_no_wrong_fix_ok():
     assert verdict.ok > 0.8
 
 
-def test_empty_space_gets_no_field_and_each_anchor_states_its_errors():
-    site = calibrate(ROOM, recorded(as_built(ROOM), "poses", 400)).site
+def test_empty_space_gets_no_field_and_stays_a_version_1_file_that_states_its_errors(tmp_path):
+    save_site(calibrate(ROOM, recorded(as_built(ROOM), "poses", 400)).site, tmp_path / "site.yaml")
+    assert "version" not in (tmp_path / "site.yaml").read_text()
+    site = load_site(tmp_path / "site.yaml")
     assert not any([site.planes, site.error_map, site.agents, has_sources(site)])
     misses = np.linalg.norm(site.stacked("position") - as_built(ROOM).stacked("position"), axis=1)
     assert 0.5 < np.sqrt(np.mean((misses / site.stacked("errors")[:, 0]) ** 2)) < 1.6
