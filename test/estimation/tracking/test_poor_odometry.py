@@ -102,3 +102,11 @@ def test_measured_odometry():
         assert (run.degrees < 1.96 * np.hypot(run.degree_stds, 0.5))[ok].mean() >= 0.8
         shares.append(ok.mean())
     assert np.median(shares) >= 0.9
+
+
+def test_a_drive_through_a_long_pause_gives_no_wrong_pose():
+    drive = drive_of(30)
+    drive.odometry[(drive.t >= 10) & (drive.t < 25)] = np.nan
+    run = Run(ROOM, drive)
+    assert not run.wrong.any()
+    assert run.last.status == "ok"

@@ -108,8 +108,11 @@ class OdometryLog:
     def _is_jump(self, twist: Twist, duration: float) -> bool:
         """A sudden step is a reset or a glitch, unless it goes on as the one before it did.
 
-        Stamps that are very close may just have been taken in a burst.
+        Stamps that are very close may just have been taken in a burst. No arc describes a drive
+        through a pause of many periods.
         """
+        if duration > 4 * LONGEST_PERIOD and math.hypot(*twist[:2]) * duration > self._size / 100:
+            return True
         last, burst = self._suspect or twist, max(STRIDE / 5 / duration, 1.0)
         self._suspect = twist if any(twist) else self._suspect or twist
         for rate, good, seen, top in zip(twist, self._twist, last, self._tops, strict=True):
