@@ -4,6 +4,7 @@ The build passes the folder that it has installed the package in, which then get
 """
 
 import logging
+import multiprocessing
 import shutil
 import sys
 import warnings
@@ -26,15 +27,21 @@ with warnings.catch_warnings():
 
 
 def use_every_entry_point() -> None:
-    """Go through the library's own callers, so that the types are those of real use."""
+    """Go through the library's own callers, so that the types are those of real use.
+
+    The default estimator takes as long as all others together, so a second process compiles it.
+    """
     site = load_site(Path(__file__).parents[1] / "config" / "reference_room.yaml")
+    second = multiprocessing.Process(target=Localizer, args=(site,), daemon=True)
+    second.start()
     Simulator(
         replace(site, error_map=ErrorMap(np.zeros(3), np.eye(3), np.zeros((2, 2, 2, 10))))
     ).take(1)
     Coupling(site).linearised(np.ones(3), np.ones(3))
     Coupling(site).fields(np.ones(3))
-    Localizer(replace(site, amplitudes="iq"))
-    Localizer(site, LocalizerSettings(starts=1))
+    Localizer(replace(site, amplitudes="iq"), LocalizerSettings(starts=1))
+    second.join()
+    Localizer(site)
     for motion in ("odometry", "constant_velocity"):
         Tracker(site, TrackerSettings(motion=motion))
 

@@ -20,7 +20,7 @@ from nf_localization.formats import load_site, save_site
 from nf_localization.formats.outputs import is_stream
 from nf_localization.formats.wav.reader import open_wav
 from nf_localization.model import InputError
-from nf_localization.model.carriers import LOWEST_CARRIER, check_rate, rates_for
+from nf_localization.model.carriers import LOWEST_CARRIER, MOST_CHANNELS, check_rate, rates_for
 from nf_localization.planning.carriers import STEP
 from nf_localization.receiver.samples.capture import Capture
 from nf_localization.receiver.samples.meter import Meter
@@ -54,7 +54,7 @@ Examples:
 )
 @click.option(
     "--only-input",
-    type=int,
+    type=click.IntRange(1, MOST_CHANNELS),
     metavar="N",
     help="Only this input has a coil so far. Every anchor gets its noise.",
 )

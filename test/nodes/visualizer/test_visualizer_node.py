@@ -246,7 +246,7 @@ def test_two_robots_share_a_site_but_no_topic_or_frame(ros, site):
         return {status.hardware_id for report in reports for status in report.status}
 
     ros.wait_until(lambda: reporters() == {"/robot1/localizer", "/robot2/localizer"})
-    ros.wait_until(lambda: len(anchors) == 2 and "a5 missing" in second.words("anchors"))
+    ros.wait_until(lambda: len(anchors) == 4 and "a5 missing" in second.words("anchors"))
     ros.wait_until(lambda: all("true error" in "".join(view.words("status")) for view in views))
     ros.wait_until(lambda: "all 12 anchors good" in first.words("status"))
     ros.wait_until(lambda: len({t.child_frame_id for m in transforms for t in m.transforms}) >= 4)
@@ -262,7 +262,12 @@ def test_two_robots_share_a_site_but_no_topic_or_frame(ros, site):
     assert links == {
         link for r in ROBOTS for link in (("hall", f"{r}/nf_coil"), (f"{r}/odom", f"{r}/base_link"))
     }
-    assert len({t.child_frame_id for message in anchors for t in message.transforms}) == 24
+    static = {t.child_frame_id for message in anchors for t in message.transforms}
+    assert static == {
+        f"{r}/{name}"
+        for r in ROBOTS
+        for name in ("base_footprint", *(f"nf_anchor_{a}" for a in SITE.ids))
+    }
     topics = [
         {
             topic
