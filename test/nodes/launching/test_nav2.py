@@ -68,7 +68,7 @@ def test_a_standing_robot_starts_and_follows_either_kind_of_command(ros, how):
     poses = ros.listen(PoseWithCovarianceStamped, "r/amcl_pose", qos.LATCHED)
     ros.wait_until(lambda: poses and truths)
     assert vector_of(truths[-1].pose.position) == (5, 5, 0)
-    fixed = ros.listen(TFMessage, "r/tf_static", qos.LATCHED)
+    fixed = ros.listen(TFMessage, "r/tf_static", qos.STATIC_INPUT)
     ros.wait_until(lambda: any(m.transforms[0].child_frame_id == "base_footprint" for m in fixed))
 
     def drive(command, until):

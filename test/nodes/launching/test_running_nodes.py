@@ -54,7 +54,7 @@ def test_the_file_beats_the_defaults_of_the_arguments(ros, how):
 def test_a_tf_of_the_robots_own_has_plain_frames(ros, how):
     moving, static = (
         ros.listen(TFMessage, "/r/tf"),
-        ros.listen(TFMessage, "/r/tf_static", qos.LATCHED),
+        ros.listen(TFMessage, "/r/tf_static", qos.STATIC_INPUT),
     )
     start(ros, how, "fusion", Request({"tf": "namespaced", "rviz": "false"}, "/r"))
     ros.wait_until(lambda: static and len(children(moving)) == 3)
