@@ -57,7 +57,6 @@ def test_a_tf_of_the_robots_own_has_plain_frames(ros, how):
         ros.listen(TFMessage, "/r/tf_static", qos.STATIC_INPUT),
     )
     start(ros, how, "fusion", Request({"tf": "namespaced", "rviz": "false"}, "/r"))
-    ros.wait_until(lambda: static and len(children(moving)) == 3)
+    ros.wait_until(lambda: "nf_anchor_a1" in children(static) and len(children(moving)) == 3)
     assert children(moving) == {"odom", "base_link", "nf_coil"}
-    assert "nf_anchor_a1" in children(static)
     assert ros.node.count_publishers("/tf") == ros.node.count_publishers("/tf_static") == 0
